@@ -41,7 +41,7 @@ lint: test-packages $(LINT)/bin/ruff
 bench-loop: demo-packages $(APP) release
 	@$(TARGET)/release/bench-loop
 
-# PARTS="car add" runs only those. The parts: tsnkit unicast multicast car large add.
+# PARTS="car add" runs only those. The parts: tsnkit unicast multicast car large add scale.
 bench-planner: bench-packages $(if $(filter tsnkit,$(or $(PARTS),tsnkit)),$(TSNKIT)/installed) release
 	@TSNKIT_PYTHON=$(TSNKIT)/bin/python $(TARGET)/release/bench-planner $(PARTS)
 

@@ -78,7 +78,7 @@ impl Cnc {
         };
         let changed = async { self.domains.get_or_add(domain)?.change(merge).await }.await;
         changed
-            .map(|changed| changed.snapshot.plan.clone())
+            .map(|changed| changed.snapshot.plan())
             .map_err(|error| InputError::new(format!("domain {domain}"), error.to_string()))
     }
 }

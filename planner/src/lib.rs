@@ -33,5 +33,5 @@ mod verify;
 
 pub use monitor::{Monitor, Stage};
 pub use options::{Engine, Options};
-pub use planner::{Planner, plan};
+pub use planner::{Changes, Planner, StreamChange, plan};
 pub use verify::{Fault, verify};

@@ -1,6 +1,7 @@
 //! What the system tests, the demo and the benchmarks share. They all drive the built programs
 //! from outside. This crate is no part of Takt's interface.
 
+mod cells;
 mod client;
 mod dds;
 mod files;
@@ -8,6 +9,7 @@ mod namespace;
 mod process;
 mod up;
 
+pub use cells::chain_of_cells;
 pub use client::{Client, Flow};
 pub use dds::Application;
 pub use files::{example, loopback_ring, program, shared};

@@ -81,3 +81,23 @@ fn avionics() {
 fn the_car() {
     is_admitted_whole("car", "auto");
 }
+
+#[test]
+fn one_change_touches_as_little_in_a_large_network_as_in_a_small_one() -> anyhow::Result<()> {
+    for cells in [2, 20] {
+        let (scenario, options) = (takt_tests::chain_of_cells(cells)?, takt_planner::Options::default());
+        let mut planner = takt_planner::Planner::new(scenario.network)?;
+        planner.set_streams(scenario.streams.clone(), &options)?;
+        assert_eq!(planner.take_changes().streams.len(), scenario.streams.len());
+        let mut twin = scenario.streams[1].clone();
+        twin.name = "twin".to_owned();
+        let hops = planner.admit(twin, &options)?.schedule().map(|schedule| schedule.hops.len());
+        let added = planner.take_changes();
+        assert_eq!((added.is_whole, added.streams.len(), Some(added.ports.len())), (false, 1, hops));
+        planner.remove("twin");
+        let gone = planner.take_changes();
+        assert_eq!((gone.is_whole, gone.streams.len(), Some(gone.ports.len())), (false, 0, hops));
+        assert_eq!(gone.removed, ["twin"]);
+    }
+    Ok(())
+}

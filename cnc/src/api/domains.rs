@@ -29,7 +29,7 @@ pub(super) async fn get_network(
     State(domains): Shared,
     Path(name): Path<String>,
 ) -> Result<Response, Problem> {
-    Ok(Json(&domains.get(&name)?.snapshot()?.scenario.network).into_response())
+    Ok(Json(&*domains.get(&name)?.snapshot()?.network).into_response())
 }
 
 /// Sets the nodes and links. Streams whose schedules no longer hold are planned again.
@@ -52,7 +52,7 @@ pub(super) async fn put_network(
         .get_or_add(&name)?
         .change(|planner, options| domain::set_network(planner, network, options))
         .await?;
-    Ok(Json(&changed.snapshot.scenario.network).into_response())
+    Ok(Json(&*changed.snapshot.network).into_response())
 }
 
 /// The network with all streams, discovered ones included.
@@ -67,7 +67,7 @@ pub(super) async fn get_scenario(
     State(domains): Shared,
     Path(name): Path<String>,
 ) -> Result<Response, Problem> {
-    Ok(Json(&domains.get(&name)?.snapshot()?.scenario).into_response())
+    Ok(Json(domains.get(&name)?.snapshot()?.scenario()).into_response())
 }
 
 /// Replaces the network and all streams. Those that do not fit are in the plan with their reasons.
@@ -89,7 +89,7 @@ pub(super) async fn put_scenario(
         .get_or_add(&name)?
         .change(|planner, options| domain::set_scenario(planner, scenario, options))
         .await?;
-    Ok(Json(&changed.snapshot.plan).into_response())
+    Ok(Json(changed.snapshot.plan()).into_response())
 }
 
 /// The current plan.
@@ -101,7 +101,7 @@ pub(super) async fn put_scenario(
     ),
 )]
 pub(super) async fn get_plan(State(domains): Shared, Path(name): Path<String>) -> Result<Response, Problem> {
-    Ok(Json(&domains.get(&name)?.snapshot()?.plan).into_response())
+    Ok(Json(domains.get(&name)?.snapshot()?.plan()).into_response())
 }
 
 /// Whether each bridge runs the current plan.

@@ -5,6 +5,7 @@ use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use takt_model::{InputError, Stream, StreamAnswer};
+use takt_planner::StreamChange;
 use takt_service::Problem;
 
 use super::{Shared, parse};
@@ -26,8 +27,8 @@ pub(super) async fn get_stream(
     Path((domain, name)): Names,
 ) -> Result<Json<Stream>, Problem> {
     let snapshot = domains.get(&domain)?.snapshot()?;
-    let (stream, _) = snapshot.stream(&name).ok_or(ChangeError::NoStream(name.clone()))?;
-    Ok(Json(stream.clone()))
+    let found = snapshot.stream(&name).ok_or(ChangeError::NoStream(name.clone()))?;
+    Ok(Json(found.stream.clone()))
 }
 
 /// Adds or replaces a stream, and moves no other. It answers once the switches have.
@@ -92,7 +93,7 @@ pub(super) async fn get_status(
 }
 
 fn answer(domain: &Domain, snapshot: &Snapshot, name: String) -> Result<StreamAnswer, ChangeError> {
-    let (stream, entry) = snapshot.stream(&name).ok_or(ChangeError::NoStream(name))?;
+    let StreamChange { stream, entry, .. } = snapshot.stream(&name).ok_or(ChangeError::NoStream(name))?;
     let status = entry.schedule().map(|schedule| domain.rollout.stream(stream, schedule, snapshot.revision));
     Ok(StreamAnswer::new(entry.clone(), status))
 }

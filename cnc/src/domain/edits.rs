@@ -63,7 +63,11 @@ pub(crate) fn set_network(
 
 /// A planner for another network. Streams stay in place if they can, and if that costs no other.
 fn moved(old: Option<&Planner>, scenario: Scenario, options: &Options) -> Result<Planner, InputError> {
-    let Some(old) = old else { return Planner::keep(&scenario, &Plan::default(), options) };
+    let Some(old) = old else {
+        let mut first = Planner::new(scenario.network)?;
+        first.set_streams(scenario.streams, options)?;
+        return Ok(first);
+    };
     let kept = Planner::keep(&scenario, &old.plan(), options)?;
     if first_lost(old, &kept.plan()).is_none() {
         return Ok(kept);

@@ -20,7 +20,7 @@ pub(crate) use repack::{Repack, repack};
 use crate::metrics::Metrics;
 use crate::rollout::Rollout;
 use crate::snapshot::Snapshot;
-use crate::store::{Positions, Store};
+use crate::store::Store;
 
 const MOST_WAITING: usize = 256;
 
@@ -45,7 +45,7 @@ pub(crate) struct Domain {
 #[derive(Default)]
 struct State {
     planner: Option<Planner>,
-    positions: Positions,
+    stored: Arc<Snapshot>,
 }
 
 /// What became of a request.
@@ -81,16 +81,19 @@ impl Domain {
     }
 
     async fn load(&self) -> anyhow::Result<State> {
-        let Some((stored, positions)) = self.services.store.read(&self.name).await? else {
+        let Some(stored) = self.services.store.read(&self.name).await? else {
             return Ok(State::default());
         };
         let resume = move || {
-            Planner::resume(&stored.scenario, &stored.plan).map(|planner| (planner.plan(), planner, stored))
+            let mut planner = Planner::resume(&stored.scenario, &stored.plan)?;
+            let position = |name: &str| stored.positions.get(name).copied();
+            let stored =
+                Snapshot::new(stored.revision, &stored.scenario.network, planner.take_changes(), position);
+            anyhow::Ok(State { planner: Some(planner), stored: Arc::new(stored) })
         };
-        let (plan, planner, stored) =
-            spawn_blocking(resume).await?.context("the stored plan does not hold")?;
-        self.publish(Arc::new(Snapshot { plan, ..stored }));
-        Ok(State { planner: Some(planner), positions })
+        let state = spawn_blocking(resume).await?.context("the stored plan does not hold")?;
+        self.publish(state.stored.clone());
+        Ok(state)
     }
 
     /// Returns once the change is stored and the devices have answered, or have had their time.
@@ -123,12 +126,12 @@ impl Domain {
             Some(state) => state,
             None => self.load().await?,
         };
-        let (old, options, began) = (self.snapshot().ok(), options.clone(), Instant::now());
-        let revision = old.as_ref().map_or(1, |old| old.revision + 1);
+        let (options, began) = (options.clone(), Instant::now());
         let plan = move || {
             let outcome = edit(&mut state.planner, &options).and_then(|result| {
-                let planner = state.planner.as_ref().ok_or(ChangeError::NoNetwork)?;
-                Ok((result, Snapshot { revision, scenario: planner.scenario(), plan: planner.plan() }))
+                let planner = state.planner.as_mut().ok_or(ChangeError::NoNetwork)?;
+                let changes = planner.take_changes();
+                Ok((result, state.stored.after(planner.network(), changes)))
             });
             (state, outcome)
         };
@@ -136,23 +139,23 @@ impl Domain {
         let mut timing = RolloutTiming::default();
         timing.schedule_ns = Nanos::from(began.elapsed());
         metrics.planning.observe(began.elapsed().as_secs_f64());
-        let (result, new) = match (outcome, &old) {
-            (Ok((result, new)), Some(old)) if (&new.scenario, &new.plan) == (&old.scenario, &old.plan) => {
-                *guard = Some(state);
-                return Ok(Changed { result, snapshot: old.clone(), timing: None });
+        let (result, new) = match outcome {
+            Ok((result, Some(new))) => (result, Arc::new(new)),
+            Ok((result, None)) => {
+                return Ok(Changed { result, snapshot: guard.insert(state).stored.clone(), timing: None });
             }
-            (Ok((result, new)), _) => (result, Arc::new(new)),
-            (Err(error), _) => {
+            Err(error) => {
                 *guard = Some(state);
                 metrics.refusals.inc_by(matches!(error, ChangeError::Refused(_)).into());
                 return Err(error);
             }
         };
         let began = Instant::now();
-        let written = store.write(&self.name, old.as_deref().zip(Some(&state.positions)), &new).await;
-        state.positions = written
+        let written = store.write(&self.name, &state.stored, &new).await;
+        written
             .inspect_err(|_| _ = metrics.store_failures.inc())
             .context("the change could not be stored")?;
+        state.stored = new.clone();
         timing.store_ns = Nanos::from(began.elapsed());
         *guard = Some(state);
         metrics.changes.inc();
@@ -161,7 +164,7 @@ impl Domain {
     }
 
     fn publish(&self, snapshot: Arc<Snapshot>) {
-        let admitted = snapshot.plan.streams.iter().filter(|entry| entry.schedule().is_some()).count();
+        let admitted = snapshot.admitted;
         self.services.metrics.admitted.get_or_create(&[("domain", self.name.clone())]).set(admitted as i64);
         tracing::info!(domain = self.name, revision = snapshot.revision, admitted, "the plan is stored");
         self.published.send_replace(Some(snapshot));

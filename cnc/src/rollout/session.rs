@@ -22,7 +22,7 @@ pub(super) struct Session {
     pub(super) report: watch::Sender<Report>,
     pub(super) reads: mpsc::Receiver<oneshot::Sender<Vec<ReadBack>>>,
     /// The network for which the agent was last prepared.
-    pub(super) network: Option<Network>,
+    pub(super) network: Option<Arc<Network>>,
 }
 
 /// What one connection knows of its agent.
@@ -73,20 +73,15 @@ impl Session {
     async fn send(&mut self, connection: &mut Connection, snapshot: Arc<Snapshot>) -> anyhow::Result<()> {
         let (began, revision) = (Instant::now(), snapshot.revision);
         if let Some(prepare) = &self.access.prepare
-            && self.network.as_ref() != Some(&snapshot.scenario.network)
+            && !self.network.as_ref().is_some_and(|network| snapshot.has_network(network))
         {
-            prepare(snapshot.scenario.network.clone()).await?;
-            self.network = Some(snapshot.scenario.network.clone());
+            prepare((*snapshot.network).clone()).await?;
+            self.network = Some(snapshot.network.clone());
             connection.poll().await?;
         }
         let names: Vec<String> = connection.state.devices.iter().map(|device| device.name.clone()).collect();
         let build = move || {
-            Configuration::from_plan(
-                &snapshot.scenario.network,
-                &snapshot.scenario.streams,
-                &snapshot.plan,
-                names,
-            )
+            Configuration::from_plan(&snapshot.network, &snapshot.scenario().streams, &snapshot.plan(), names)
         };
         let refusal = match tokio::task::spawn_blocking(build).await? {
             Err(error) => Some(format!("the plan cannot be expressed in YANG: {error}")),

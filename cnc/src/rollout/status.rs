@@ -8,7 +8,7 @@ use crate::snapshot::Snapshot;
 impl Rollout {
     /// Every bridge, and the stations that an agent serves.
     pub(crate) fn devices(&self, snapshot: &Snapshot) -> Vec<DeviceStatus> {
-        let nodes = snapshot.scenario.network.nodes.iter();
+        let nodes = snapshot.network.nodes.iter();
         let shown = nodes.filter(|node| {
             node.kind == NodeKind::Bridge || self.claimed(&node.name, snapshot.revision).is_some()
         });

@@ -10,8 +10,6 @@ use sqlx::SqlitePool;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use takt_model::InputError;
 
-pub(crate) use write::Positions;
-
 pub(crate) const FILE: &str = "takt.sqlite";
 
 pub(crate) struct Store {

@@ -1,12 +1,20 @@
-//! From rows to snapshots.
+//! From rows to a scenario and its plan.
+
+use std::collections::HashMap;
 
 use anyhow::Context;
 use serde::de::DeserializeOwned;
 use takt_model::{Plan, Scenario};
 
 use super::Store;
-use super::write::Positions;
-use crate::snapshot::Snapshot;
+
+pub(crate) struct Stored {
+    pub(crate) revision: i64,
+    pub(crate) scenario: Scenario,
+    pub(crate) plan: Plan,
+    /// Of each stream's row, by its name.
+    pub(crate) positions: HashMap<String, i64>,
+}
 
 impl Store {
     pub(crate) async fn domains(&self) -> sqlx::Result<Vec<String>> {
@@ -14,7 +22,7 @@ impl Store {
     }
 
     /// The order of the plan's gate lists and reservations is not kept.
-    pub(crate) async fn read(&self, domain: &str) -> anyhow::Result<Option<(Snapshot, Positions)>> {
+    pub(crate) async fn read(&self, domain: &str) -> anyhow::Result<Option<Stored>> {
         let head = sqlx::query_as("SELECT revision, network FROM domains WHERE name = $1").bind(domain);
         let Some((revision, network)): Option<(i64, String)> = head.fetch_optional(&self.pool).await? else {
             return Ok(None);
@@ -31,13 +39,13 @@ impl Store {
             "SELECT name, position, request, entry FROM streams WHERE domain = $1 ORDER BY position",
         );
         let rows: Vec<(String, i64, String, String)> = streams.bind(domain).fetch_all(&self.pool).await?;
-        let mut positions = Positions::new();
+        let mut positions = HashMap::new();
         for (name, position, request, entry) in rows {
             scenario.streams.push(decode(&name, &request)?);
             plan.streams.push(decode(&name, &entry)?);
-            positions.push(position);
+            positions.insert(name, position);
         }
-        Ok(Some((Snapshot { revision, scenario, plan }, positions)))
+        Ok(Some(Stored { revision, scenario, plan, positions }))
     }
 
     async fn objects<T: DeserializeOwned>(

@@ -1,16 +1,13 @@
 //! Commits the difference between two snapshots.
 
-use std::collections::HashMap;
-
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
 use serde::Serialize;
 use sqlx::SqliteConnection;
-use takt_model::{Plan, Reservation};
+use takt_model::Reservation;
 
 use super::Store;
-use crate::snapshot::Snapshot;
-
-/// The `position` of each stream's row, in the order of the streams.
-pub(crate) type Positions = Vec<i64>;
+use crate::snapshot::{Snapshot, StreamRow};
 
 /// A table with one JSON object for each key.
 struct Table {
@@ -30,28 +27,40 @@ const RESERVATIONS: Table = Table {
 };
 
 impl Store {
-    /// All or nothing. `old` must be what the store holds.
-    pub(crate) async fn write(
-        &self,
-        domain: &str,
-        old: Option<(&Snapshot, &Positions)>,
-        new: &Snapshot,
-    ) -> anyhow::Result<Positions> {
+    /// All or nothing. `old` must be what the store holds: of revision 0 for a new domain.
+    pub(crate) async fn write(&self, domain: &str, old: &Snapshot, new: &Snapshot) -> anyhow::Result<()> {
         let mut transaction = self.pool.begin().await?;
         let mut writer = Writer { connection: &mut transaction, domain };
-        let empty = Plan::default();
-        let old_plan = old.map_or(&empty, |(old, _)| &old.plan);
-        writer.head(old.map(|(old, _)| old), new).await?;
-        let positions = writer.streams(old, new).await?;
-        writer.objects(&GATE_LISTS, &old_plan.ports, &new.plan.ports, |list| list.port.as_str()).await?;
-        writer.objects(&RESERVATIONS, &old_plan.reservations, &new.plan.reservations, first_stream).await?;
-        transaction.commit().await?;
-        Ok(positions)
+        writer.head(old, new).await?;
+        for (name, before, after) in differences(&old.streams, &new.streams) {
+            let (before, after) = (before.map(|row| &**row), after.map(|row| &**row));
+            writer.stream(name, after).await?;
+            if reservation(before) != reservation(after) {
+                writer.object(&RESERVATIONS, name, reservation(after)).await?;
+            }
+        }
+        for (port, _, after) in differences(&old.ports, &new.ports) {
+            writer.object(&GATE_LISTS, port.as_str(), after.map(|gates| &gates.0)).await?;
+        }
+        Ok(transaction.commit().await?)
     }
 }
 
-fn first_stream(reservation: &Reservation) -> &str {
-    reservation.streams.first().map_or("", String::as_str)
+fn reservation(row: Option<&StreamRow>) -> Option<&Reservation> {
+    row?.planned.reservation.as_ref()
+}
+
+/// Each key, with its value before and after.
+fn differences<'a, K: Ord, V: PartialEq>(
+    old: &'a OrdMap<K, V>,
+    new: &'a OrdMap<K, V>,
+) -> Vec<(&'a K, Option<&'a V>, Option<&'a V>)> {
+    let sides = old.diff(new).map(|difference| match difference {
+        DiffItem::Add(key, after) => (key, None, Some(after)),
+        DiffItem::Update { old: (key, before), new: (_, after) } => (key, Some(before), Some(after)),
+        DiffItem::Remove(key, before) => (key, Some(before), None),
+    });
+    sides.collect()
 }
 
 struct Writer<'a> {
@@ -60,81 +69,52 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    async fn head(&mut self, old: Option<&Snapshot>, new: &Snapshot) -> anyhow::Result<()> {
-        let query = if old.is_some_and(|old| old.scenario.network == new.scenario.network) {
+    async fn head(&mut self, old: &Snapshot, new: &Snapshot) -> anyhow::Result<()> {
+        let query = if old.revision > 0 && old.has_network(&new.network) {
             sqlx::query("UPDATE domains SET revision = $2 WHERE name = $1")
                 .bind(self.domain)
                 .bind(new.revision)
         } else {
             let put = "INSERT INTO domains (name, revision, network) VALUES ($1, $2, $3)
                        ON CONFLICT (name) DO UPDATE SET revision = excluded.revision, network = excluded.network";
-            sqlx::query(put)
-                .bind(self.domain)
-                .bind(new.revision)
-                .bind(serde_json::to_string(&new.scenario.network)?)
+            sqlx::query(put).bind(self.domain).bind(new.revision).bind(serde_json::to_string(&*new.network)?)
         };
         query.execute(&mut *self.connection).await?;
         Ok(())
     }
 
-    async fn streams(
-        &mut self,
-        old: Option<(&Snapshot, &Positions)>,
-        new: &Snapshot,
-    ) -> anyhow::Result<Positions> {
-        let mut stored = HashMap::new();
-        if let Some((old, positions)) = old {
-            stored.extend(
-                old.streams().zip(positions).map(|(row, &position)| (row.0.name.as_str(), (row, position))),
-            );
-        }
-        let mut positions = Positions::with_capacity(new.plan.streams.len());
-        for (stream, entry) in new.scenario.streams.iter().zip(&new.plan.streams) {
-            let before = stored.remove(stream.name.as_str());
-            let position =
-                positions.last().map_or(0, |last| last + 1).max(before.map_or(0, |(_, position)| position));
-            positions.push(position);
-            if before != Some(((stream, entry), position)) {
+    async fn stream(&mut self, name: &str, row: Option<&StreamRow>) -> anyhow::Result<()> {
+        let query = match row {
+            Some(StreamRow { position, planned }) => {
                 let put = "INSERT INTO streams (domain, name, position, request, entry) VALUES ($1, $2, $3, $4, $5)
                            ON CONFLICT (domain, name)
                            DO UPDATE SET position = excluded.position, request = excluded.request, entry = excluded.entry";
-                let query = sqlx::query(put).bind(self.domain).bind(&stream.name).bind(position);
+                let query = sqlx::query(put).bind(self.domain).bind(name).bind(position);
                 query
-                    .bind(serde_json::to_string(stream)?)
-                    .bind(serde_json::to_string(entry)?)
-                    .execute(&mut *self.connection)
-                    .await?;
+                    .bind(serde_json::to_string(&planned.stream)?)
+                    .bind(serde_json::to_string(&planned.entry)?)
             }
-        }
-        self.delete("DELETE FROM streams WHERE domain = $1 AND name = $2", stored.into_keys().collect())
-            .await?;
-        Ok(positions)
+            None => sqlx::query("DELETE FROM streams WHERE domain = $1 AND name = $2")
+                .bind(self.domain)
+                .bind(name),
+        };
+        query.execute(&mut *self.connection).await?;
+        Ok(())
     }
 
-    async fn objects<T: Serialize + PartialEq>(
+    async fn object(
         &mut self,
         table: &Table,
-        old: &[T],
-        new: &[T],
-        key: fn(&T) -> &str,
+        key: &str,
+        object: Option<&impl Serialize>,
     ) -> anyhow::Result<()> {
-        let mut stored: HashMap<&str, &T> = old.iter().map(|object| (key(object), object)).collect();
-        for object in new {
-            if stored.remove(key(object)) != Some(object) {
-                let query = sqlx::query(table.put)
-                    .bind(self.domain)
-                    .bind(key(object))
-                    .bind(serde_json::to_string(object)?);
-                query.execute(&mut *self.connection).await?;
+        let query = match object {
+            Some(object) => {
+                sqlx::query(table.put).bind(self.domain).bind(key).bind(serde_json::to_string(object)?)
             }
-        }
-        self.delete(table.delete, stored.into_keys().collect()).await
-    }
-
-    async fn delete(&mut self, statement: &'static str, keys: Vec<&str>) -> anyhow::Result<()> {
-        for key in keys {
-            sqlx::query(statement).bind(self.domain).bind(key).execute(&mut *self.connection).await?;
-        }
+            None => sqlx::query(table.delete).bind(self.domain).bind(key),
+        };
+        query.execute(&mut *self.connection).await?;
         Ok(())
     }
 }

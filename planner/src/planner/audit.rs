@@ -11,6 +11,7 @@ use crate::verify::{Analysis, Fault, Method};
 impl Planner {
     /// Judges the whole plan, and refuses streams until it holds: those in `new` before any other.
     pub(super) fn audit_all(&mut self, mut new: Vec<StreamId>) {
+        self.touched = None;
         loop {
             let changed = self.table.changed_ports(&self.topology);
             self.write_gate_lists(&changed);
@@ -44,6 +45,7 @@ impl Planner {
     pub(super) fn audit_change(&mut self, old: Option<StreamId>, new: StreamId) {
         let changed = self.table.changed_ports(&self.topology);
         self.write_gate_lists(&changed);
+        self.touch(&changed);
         if self.follow(&changed, old, Some(new)) {
             return;
         }
@@ -58,6 +60,7 @@ impl Planner {
     pub(super) fn audit_removal(&mut self, removed: StreamId) {
         let changed = self.table.changed_ports(&self.topology);
         self.write_gate_lists(&changed);
+        self.touch(&changed);
         self.table.forget();
         if !self.follow(&changed, Some(removed), None) {
             self.audit_all(Vec::new());

@@ -81,11 +81,12 @@ impl Planner {
 
     /// In the order of their first riders.
     pub(super) fn reservations(&self) -> Vec<Reservation> {
-        let booking_led_by = |id| {
-            Some(self.table.booking(self.table.booking_of(id)?))
-                .filter(|booking| booking.riders[0].stream == id)
-        };
-        self.registry.ids().filter_map(booking_led_by).map(|booking| self.reservation(booking)).collect()
+        self.registry.ids().filter_map(|id| self.reservation_led_by(id)).collect()
+    }
+
+    pub(super) fn reservation_led_by(&self, id: StreamId) -> Option<Reservation> {
+        let booking = self.table.booking(self.table.booking_of(id)?);
+        (booking.riders[0].stream == id).then(|| self.reservation(booking))
     }
 
     fn reservation(&self, booking: &Booking) -> Reservation {

@@ -54,8 +54,10 @@ impl Planner {
         let new: Vec<StreamId> =
             listed.into_iter().filter(|&id| planner.table.booking_of(id).is_none()).collect();
         new.iter().for_each(|&id| planner.registry.forget_entry(id));
-        planner.place(&new, options, &budget);
-        planner.audit_all(new);
+        if !new.is_empty() {
+            planner.place(&new, options, &budget);
+            planner.audit_all(new);
+        }
         Ok(planner)
     }
 

@@ -2,6 +2,7 @@
 
 mod advice;
 mod audit;
+mod changes;
 mod entry;
 mod keep;
 mod registry;
@@ -23,6 +24,8 @@ use crate::timetable::Timetable;
 use crate::topology::Topology;
 use crate::verify::Analysis;
 use crate::{refusal, solve};
+use changes::Touched;
+pub use changes::{Changes, StreamChange};
 use registry::Registry;
 
 /// Refusals that get advice: one for so much of the effort, within these bounds.
@@ -52,6 +55,8 @@ pub struct Planner {
     gate_lists: Vec<Option<GateList>>,
     /// The verifier's state for the current plan, if it is known.
     analysis: Option<Analysis>,
+    /// What [`Self::take_changes`] has to report; `None` for everything.
+    touched: Option<Touched>,
 }
 
 impl Planner {
@@ -66,6 +71,7 @@ impl Planner {
             table: Timetable::new(&topology),
             gate_lists: vec![None; topology.ports.len()],
             analysis: None,
+            touched: None,
             topology,
             network,
         })
@@ -176,6 +182,7 @@ impl Planner {
         self.unbook(id);
         self.registry.release(id);
         self.audit_removal(id);
+        self.touch_removed(name);
         true
     }
 

@@ -113,6 +113,13 @@ impl Registry {
         self.listed.values().copied()
     }
 
+    /// Those of `names` that are listed.
+    pub(super) fn in_order(&self, names: &BTreeSet<String>) -> Vec<StreamId> {
+        let mut found: Vec<_> = names.iter().filter_map(|name| self.by_name.get(name)).collect();
+        found.sort_unstable_by_key(|(_, place)| place);
+        found.into_iter().map(|&(id, _)| id).collect()
+    }
+
     pub(super) fn id_of(&self, name: &str) -> Option<StreamId> {
         self.by_name.get(name).map(|&(id, _)| id)
     }

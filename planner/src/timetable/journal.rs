@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::{BookingId, Timetable};
 use crate::booking::Booking;
+use crate::demand::StreamId;
 use crate::topology::{PortId, Topology};
 
 #[derive(Clone)]
@@ -30,11 +31,18 @@ impl Timetable {
         self.journal.truncate(mark);
     }
 
+    fn changed_bookings(&self) -> impl Iterator<Item = &Arc<Booking>> {
+        self.journal.iter().map(|(Change::Added(_, booking) | Change::Removed(booking))| booking)
+    }
+
+    /// The streams whose windows may differ from those at the last [`Self::forget`].
+    pub(crate) fn changed_streams(&self) -> impl Iterator<Item = StreamId> {
+        self.changed_bookings().flat_map(|booking| booking.streams())
+    }
+
     /// The ports whose gate lists may differ from those at the last [`Self::forget`].
     pub(crate) fn changed_ports(&self, topology: &Topology) -> Vec<PortId> {
-        let bookings =
-            self.journal.iter().map(|(Change::Added(_, booking) | Change::Removed(booking))| booking);
-        let mut ports: Vec<PortId> = bookings.flat_map(|booking| booking.ports()).collect();
+        let mut ports: Vec<PortId> = self.changed_bookings().flat_map(|booking| booking.ports()).collect();
         ports.sort_unstable();
         ports.dedup();
         let with_mates: BTreeSet<PortId> =

@@ -9,6 +9,7 @@ mod large;
 mod peer;
 mod report;
 mod rostock;
+mod scale;
 mod tsnkit;
 
 use std::path::PathBuf;
@@ -21,13 +22,14 @@ use report::Row;
 
 type Part = fn(&mut Bench) -> Result<Vec<Row>>;
 
-const PARTS: [(&str, Part); 6] = [
+const PARTS: [(&str, Part); 7] = [
     ("tsnkit", tsnkit::measure),
     ("unicast", rostock::unicast),
     ("multicast", rostock::multicast),
     ("car", car::whole),
     ("large", large::measure),
     ("add", car::one_added),
+    ("scale", scale::measure),
 ];
 
 fn main() -> Result<()> {

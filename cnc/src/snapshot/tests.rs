@@ -1,0 +1,46 @@
+use fastrand::Rng;
+use takt_model::{Nanos, Scenario};
+use takt_planner::{Engine, Options, Planner};
+
+use super::Snapshot;
+use crate::store::Store;
+
+#[tokio::test]
+async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
+    let ring: Scenario = serde_json::from_str(include_str!("../../../examples/zonal-ring.json")).unwrap();
+    let mut options = Options::default();
+    options.engine = Engine::Search;
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path()).await.unwrap();
+    let (mut planner, mut snapshot) = (Planner::new(ring.network.clone()).unwrap(), Snapshot::default());
+    let (mut random, mut shared) = (Rng::with_seed(1), 0);
+    for step in 0..200 {
+        // Several edits can come between two reports.
+        for _ in 0..random.u8(1..3) {
+            let mut stream = random.choice(&ring.streams).unwrap().clone();
+            stream.name += ["", "-twin"][random.usize(..2)];
+            if random.bool() {
+                (stream.time_aware, stream.max_jitter_ns, stream.deadline_ns) = (false, None, None);
+                (stream.period_ns, stream.max_latency_ns) = (Nanos(10_000_000), None);
+            }
+            match random.u8(..24) {
+                0 => planner.set_streams(ring.streams.iter().rev().cloned().collect(), &options).unwrap(),
+                1..8 => drop(planner.remove(&stream.name)),
+                _ => drop(planner.admit(stream, &options).unwrap()),
+            }
+        }
+        if let Some(new) = snapshot.after(&ring.network, planner.take_changes()) {
+            store.write("ring", &snapshot, &new).await.unwrap();
+            snapshot = new;
+        }
+        let plan = planner.plan();
+        assert_eq!((snapshot.scenario(), snapshot.plan()), (planner.scenario(), plan.clone()), "step {step}");
+        assert_eq!(snapshot.admitted, plan.streams.iter().filter_map(|entry| entry.schedule()).count());
+        assert!(snapshot.after(&ring.network, planner.take_changes()).is_none());
+        let stored = store.read("ring").await.unwrap().unwrap();
+        assert_eq!(stored.plan.ports.len(), plan.ports.len(), "step {step}");
+        assert_eq!(Planner::resume(&stored.scenario, &stored.plan).unwrap().plan(), plan, "step {step}");
+        shared += plan.reservations.iter().filter(|reservation| reservation.streams.len() > 1).count();
+    }
+    assert!(shared > 0, "no streams shared their windows");
+}

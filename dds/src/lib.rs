@@ -10,11 +10,11 @@ mod guid;
 mod reliable;
 mod wire;
 
-pub use discovery::{EndpointData, ParticipantData, Qos, Role};
+pub use discovery::{EndpointData, ParticipantData, Qos, Role, Strictness};
 pub use error::Malformed;
 pub use guid::{EntityId, Guid, GuidPrefix};
-pub use reliable::{Change, Origin, ReliableReader, ReliableWriter};
+pub use reliable::{Change, Origin, Reassembly, ReliableReader, ReliableWriter};
 pub use wire::{
-    AckNack, ByteOrder, Channel, Data, DataFrag, Envelope, Gap, Heartbeat, Outbox, SequenceNumber,
-    SequenceSet, Submessage, decode,
+    AckNack, ByteOrder, Channel, Data, DataFrag, Envelope, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber,
+    SequenceSet, Submessage, Submessages, decode,
 };

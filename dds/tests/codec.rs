@@ -12,6 +12,8 @@ fn participant() -> ParticipantData {
     let mut data = ParticipantData::new(GuidPrefix([7; 12]));
     data.metatraffic_unicast = vec!["192.0.2.1:7410".parse().unwrap(), "[2001:db8::1]:7410".parse().unwrap()];
     data.default_unicast = vec!["192.0.2.1:7411".parse().unwrap()];
+    data.default_multicast = vec!["239.255.0.1:7401".parse().unwrap()];
+    (data.vendor, data.domain, data.domain_tag) = ([1, 16], Some(3), "body".into());
     data.lease = Duration::from_millis(2500);
     data.properties = vec![("tsn.vid".into(), "12".into()), ("a".into(), String::new())];
     data
@@ -20,6 +22,7 @@ fn participant() -> ParticipantData {
 fn endpoint() -> EndpointData {
     let mut data = EndpointData::new(Role::Writer, Guid::from([7; 16]), "Brake".into(), "Blob".into());
     data.max_sample_bytes = Some(68);
+    data.multicast = vec!["239.255.0.9:7900".parse().unwrap()];
     data.qos.deadline = Duration::from_nanos(333_333);
     data.qos.partitions = vec!["chassis".into(), "12".into()];
     data.qos.user_data = b"tsn.priority=7;".to_vec();
@@ -43,7 +46,9 @@ fn a_big_endian_message_is_read_past_unknown_submessages() {
     let acknack =
         b"\x06\x02\0\0\0\0\x03\xc7\0\0\x03\xc2\0\0\0\x01\0\0\0\x05\0\0\0\x03\xbf\xff\xff\xff\0\0\0\x09";
     let datagram = [HEADER, vendor_specific, info_src, acknack].concat();
-    let envelopes: Vec<_> = decode(&datagram).map(Result::unwrap).collect();
+    let mut submessages = decode(&datagram);
+    let envelopes: Vec<_> = submessages.by_ref().map(Result::unwrap).collect();
+    assert_eq!(submessages.unknown(), 1);
     let [envelope] = envelopes[..] else { panic!("{envelopes:?}") };
     let Submessage::AckNack(acknack) = envelope.submessage else { panic!("{envelope:?}") };
     assert_eq!((envelope.source, envelope.destination), (GuidPrefix([b'B'; 12]), None));
@@ -112,9 +117,9 @@ fn mutated_packets_are_refused_or_read_without_a_panic() {
 }
 
 #[test]
-fn a_fragmented_sample_does_not_hold_up_the_next() {
+fn an_oversized_sample_does_not_hold_up_the_next() {
     let data_frag = b"\x16\0\0\x24\0\0\0\x1c\0\0\x03\xc7\0\0\x03\xc2\0\0\0\0\0\0\0\x01\
-        \0\0\0\x02\0\x01\0\x04\0\0\0\x08half";
+        \0\0\0\x02\0\x01\0\x04\0\x01\0\0half";
     let data = b"\x15\x04\0\x18\0\0\0\x10\0\0\x03\xc7\0\0\x03\xc2\0\0\0\0\0\0\0\x02next";
     let datagram = [HEADER, data, data_frag].concat();
     let submessages: Vec<_> = decode(&datagram).map(|envelope| envelope.unwrap().submessage).collect();

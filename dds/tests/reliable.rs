@@ -61,6 +61,7 @@ impl Pair {
                 self.gaps += usize::from(matches!(submessage, Submessage::Gap(_)));
                 match submessage {
                     Submessage::AckNack(acknack) => self.writer.handle(&acknack),
+                    Submessage::NackFrag(nack) => self.writer.handle_nack_frag(&nack),
                     other => self.delivered.extend(self.reader.handle(&other)),
                 }
             }
@@ -136,5 +137,26 @@ fn a_resumed_writer_goes_on_where_its_reader_is() {
         after.iter().for_each(|change| pair.writer.write(change.clone()));
         pair.settle();
         assert_eq!(pair.delivered, written, "seed {seed}");
+    }
+}
+
+#[test]
+fn large_changes_arrive_whole_through_fragments() {
+    for seed in 0..20 {
+        let mut pair = Pair::new(seed, [0, 20, 50][seed as usize % 3]);
+        let mut change = |key| {
+            let words = (0..pair.rng.u32(300..ReliableReader::SAMPLE_BYTES / 4)).flat_map(u32::to_be_bytes);
+            Change::sample(Some([key; 16]), words.collect())
+        };
+        let (replaced, written): (_, Vec<_>) = (change(0), (0..8).map(change).collect());
+        pair.writer.write(replaced.clone());
+        pair.step();
+        written.iter().for_each(|change| pair.writer.write(change.clone()));
+        pair.settle();
+        assert!(
+            pair.delivered.strip_prefix(&[replaced]).unwrap_or(&pair.delivered) == written,
+            "seed {seed}"
+        );
+        assert_eq!(pair.reader.buffered_bytes(), 0);
     }
 }

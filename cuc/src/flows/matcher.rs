@@ -66,7 +66,10 @@ fn flow(writer: &Endpoint, reader: &Endpoint, rule: Hints) -> Option<Flow> {
     let same_type = offer.type_name == request.type_name
         && offer.guid.entity.is_keyed() == request.guid.entity.is_keyed();
     let shared = shared_partitions(offer, request);
-    if !same_type || !offer.qos.satisfies(&request.qos) || shared.is_empty() {
+    if !same_type
+        || offer.qos.shortfalls(&request.qos, takt_dds::Strictness::FastDds).count() > 0
+        || shared.is_empty()
+    {
         return None;
     }
     let vid = shared.iter().filter_map(|name| name.parse().ok()).find(|vid| (1..=4094).contains(vid));

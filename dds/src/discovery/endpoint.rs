@@ -7,7 +7,9 @@ use crate::{ByteOrder, EntityId, Guid, Malformed};
 const PID_TOPIC_NAME: u16 = 0x0005;
 const PID_TYPE_NAME: u16 = 0x0007;
 const PID_UNICAST_LOCATOR: u16 = 0x002f;
+const PID_MULTICAST_LOCATOR: u16 = 0x0030;
 const PID_TYPE_MAX_SIZE_SERIALIZED: u16 = 0x0060;
+const PID_TYPE_INFORMATION: u16 = 0x0075;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Role {
@@ -23,8 +25,11 @@ pub struct EndpointData {
     pub guid: Guid,
     pub topic: String,
     pub type_name: String,
-    /// Empty if the participant's default locators apply.
+    /// The XTypes hash of the minimal type. It is read, and not written.
+    pub type_hash: Option<[u8; 14]>,
+    /// If this and `multicast` are empty, the participant's default locators apply.
     pub unicast: Vec<SocketAddr>,
+    pub multicast: Vec<SocketAddr>,
     /// The largest serialized sample. An unbounded type announces too little.
     pub max_sample_bytes: Option<u32>,
     pub qos: Qos,
@@ -34,12 +39,23 @@ impl EndpointData {
     /// With the standard's default QoS.
     pub fn new(role: Role, guid: Guid, topic: String, type_name: String) -> Self {
         let qos = Qos::default_for(role);
-        Self { role, guid, topic, type_name, unicast: Vec::new(), max_sample_bytes: None, qos }
+        Self {
+            role,
+            guid,
+            topic,
+            type_name,
+            type_hash: None,
+            unicast: Vec::new(),
+            multicast: Vec::new(),
+            max_sample_bytes: None,
+            qos,
+        }
     }
 
     /// The channel that carried the payload gives the role.
     pub fn decode(role: Role, payload: &[u8]) -> Result<Self, Malformed> {
         let (mut guid, mut topic, mut type_name) = (None, None, None);
+        let (mut multicast, mut type_hash) = (Vec::new(), None);
         let (mut unicast, mut max_sample_bytes, mut qos) = (Vec::new(), None, Qos::default_for(role));
         parameters::read_payload(payload, |id, value| {
             match id {
@@ -47,6 +63,8 @@ impl EndpointData {
                 PID_TOPIC_NAME => topic = Some(value.string()?),
                 PID_TYPE_NAME => type_name = Some(value.string()?),
                 PID_UNICAST_LOCATOR => unicast.extend(value.udp_locator()?),
+                PID_MULTICAST_LOCATOR => multicast.extend(value.udp_locator()?),
+                PID_TYPE_INFORMATION => type_hash = value.minimal_type_hash(),
                 PID_TYPE_MAX_SIZE_SERIALIZED => max_sample_bytes = Some(value.u32()?).filter(|&n| n > 0),
                 _ => qos.read_policy(id, value)?,
             }
@@ -57,7 +75,9 @@ impl EndpointData {
             guid: guid.ok_or(Malformed::Missing("the endpoint's GUID"))?,
             topic: topic.ok_or(Malformed::Missing("the topic's name"))?,
             type_name: type_name.ok_or(Malformed::Missing("the type's name"))?,
+            type_hash,
             unicast,
+            multicast,
             max_sample_bytes,
             qos,
         })
@@ -71,6 +91,7 @@ impl EndpointData {
             out.parameter(PID_TOPIC_NAME, |out| out.string(&self.topic));
             out.parameter(PID_TYPE_NAME, |out| out.string(&self.type_name));
             out.locators(PID_UNICAST_LOCATOR, &self.unicast);
+            out.locators(PID_MULTICAST_LOCATOR, &self.multicast);
             if let Some(bytes) = self.max_sample_bytes {
                 out.parameter(PID_TYPE_MAX_SIZE_SERIALIZED, |out| out.u32(bytes));
             }

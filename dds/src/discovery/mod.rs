@@ -7,7 +7,7 @@ mod values;
 
 pub use endpoint::{EndpointData, Role};
 pub use participant::ParticipantData;
-pub use qos::Qos;
+pub use qos::{Qos, Strictness};
 
 use crate::wire::parameters;
 use crate::{Change, Guid, Malformed};

@@ -6,12 +6,15 @@ use crate::wire::{VENDOR, VERSION, parameters};
 use crate::{ByteOrder, EntityId, Guid, GuidPrefix, Malformed};
 
 const PID_LEASE_DURATION: u16 = 0x0002;
+const PID_DOMAIN_ID: u16 = 0x000f;
 const PID_PROTOCOL_VERSION: u16 = 0x0015;
 const PID_VENDOR_ID: u16 = 0x0016;
 const PID_DEFAULT_UNICAST_LOCATOR: u16 = 0x0031;
 const PID_METATRAFFIC_UNICAST_LOCATOR: u16 = 0x0032;
+const PID_DEFAULT_MULTICAST_LOCATOR: u16 = 0x0048;
 const PID_BUILTIN_ENDPOINT_SET: u16 = 0x0058;
 const PID_PROPERTY_LIST: u16 = 0x0059;
+const PID_DOMAIN_TAG: u16 = 0x4014;
 /// A writer and a reader on each of the three discovery channels.
 const DISCOVERY_ENDPOINTS: u32 = 0x3f;
 
@@ -20,10 +23,16 @@ const DISCOVERY_ENDPOINTS: u32 = 0x3f;
 #[non_exhaustive]
 pub struct ParticipantData {
     pub prefix: GuidPrefix,
+    pub vendor: [u8; 2],
+    /// Fast DDS 2 announces none.
+    pub domain: Option<u32>,
+    /// Splits a domain further.
+    pub domain_tag: String,
     /// Where it receives discovery traffic.
     pub metatraffic_unicast: Vec<SocketAddr>,
     /// Where its endpoints receive, unless they say otherwise.
     pub default_unicast: Vec<SocketAddr>,
+    pub default_multicast: Vec<SocketAddr>,
     /// How long it may be silent. Infinity is `Duration::MAX`.
     pub lease: Duration,
     pub properties: Vec<(String, String)>,
@@ -34,8 +43,12 @@ impl ParticipantData {
     pub fn new(prefix: GuidPrefix) -> Self {
         Self {
             prefix,
+            vendor: VENDOR,
+            domain: None,
+            domain_tag: String::new(),
             metatraffic_unicast: Vec::new(),
             default_unicast: Vec::new(),
+            default_multicast: Vec::new(),
             lease: Duration::from_secs(100),
             properties: Vec::new(),
         }
@@ -43,6 +56,10 @@ impl ParticipantData {
 
     pub fn guid(&self) -> Guid {
         Guid { prefix: self.prefix, entity: EntityId::PARTICIPANT }
+    }
+
+    pub fn property(&self, name: &str) -> Option<&str> {
+        self.properties.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
 
     pub fn decode(payload: &[u8]) -> Result<Self, Malformed> {
@@ -53,6 +70,11 @@ impl ParticipantData {
                 PID_PARTICIPANT_GUID => guid = Some(Guid::from(value.array()?)),
                 PID_METATRAFFIC_UNICAST_LOCATOR => data.metatraffic_unicast.extend(value.udp_locator()?),
                 PID_DEFAULT_UNICAST_LOCATOR => data.default_unicast.extend(value.udp_locator()?),
+                PID_DEFAULT_MULTICAST_LOCATOR => data.default_multicast.extend(value.udp_locator()?),
+                PID_VENDOR_ID => data.vendor = value.array()?,
+                // Fast DDS 3 has a number for "unknown".
+                PID_DOMAIN_ID => data.domain = Some(value.u32()?).filter(|&id| id != u32::MAX),
+                PID_DOMAIN_TAG => data.domain_tag = value.string()?,
                 PID_LEASE_DURATION => data.lease = value.duration()?,
                 PID_PROPERTY_LIST => {
                     data.properties.extend(value.sequence(|pair| Ok((pair.string()?, pair.string()?)))?);
@@ -68,10 +90,17 @@ impl ParticipantData {
     pub fn encode(&self, order: ByteOrder) -> Vec<u8> {
         parameters::write_payload(order, |out| {
             out.parameter(PID_PROTOCOL_VERSION, |out| out.put(&VERSION));
-            out.parameter(PID_VENDOR_ID, |out| out.put(&VENDOR));
+            out.parameter(PID_VENDOR_ID, |out| out.put(&self.vendor));
+            if let Some(id) = self.domain {
+                out.parameter(PID_DOMAIN_ID, |out| out.u32(id));
+            }
+            if !self.domain_tag.is_empty() {
+                out.parameter(PID_DOMAIN_TAG, |out| out.string(&self.domain_tag));
+            }
             out.parameter(PID_PARTICIPANT_GUID, |out| out.put(&<[u8; 16]>::from(self.guid())));
             out.locators(PID_METATRAFFIC_UNICAST_LOCATOR, &self.metatraffic_unicast);
             out.locators(PID_DEFAULT_UNICAST_LOCATOR, &self.default_unicast);
+            out.locators(PID_DEFAULT_MULTICAST_LOCATOR, &self.default_multicast);
             out.parameter(PID_LEASE_DURATION, |out| out.duration(self.lease));
             out.parameter(PID_BUILTIN_ENDPOINT_SET, |out| out.u32(DISCOVERY_ENDPOINTS));
             out.parameter(PID_PROPERTY_LIST, |out| {

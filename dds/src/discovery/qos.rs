@@ -8,11 +8,15 @@ const PID_RELIABILITY: u16 = 0x001a;
 const PID_LIVELINESS: u16 = 0x001b;
 const PID_DURABILITY: u16 = 0x001d;
 const PID_OWNERSHIP: u16 = 0x001f;
+const PID_PRESENTATION: u16 = 0x0021;
 const PID_DEADLINE: u16 = 0x0023;
+const PID_DESTINATION_ORDER: u16 = 0x0025;
 const PID_LATENCY_BUDGET: u16 = 0x0027;
 const PID_PARTITION: u16 = 0x0029;
 const PID_USER_DATA: u16 = 0x002c;
 const PID_TRANSPORT_PRIORITY: u16 = 0x0049;
+const PID_DATA_REPRESENTATION: u16 = 0x0073;
+const XCDR1: u16 = 0;
 const BEST_EFFORT: u32 = 1;
 const RELIABLE: u32 = 2;
 const DEFAULT_BLOCKING_TIME: Duration = Duration::from_millis(100);
@@ -33,6 +37,20 @@ pub struct Qos {
     liveliness: u32,
     liveliness_lease: Duration,
     ownership: u32,
+    destination_order: u32,
+    /// The scope, and whether access is coherent and ordered.
+    presentation: (u32, [bool; 2]),
+    /// A writer uses the first, and a reader accepts any.
+    representations: Vec<u16>,
+}
+
+/// Which policies a stack compares.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Strictness {
+    /// Fast DDS delivers whatever the latency budget, destination order and presentation say.
+    FastDds,
+    Standard,
 }
 
 impl Qos {
@@ -48,18 +66,37 @@ impl Qos {
             liveliness: 0,
             liveliness_lease: Duration::MAX,
             ownership: 0,
+            destination_order: 0,
+            presentation: (0, [false; 2]),
+            representations: vec![XCDR1],
         }
     }
 
-    /// Whether this offer of a writer meets a reader's request. The latency budget is left out,
-    /// as Fast DDS delivers whatever it says. Partitions are no part of the comparison.
-    pub fn satisfies(&self, requested: &Self) -> bool {
-        self.reliable >= requested.reliable
-            && self.durability >= requested.durability
-            && self.deadline <= requested.deadline
-            && self.liveliness >= requested.liveliness
-            && self.liveliness_lease <= requested.liveliness_lease
-            && self.ownership == requested.ownership
+    /// The policies in which this offer of a writer falls short of a reader's request. Partitions are
+    /// no part of the comparison.
+    pub fn shortfalls(
+        &self,
+        request: &Self,
+        strictness: Strictness,
+    ) -> impl Iterator<Item = &'static str> + use<> {
+        let lax = strictness == Strictness::FastDds;
+        let ((scope, access), (wanted_scope, wanted_access)) = (self.presentation, request.presentation);
+        let presents =
+            scope >= wanted_scope && access[0] >= wanted_access[0] && access[1] >= wanted_access[1];
+        let is_lively =
+            self.liveliness >= request.liveliness && self.liveliness_lease <= request.liveliness_lease;
+        let policies = [
+            ("reliability", self.reliable >= request.reliable),
+            ("durability", self.durability >= request.durability),
+            ("deadline", self.deadline <= request.deadline),
+            ("liveliness", is_lively),
+            ("ownership", self.ownership == request.ownership),
+            ("data representation", request.representations.contains(&self.representations[0])),
+            ("latency budget", lax || self.latency_budget <= request.latency_budget),
+            ("destination order", lax || self.destination_order >= request.destination_order),
+            ("presentation", lax || presents),
+        ];
+        policies.into_iter().filter(|(_, is_met)| !is_met).map(|(policy, _)| policy)
     }
 
     pub(super) fn read_policy(&mut self, id: u16, value: &mut Input) -> Result<(), Malformed> {
@@ -73,6 +110,12 @@ impl Qos {
             PID_PARTITION => self.partitions = value.sequence(Input::string)?,
             PID_USER_DATA => self.user_data = value.octets()?.to_vec(),
             PID_TRANSPORT_PRIORITY => self.transport_priority = value.u32()?.cast_signed(),
+            PID_DESTINATION_ORDER => self.destination_order = value.u32()?,
+            PID_PRESENTATION => self.presentation = (value.u32()?, value.array()?.map(|flag| flag != 0)),
+            PID_DATA_REPRESENTATION => {
+                self.representations = value.sequence(Input::u16)?;
+                self.representations.resize(self.representations.len().max(1), XCDR1);
+            }
             _ => {}
         }
         Ok(())
@@ -97,6 +140,15 @@ impl Qos {
         });
         out.parameter(PID_USER_DATA, |out| out.octets(&self.user_data));
         out.parameter(PID_TRANSPORT_PRIORITY, |out| out.u32(self.transport_priority.cast_unsigned()));
+        out.parameter(PID_DESTINATION_ORDER, |out| out.u32(self.destination_order));
+        out.parameter(PID_PRESENTATION, |out| {
+            out.u32(self.presentation.0);
+            out.put(&self.presentation.1.map(u8::from));
+        });
+        out.parameter(PID_DATA_REPRESENTATION, |out| {
+            out.u32(self.representations.len() as u32);
+            self.representations.iter().for_each(|&id| out.u16(id));
+        });
     }
 }
 
@@ -107,19 +159,35 @@ mod tests {
     #[test]
     fn an_offer_must_be_as_strong_as_the_request() {
         let plain = Qos::default_for(Role::Reader);
+        let lacks =
+            |offer: &Qos, request: &Qos, strictness| Vec::from_iter(offer.shortfalls(request, strictness));
         let stronger = [
-            Qos { reliable: true, ..plain.clone() },
-            Qos { durability: 1, ..plain.clone() },
-            Qos { deadline: Duration::from_secs(1), ..plain.clone() },
-            Qos { liveliness: 2, ..plain.clone() },
-            Qos { liveliness_lease: Duration::from_secs(1), ..plain.clone() },
+            ("reliability", true, Qos { reliable: true, ..plain.clone() }),
+            ("durability", true, Qos { durability: 1, ..plain.clone() }),
+            ("deadline", true, Qos { deadline: Duration::from_secs(1), ..plain.clone() }),
+            ("liveliness", true, Qos { liveliness: 2, ..plain.clone() }),
+            ("liveliness", true, Qos { liveliness_lease: Duration::from_secs(1), ..plain.clone() }),
+            ("destination order", false, Qos { destination_order: 1, ..plain.clone() }),
+            ("presentation", false, Qos { presentation: (0, [false, true]), ..plain.clone() }),
         ];
-        for strong in stronger {
-            assert!(strong.satisfies(&plain) && strong.satisfies(&strong), "{strong:?}");
-            assert!(!plain.satisfies(&strong), "{strong:?}");
+        for (policy, counts_in_fast_dds, strong) in stronger {
+            assert!(
+                [&plain, &strong]
+                    .iter()
+                    .all(|request| lacks(&strong, request, Strictness::Standard).is_empty())
+            );
+            assert_eq!(lacks(&plain, &strong, Strictness::Standard), [policy]);
+            assert_eq!(
+                lacks(&plain, &strong, Strictness::FastDds).len(),
+                counts_in_fast_dds.into(),
+                "{policy}"
+            );
         }
-        let exclusive = Qos { ownership: 1, ..plain.clone() };
-        assert!(!exclusive.satisfies(&plain) && !plain.satisfies(&exclusive));
-        assert!(Qos { latency_budget: Duration::from_secs(1), ..plain.clone() }.satisfies(&plain));
+        let other = Qos { ownership: 1, representations: vec![2, XCDR1], ..plain.clone() };
+        assert_eq!(lacks(&other, &plain, Strictness::FastDds), ["ownership", "data representation"]);
+        assert_eq!(lacks(&plain, &other, Strictness::FastDds), ["ownership"]);
+        let slow = Qos { latency_budget: Duration::from_secs(1), ..plain.clone() };
+        assert_eq!(lacks(&slow, &plain, Strictness::Standard), ["latency budget"]);
+        assert!(lacks(&slow, &plain, Strictness::FastDds).is_empty());
     }
 }

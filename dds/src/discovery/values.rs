@@ -1,4 +1,4 @@
-//! Durations and locators (clause 9.3.2).
+//! Durations, locators (clause 9.3.2) and type identifiers.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
@@ -34,6 +34,17 @@ impl Input<'_> {
             _ => return Ok(None),
         };
         Ok(u16::try_from(port).ok().filter(|&port| port != 0).map(|port| SocketAddr::new(ip, port)))
+    }
+
+    /// From a TypeInformation in XCDR2 (XTypes 1.3, 7.6.3.2). `None` if it has another layout.
+    pub(super) fn minimal_type_hash(&mut self) -> Option<[u8; 14]> {
+        const MINIMAL_MEMBER: u32 = 0x1001;
+        const EK_MINIMAL: u8 = 0xf1;
+        let (_length, member) = (self.u32().ok()?, self.u32().ok()?);
+        // Length code 4 puts the member's length before those of the two nested structures.
+        self.take(if member >> 28 & 7 == 4 { 12 } else { 8 }).ok()?;
+        let [kind, hash @ ..] = self.array::<15>().ok()?;
+        (member & 0x0fff_ffff == MINIMAL_MEMBER && kind == EK_MINIMAL).then_some(hash)
     }
 }
 

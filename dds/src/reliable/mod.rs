@@ -3,16 +3,18 @@
 //! Each end takes submessages with `handle`, and puts what is due into an outbox with `transmit`.
 //! The caller calls `transmit` after any input, and again at the time that `poll_timeout` gives.
 
+mod fragments;
 mod reader;
 mod writer;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+pub use fragments::Reassembly;
 pub use reader::ReliableReader;
 pub use writer::ReliableWriter;
 
-use crate::Data;
+use crate::{Channel, Data, SequenceNumber};
 
 /// A sample, or the end of an instance, kept beyond its datagram.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -31,6 +33,10 @@ impl Change {
 
     pub fn disposal(key_hash: [u8; 16]) -> Self {
         Self { key_hash: Some(key_hash), alive: false, payload: Arc::default() }
+    }
+
+    pub(crate) fn as_data(&self, channel: Channel, sequence: SequenceNumber) -> Data<'_> {
+        Data { channel, sequence, key_hash: self.key_hash, alive: self.alive, payload: &self.payload }
     }
 }
 

@@ -1,23 +1,26 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::{Change, LatestCount, Origin, Retry};
-use crate::{AckNack, Channel, Data, Gap, Heartbeat, Outbox, SequenceNumber, SequenceSet, Submessage};
+use super::{Change, LatestCount, Origin, Reassembly, Retry};
+use crate::{
+    AckNack, Channel, Data, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet,
+    Submessage,
+};
 
-/// The most payload that waits for an earlier change. What does not fit is asked for again.
+/// The most that waits for an earlier change. What does not fit is asked for again.
 const REORDER_BYTES: usize = 64 << 10;
 
 /// Receives one writer's changes, each once and in order.
-///
-/// It does not put fragments together: a fragmented sample is passed over, so that later ones arrive.
 #[derive(Debug)]
 pub struct ReliableReader {
     channel: Channel,
     expected: SequenceNumber,
     /// Arrivals from `expected` on. `None` stands for a change that will never come.
     early: BTreeMap<SequenceNumber, Option<Change>>,
+    partial: BTreeMap<SequenceNumber, Reassembly>,
     /// The writer's last change, once a HEARTBEAT has named it.
     announced: Option<SequenceNumber>,
+    first_base: SequenceNumber,
     acknack_wanted: bool,
     acknack_count: u32,
     heartbeat_count: LatestCount,
@@ -25,17 +28,29 @@ pub struct ReliableReader {
 }
 
 impl ReliableReader {
+    /// A larger sample is passed over, so that later ones arrive.
+    pub const SAMPLE_BYTES: u32 = 60 << 10;
+
     pub fn new(channel: Channel, origin: Origin) -> Self {
         Self {
             channel,
             expected: SequenceNumber(1),
             early: BTreeMap::new(),
+            partial: BTreeMap::new(),
             announced: None,
+            // It tells Fast DDS that this reader has nothing, whatever it acknowledged before.
+            first_base: SequenceNumber(0),
             acknack_wanted: true,
             acknack_count: origin.first_count(),
             heartbeat_count: LatestCount::default(),
             retry: Retry::default(),
         }
+    }
+
+    /// For a writer that refuses the ACKNACK of base 0 with which Fast DDS opens, as Cyclone does.
+    #[must_use]
+    pub fn by_the_standard(self) -> Self {
+        Self { first_base: SequenceNumber(1), ..self }
     }
 
     /// Takes a submessage from the writer, and returns the changes that it completes.
@@ -44,15 +59,16 @@ impl ReliableReader {
         let mut ready = Vec::new();
         match submessage {
             Submessage::Data(data) => self.handle_data(data),
-            Submessage::DataFrag(fragment) => self.pass_over(fragment.sequence),
+            Submessage::DataFrag(fragment) => self.handle_fragment(fragment),
             Submessage::Heartbeat(heartbeat) => self.handle_heartbeat(heartbeat, &mut ready),
             Submessage::Gap(gap) => self.handle_gap(gap, &mut ready),
-            Submessage::AckNack(_) => {}
+            Submessage::AckNack(_) | Submessage::NackFrag(_) => {}
         }
         while let Some(change) = self.early.remove(&self.expected) {
             ready.extend(change);
             self.expected = self.expected.next();
         }
+        self.partial.retain(|number, _| *number >= self.expected && !self.early.contains_key(number));
         if !ready.is_empty() {
             self.retry.attempts = 0;
         }
@@ -68,16 +84,28 @@ impl ReliableReader {
             return;
         }
         let missing = match self.announced {
-            // Base 0 tells Fast DDS that this reader has nothing, whatever it acknowledged before.
-            None => SequenceSet::new(SequenceNumber(0), []),
+            None => SequenceSet::new(self.first_base, []),
             Some(last) => {
                 let wanted = (self.expected.0..self.window_end().min(last.next()).0).map(SequenceNumber);
-                SequenceSet::new(self.expected, wanted.filter(|number| !self.early.contains_key(number)))
+                let is_absent =
+                    |number: &_| !self.early.contains_key(number) && !self.partial.contains_key(number);
+                SequenceSet::new(self.expected, wanted.filter(is_absent))
             }
         };
-        self.acknack_count = self.acknack_count.wrapping_add(1);
-        let (channel, count) = (self.channel, self.acknack_count);
-        outbox.push(&Submessage::AckNack(AckNack { channel, missing, count, wants_reply: !satisfied }));
+        let mut count = || {
+            self.acknack_count = self.acknack_count.wrapping_add(1);
+            self.acknack_count
+        };
+        let channel = self.channel;
+        for (&sequence, sample) in &self.partial {
+            outbox.push(&Submessage::NackFrag(NackFrag::new(channel, sequence, sample.missing(), count())));
+        }
+        outbox.push(&Submessage::AckNack(AckNack {
+            channel,
+            missing,
+            count: count(),
+            wants_reply: !satisfied,
+        }));
         if !satisfied {
             self.retry.schedule(now);
         }
@@ -85,6 +113,18 @@ impl ReliableReader {
 
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.retry.due
+    }
+
+    /// The memory of what has arrived and cannot be delivered yet.
+    pub fn buffered_bytes(&self) -> usize {
+        let early = self.early.values().flatten().map(|change| change.payload.len());
+        early.chain(self.partial.values().map(Reassembly::size)).sum()
+    }
+
+    /// Frees that memory. The changes are asked for again.
+    pub fn shed(&mut self) {
+        self.early.retain(|_, change| change.is_none());
+        self.partial.clear();
     }
 
     fn window_end(&self) -> SequenceNumber {
@@ -95,11 +135,25 @@ impl ReliableReader {
         (self.expected..self.window_end()).contains(&number)
     }
 
+    fn has_room_for(&self, number: SequenceNumber, bytes: usize) -> bool {
+        let fits = number == self.expected || self.buffered_bytes() + bytes <= REORDER_BYTES;
+        fits && self.is_in_window(number) && !self.early.contains_key(&number)
+    }
+
     fn handle_data(&mut self, data: &Data) {
-        let held: usize = self.early.values().flatten().map(|change| change.payload.len()).sum();
-        let fits = data.sequence == self.expected || held + data.payload.len() <= REORDER_BYTES;
-        if fits && self.is_in_window(data.sequence) {
-            self.early.entry(data.sequence).or_insert_with(|| Some(data.into()));
+        if self.has_room_for(data.sequence, data.payload.len()) {
+            self.early.insert(data.sequence, Some(data.into()));
+        }
+    }
+
+    fn handle_fragment(&mut self, fragment: &DataFrag) {
+        let number = fragment.sequence;
+        if fragment.sample_bytes > Self::SAMPLE_BYTES {
+            return self.pass_over(number);
+        }
+        if self.partial.contains_key(&number) || self.has_room_for(number, fragment.sample_bytes as usize) {
+            let sample = self.partial.entry(number).or_insert_with(|| Reassembly::new(fragment));
+            self.early.extend(sample.add(fragment).map(|whole| (number, Some(whole))));
         }
     }
 

@@ -2,10 +2,15 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Instant;
 
 use super::{Change, LatestCount, Origin, Retry};
-use crate::{AckNack, Channel, Data, Gap, Heartbeat, Outbox, SequenceNumber, SequenceSet, Submessage};
+use crate::{
+    AckNack, Channel, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet, Submessage,
+};
 
 /// The most changes in flight, so that a long history does not overrun the reader's socket.
 const WINDOW: u64 = 64;
+const WINDOW_BYTES: usize = 48 << 10;
+/// With its headers, a fragment fits the outbox's datagram. A larger change goes in fragments.
+const FRAGMENT_BYTES: u16 = 1280;
 
 /// Delivers changes to one reader, in order. It keeps a change until the reader acknowledges it,
 /// or until a later one has the same key.
@@ -19,6 +24,7 @@ pub struct ReliableWriter {
     /// False until a resumed writer has learnt how far its reader is.
     in_step: bool,
     requested: BTreeSet<SequenceNumber>,
+    requested_fragments: BTreeMap<SequenceNumber, NackFrag>,
     heartbeat_wanted: bool,
     probe_wanted: bool,
     heartbeat_count: u32,
@@ -36,6 +42,7 @@ impl ReliableWriter {
             first_unsent: SequenceNumber(1),
             in_step: origin == Origin::Fresh,
             requested: BTreeSet::new(),
+            requested_fragments: BTreeMap::new(),
             heartbeat_wanted: false,
             probe_wanted: false,
             heartbeat_count: origin.first_count(),
@@ -89,21 +96,31 @@ impl ReliableWriter {
             }
             self.retry = Retry::default();
         }
-        self.requested = acknack.missing.members().filter(|&missing| missing < self.first_unsent).collect();
+        self.requested.retain(|number| (base.0..base.0 + SequenceSet::SPAN).contains(&number.0));
+        self.requested.extend(acknack.missing.members().filter(|&missing| missing < self.first_unsent));
         self.heartbeat_wanted |= acknack.wants_reply;
+    }
+
+    pub fn handle_nack_frag(&mut self, nack: &NackFrag) {
+        if nack.sequence < self.first_unsent && self.history.contains_key(&nack.sequence) {
+            self.requested_fragments.insert(nack.sequence, *nack);
+        } else if nack.sequence < self.first_unsent && self.requested.len() < SequenceSet::SPAN as usize {
+            self.requested.insert(nack.sequence);
+        }
     }
 
     pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
         let mut due = std::mem::take(&mut self.requested);
         let first = self.history.keys().next().copied().unwrap_or(self.next);
-        if self.in_step {
-            let unsent = self.first_unsent.max(first).0..self.next.0.min(first.0 + WINDOW);
+        if self.in_step && self.first_unsent < self.next {
+            let unsent = self.first_unsent.max(first).0..self.window_end(first).0;
             self.first_unsent = self.first_unsent.max(SequenceNumber(unsent.end));
             due.extend(unsent.map(SequenceNumber));
         }
+        let is_idle = due.is_empty() && self.requested_fragments.is_empty();
         let is_probe = std::mem::take(&mut self.probe_wanted);
         let heartbeat_wanted = std::mem::take(&mut self.heartbeat_wanted) || is_probe;
-        if due.is_empty() && !heartbeat_wanted && !self.retry.is_due(now) && !self.is_stalled() {
+        if is_idle && !heartbeat_wanted && !self.retry.is_due(now) && !self.is_stalled() {
             return;
         }
         self.send_changes(&due, outbox);
@@ -125,6 +142,15 @@ impl ReliableWriter {
         self.retry.due
     }
 
+    fn window_end(&self, first: SequenceNumber) -> SequenceNumber {
+        let (end, mut bytes) = (self.next.min(SequenceNumber(first.0 + WINDOW)), 0);
+        let last_that_fits = self.history.range(..end).find(|(_, change)| {
+            bytes += change.payload.len();
+            bytes >= WINDOW_BYTES
+        });
+        last_that_fits.map_or(end, |(number, _)| number.next())
+    }
+
     fn resume_at(&mut self, base: SequenceNumber) {
         (self.in_step, self.next, self.first_unsent) = (true, base, base);
         self.retry = Retry::default();
@@ -137,16 +163,25 @@ impl ReliableWriter {
         !self.history.is_empty() && self.retry.due.is_none()
     }
 
-    fn send_changes(&self, due: &BTreeSet<SequenceNumber>, outbox: &mut Outbox) {
+    fn send_changes(&mut self, due: &BTreeSet<SequenceNumber>, outbox: &mut Outbox) {
         let channel = self.channel;
         let gone: Vec<_> = due.iter().copied().filter(|number| !self.history.contains_key(number)).collect();
         for run in gone.chunk_by(|a, b| a.next() == *b) {
             let list = SequenceSet::new(run[run.len() - 1].next(), []);
             outbox.push(&Submessage::Gap(Gap { channel, start: run[0], list }));
         }
-        for (&sequence, change) in due.iter().filter_map(|number| self.history.get_key_value(number)) {
-            let Change { key_hash, alive, ref payload } = *change;
-            outbox.push(&Submessage::Data(Data { channel, sequence, key_hash, alive, payload }));
+        let nacks = std::mem::take(&mut self.requested_fragments);
+        let sample = |&sequence| Some(self.history.get(&sequence)?.as_data(channel, sequence));
+        let fragment = |data, number| DataFrag::of(&data, FRAGMENT_BYTES, number).map(Submessage::DataFrag);
+        for data in due.iter().filter_map(sample) {
+            if data.payload.len() <= FRAGMENT_BYTES.into() {
+                outbox.push(&Submessage::Data(data));
+            } else {
+                (1..).map_while(|number| fragment(data, number)).for_each(|part| outbox.push(&part));
+            }
+        }
+        for (data, nack) in nacks.iter().filter_map(|(number, nack)| Some((sample(number)?, nack))) {
+            nack.missing().filter_map(|number| fragment(data, number)).for_each(|part| outbox.push(&part));
         }
     }
 }

@@ -1,13 +1,9 @@
 use super::cdr::{Input, Output};
-use super::{Channel, SequenceNumber, parameters};
+use super::{Channel, SequenceNumber, inline_qos};
 use crate::Malformed;
 
-pub(super) const HAS_INLINE_QOS: u8 = 0x02;
 const HAS_DATA: u8 = 0x04;
 const HAS_KEY: u8 = 0x08;
-const PID_KEY_HASH: u16 = 0x0070;
-const PID_STATUS_INFO: u16 = 0x0071;
-const DISPOSED_OR_UNREGISTERED: u8 = 0x03;
 /// The two entity ids and the sequence number.
 const FIXED_FIELDS: u16 = 16;
 
@@ -32,21 +28,9 @@ impl<'a> Data<'a> {
         if sequence.0 == 0 {
             return Err(Malformed::Invalid("the sequence number of a DATA"));
         }
-        let mut data = Self { channel, sequence, key_hash: None, alive: true, payload: &[] };
-        if flags & HAS_INLINE_QOS != 0 {
-            parameters::read(input, |id, value| {
-                match id {
-                    PID_KEY_HASH => data.key_hash = Some(value.array()?),
-                    PID_STATUS_INFO => data.alive = value.array::<4>()?[3] & DISPOSED_OR_UNREGISTERED == 0,
-                    _ => {}
-                }
-                Ok(())
-            })?;
-        }
-        if flags & (HAS_DATA | HAS_KEY) != 0 {
-            data.payload = input.rest();
-        }
-        Ok(data)
+        let (key_hash, alive) = inline_qos::read(flags, input)?;
+        let payload = if flags & (HAS_DATA | HAS_KEY) == 0 { &[] } else { input.rest() };
+        Ok(Self { channel, sequence, key_hash, alive, payload })
     }
 
     /// Returns the flags.
@@ -55,18 +39,7 @@ impl<'a> Data<'a> {
         out.u16(FIXED_FIELDS);
         self.channel.write(out);
         self.sequence.write(out);
-        let mut flags = 0;
-        if let Some(key_hash) = self.key_hash {
-            flags |= HAS_INLINE_QOS;
-            out.parameter(PID_KEY_HASH, |out| out.put(&key_hash));
-        }
-        if !self.alive {
-            flags |= HAS_INLINE_QOS;
-            out.parameter(PID_STATUS_INFO, |out| out.put(&[0, 0, 0, DISPOSED_OR_UNREGISTERED]));
-        }
-        if flags & HAS_INLINE_QOS != 0 {
-            out.sentinel();
-        }
+        let mut flags = inline_qos::write(self.key_hash, self.alive, out);
         if !self.payload.is_empty() {
             flags |= if self.alive { HAS_DATA } else { HAS_KEY };
             out.put(self.payload);

@@ -1,8 +1,8 @@
 use super::cdr::{Input, Output};
-use super::data::HAS_INLINE_QOS;
-use super::{Channel, SequenceNumber, parameters};
+use super::{Channel, Data, SequenceNumber, inline_qos};
 use crate::Malformed;
 
+const HAS_KEY: u8 = 0x04;
 /// The fields of a DATA, and the four that place the fragments.
 const FIXED_FIELDS: u16 = 28;
 
@@ -14,28 +14,47 @@ pub struct DataFrag<'a> {
     pub sequence: SequenceNumber,
     /// A sample's first fragment is 1.
     pub first_fragment: u32,
-    fragments: u16,
-    fragment_bytes: u16,
-    sample_bytes: u32,
-    payload: &'a [u8],
+    pub sample_bytes: u32,
+    pub(crate) fragment_bytes: u16,
+    pub(crate) key_hash: Option<[u8; 16]>,
+    pub(crate) alive: bool,
+    /// Whole fragments within the sample, without padding.
+    pub(crate) payload: &'a [u8],
 }
 
 impl<'a> DataFrag<'a> {
+    /// `None` if the sample has no such fragment.
+    pub(crate) fn of(sample: &Data<'a>, fragment_bytes: u16, number: u32) -> Option<Self> {
+        let Data { channel, sequence, key_hash, alive, payload } = *sample;
+        Some(Self {
+            channel,
+            sequence,
+            first_fragment: number,
+            sample_bytes: payload.len().try_into().ok()?,
+            fragment_bytes,
+            key_hash,
+            alive,
+            payload: payload.chunks(fragment_bytes.into()).nth(number.checked_sub(1)? as usize)?,
+        })
+    }
+
     pub(super) fn read(flags: u8, input: &mut Input<'a>) -> Result<Self, Malformed> {
         let (_extra_flags, to_inline_qos) = (input.u16()?, input.u16()?);
         let mut fixed = input.part(to_inline_qos.into(), "the header of a DATA_FRAG")?;
-        if flags & HAS_INLINE_QOS != 0 {
-            parameters::read(input, |_, _| Ok(()))?;
+        let (channel, sequence) = (Channel::read(&mut fixed)?, SequenceNumber::read(&mut fixed)?);
+        let (first_fragment, fragments) = (fixed.u32()?, fixed.u16()?);
+        let (fragment_bytes, sample_bytes) = (fixed.u16()?, fixed.u32()?);
+        let (key_hash, alive) = inline_qos::read(flags, input)?;
+        let start = u64::from(first_fragment.wrapping_sub(1)) * u64::from(fragment_bytes);
+        let length = u64::from(sample_bytes)
+            .saturating_sub(start)
+            .min(u64::from(fragments) * u64::from(fragment_bytes));
+        // Clause 8.3.7.3.3.
+        if sequence.0 == 0 || first_fragment == 0 || length == 0 {
+            return Err(Malformed::Invalid("the place of a DATA_FRAG"));
         }
-        Ok(Self {
-            channel: Channel::read(&mut fixed)?,
-            sequence: SequenceNumber::read(&mut fixed)?,
-            first_fragment: fixed.u32()?,
-            fragments: fixed.u16()?,
-            fragment_bytes: fixed.u16()?,
-            sample_bytes: fixed.u32()?,
-            payload: input.rest(),
-        })
+        let payload = input.take(length as usize)?;
+        Ok(Self { channel, sequence, first_fragment, sample_bytes, fragment_bytes, key_hash, alive, payload })
     }
 
     /// Returns the flags.
@@ -45,10 +64,11 @@ impl<'a> DataFrag<'a> {
         self.channel.write(out);
         self.sequence.write(out);
         out.u32(self.first_fragment);
-        out.u16(self.fragments);
+        out.u16(self.payload.len().div_ceil(self.fragment_bytes.into()) as u16);
         out.u16(self.fragment_bytes);
         out.u32(self.sample_bytes);
+        let flags = inline_qos::write(self.key_hash, self.alive, out);
         out.put(self.payload);
-        0
+        if self.alive { flags } else { flags | HAS_KEY }
     }
 }

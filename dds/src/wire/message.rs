@@ -1,7 +1,7 @@
 //! The message receiver of clause 8.3.4.
 
 use super::cdr::{ByteOrder, Input, Output};
-use super::{AckNack, Data, DataFrag, Gap, Heartbeat, LITTLE_ENDIAN, MAGIC, VERSION, kind};
+use super::{AckNack, Data, DataFrag, Gap, Heartbeat, LITTLE_ENDIAN, MAGIC, NackFrag, VERSION, kind};
 use crate::{EntityId, GuidPrefix, Malformed};
 
 /// The reader and the writer that a submessage is about.
@@ -41,6 +41,7 @@ pub enum Submessage<'a> {
     DataFrag(DataFrag<'a>),
     Heartbeat(Heartbeat),
     AckNack(AckNack),
+    NackFrag(NackFrag),
     Gap(Gap),
 }
 
@@ -51,6 +52,7 @@ impl Submessage<'_> {
             Self::DataFrag(fragment) => fragment.channel,
             Self::Heartbeat(heartbeat) => heartbeat.channel,
             Self::AckNack(acknack) => acknack.channel,
+            Self::NackFrag(nack) => nack.channel,
             Self::Gap(gap) => gap.channel,
         }
     }
@@ -66,18 +68,35 @@ pub struct Envelope<'a> {
     pub submessage: Submessage<'a>,
 }
 
-/// The submessages of a datagram, without allocation. Unknown kinds are skipped, and an error is
-/// the last item.
-pub fn decode(datagram: &[u8]) -> impl Iterator<Item = Result<Envelope<'_>, Malformed>> {
-    let mut receiver = Some(Receiver::new(datagram));
-    std::iter::from_fn(move || {
-        let step = receiver.take()?.and_then(|mut current| {
-            let envelope = current.next()?;
-            receiver = Some(Ok(current));
+/// The submessages of a datagram, without allocation. Unknown kinds are skipped. An error is the last
+/// item, and leaves those before it valid (clause 8.3.4.1).
+pub fn decode(datagram: &[u8]) -> Submessages<'_> {
+    Submessages { receiver: Some(Receiver::new(datagram)), unknown: 0 }
+}
+
+pub struct Submessages<'a> {
+    receiver: Option<Result<Receiver<'a>, Malformed>>,
+    unknown: u64,
+}
+
+impl Submessages<'_> {
+    /// How many of an unknown kind, vendors' own included, have been skipped so far.
+    pub fn unknown(&self) -> u64 {
+        self.unknown
+    }
+}
+
+impl<'a> Iterator for Submessages<'a> {
+    type Item = Result<Envelope<'a>, Malformed>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let step = self.receiver.take()?.and_then(|mut receiver| {
+            let envelope = receiver.next(&mut self.unknown)?;
+            self.receiver = Some(Ok(receiver));
             Ok(envelope)
         });
         step.transpose()
-    })
+    }
 }
 
 struct Receiver<'a> {
@@ -97,7 +116,7 @@ impl<'a> Receiver<'a> {
         Ok(Self { source: GuidPrefix(input.array()?), destination: None, rest: input.rest() })
     }
 
-    fn next(&mut self) -> Result<Option<Envelope<'a>>, Malformed> {
+    fn next(&mut self, unknown: &mut u64) -> Result<Option<Envelope<'a>>, Malformed> {
         while !self.rest.is_empty() {
             let (kind, flags, mut body) = self.split_submessage()?;
             let submessage = match kind {
@@ -105,6 +124,7 @@ impl<'a> Receiver<'a> {
                 kind::DATA_FRAG => Submessage::DataFrag(DataFrag::read(flags, &mut body)?),
                 kind::HEARTBEAT => Submessage::Heartbeat(Heartbeat::read(flags, &mut body)?),
                 kind::ACKNACK => Submessage::AckNack(AckNack::read(flags, &mut body)?),
+                kind::NACK_FRAG => Submessage::NackFrag(NackFrag::read(&mut body)?),
                 kind::GAP => Submessage::Gap(Gap::read(&mut body)?),
                 kind::INFO_DST => {
                     self.destination = Some(GuidPrefix(body.array()?)).filter(|prefix| prefix.0 != [0; 12]);
@@ -115,7 +135,11 @@ impl<'a> Receiver<'a> {
                     self.source = GuidPrefix(body.array()?);
                     continue;
                 }
-                _ => continue,
+                kind::PAD | kind::INFO_TS | kind::HEARTBEAT_FRAG => continue,
+                _ => {
+                    *unknown += 1;
+                    continue;
+                }
             };
             return Ok(Some(Envelope { source: self.source, destination: self.destination, submessage }));
         }

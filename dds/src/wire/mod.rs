@@ -1,12 +1,15 @@
 //! Messages as they travel (clause 9.4).
 
 mod acknack;
+mod bitmap;
 pub(crate) mod cdr;
 mod data;
 mod data_frag;
 mod gap;
 mod heartbeat;
+mod inline_qos;
 mod message;
+mod nack_frag;
 mod outbox;
 pub(crate) mod parameters;
 mod sequence;
@@ -17,7 +20,8 @@ pub use data::Data;
 pub use data_frag::DataFrag;
 pub use gap::Gap;
 pub use heartbeat::Heartbeat;
-pub use message::{Channel, Envelope, Submessage, decode};
+pub use message::{Channel, Envelope, Submessage, Submessages, decode};
+pub use nack_frag::NackFrag;
 pub use outbox::Outbox;
 pub use sequence::{SequenceNumber, SequenceSet};
 
@@ -38,6 +42,8 @@ mod kind {
     pub(super) const INFO_TS: u8 = 0x09;
     pub(super) const INFO_SRC: u8 = 0x0c;
     pub(super) const INFO_DST: u8 = 0x0e;
+    pub(super) const NACK_FRAG: u8 = 0x12;
+    pub(super) const HEARTBEAT_FRAG: u8 = 0x13;
     pub(super) const DATA: u8 = 0x15;
     pub(super) const DATA_FRAG: u8 = 0x16;
 }

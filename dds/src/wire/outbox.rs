@@ -1,6 +1,6 @@
 use super::cdr::{ByteOrder, Output};
-use super::{LITTLE_ENDIAN, MAGIC, Submessage, VENDOR, VERSION, kind};
-use crate::GuidPrefix;
+use super::{Channel, LITTLE_ENDIAN, MAGIC, SequenceNumber, Submessage, VENDOR, VERSION, kind};
+use crate::{Change, GuidPrefix};
 
 /// Fits an Ethernet frame, over IPv6 too. Only a single larger submessage exceeds it.
 const DATAGRAM_BYTES: usize = 1400;
@@ -25,6 +25,22 @@ impl Outbox {
         Self { full: Vec::new(), header_bytes: current.bytes.len(), current }
     }
 
+    /// For submessages that `source` passes on in the name of `author`, whose stack is from `vendor`.
+    pub fn relaying(
+        source: GuidPrefix,
+        destination: GuidPrefix,
+        author: GuidPrefix,
+        vendor: [u8; 2],
+    ) -> Self {
+        let mut outbox = Self::new(source, destination, ByteOrder::Little);
+        write_submessage(&mut outbox.current, kind::INFO_SRC, |out| {
+            [&[0; 4][..], &VERSION, &vendor, &author.0].into_iter().for_each(|field| out.put(field));
+            0
+        });
+        outbox.header_bytes = outbox.current.bytes.len();
+        outbox
+    }
+
     pub fn push(&mut self, submessage: &Submessage) {
         let out = &mut self.current;
         let start = out.bytes.len();
@@ -33,12 +49,18 @@ impl Outbox {
             Submessage::DataFrag(part) => write_submessage(out, kind::DATA_FRAG, |out| part.write(out)),
             Submessage::Heartbeat(beat) => write_submessage(out, kind::HEARTBEAT, |out| beat.write(out)),
             Submessage::AckNack(acknack) => write_submessage(out, kind::ACKNACK, |out| acknack.write(out)),
+            Submessage::NackFrag(nack) => write_submessage(out, kind::NACK_FRAG, |out| nack.write(out)),
             Submessage::Gap(gap) => write_submessage(out, kind::GAP, |out| gap.write(out)),
         }
         if out.bytes.len() > DATAGRAM_BYTES && start > self.header_bytes {
             self.full.push(out.bytes[..start].to_vec());
             out.bytes.drain(self.header_bytes..start);
         }
+    }
+
+    /// Sends a change whole, and outside the reliable protocol.
+    pub fn push_change(&mut self, channel: Channel, sequence: SequenceNumber, change: &Change) {
+        self.push(&Submessage::Data(change.as_data(channel, sequence)));
     }
 
     #[must_use]

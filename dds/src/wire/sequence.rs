@@ -1,3 +1,4 @@
+use super::bitmap::{self, Bitmap};
 use super::cdr::{Input, Output};
 use crate::Malformed;
 
@@ -29,20 +30,15 @@ impl SequenceNumber {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct SequenceSet {
     base: SequenceNumber,
-    words: [u32; 8],
+    members: Bitmap,
 }
 
 impl SequenceSet {
-    pub(crate) const SPAN: u64 = 256;
+    pub(crate) const SPAN: u64 = bitmap::SPAN;
 
     /// Leaves out the members that are below the base or too far above it.
     pub(crate) fn new(base: SequenceNumber, members: impl IntoIterator<Item = SequenceNumber>) -> Self {
-        let mut words = [0; 8];
-        let offsets = members.into_iter().filter_map(|member| member.0.checked_sub(base.0));
-        for offset in offsets.filter(|&offset| offset < Self::SPAN) {
-            words[offset as usize / 32] |= Self::bit(offset);
-        }
-        Self { base, words }
+        Self { base, members: Bitmap::new(base.0, members.into_iter().map(|member| member.0)) }
     }
 
     pub fn base(&self) -> SequenceNumber {
@@ -50,31 +46,15 @@ impl SequenceSet {
     }
 
     pub fn members(&self) -> impl Iterator<Item = SequenceNumber> {
-        let present = |&offset: &u64| self.words[offset as usize / 32] & Self::bit(offset) != 0;
-        (0..Self::SPAN).filter(present).map(|offset| SequenceNumber(self.base.0 + offset))
-    }
-
-    fn bit(offset: u64) -> u32 {
-        0x8000_0000 >> (offset % 32)
+        self.members.offsets().map(|offset| SequenceNumber(self.base.0 + offset))
     }
 
     pub(super) fn read(input: &mut Input) -> Result<Self, Malformed> {
-        let (base, bits) = (SequenceNumber::read(input)?, input.u32()?);
-        if u64::from(bits) > Self::SPAN {
-            return Err(Malformed::Invalid("the size of a sequence number set"));
-        }
-        let mut words = [0; 8];
-        for (word, start) in words.iter_mut().zip((0..bits).step_by(32)) {
-            // The bits beyond the stated size are undefined.
-            *word = input.u32()? & !u32::MAX.unbounded_shr(bits - start);
-        }
-        Ok(Self { base, words })
+        Ok(Self { base: SequenceNumber::read(input)?, members: Bitmap::read(input)? })
     }
 
     pub(super) fn write(&self, out: &mut Output) {
-        let bits = self.members().last().map_or(0, |last| last.0 - self.base.0 + 1) as usize;
         self.base.write(out);
-        out.u32(bits as u32);
-        self.words[..bits.div_ceil(32)].iter().for_each(|&word| out.u32(word));
+        self.members.write(out);
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use takt_dds::{
     ByteOrder, Change, Channel, EndpointData, Envelope, Malformed, Origin, Outbox, ParticipantData,
-    ReliableReader, Role, Submessage, decode,
+    ReliableReader, Role, Strictness, Submessage, decode,
 };
 
 const WITH_BRAKE: [&str; 5] = [
@@ -47,7 +47,12 @@ fn announcements_have_the_qos_that_the_applications_set() {
         assert_eq!((writer.qos.deadline, writer.qos.latency_budget), (millis(500), millis(2)), "{name}");
         assert_eq!((reader.qos.deadline, reader.qos.latency_budget), (millis(1000), millis(5)), "{name}");
         assert_eq!(reader.qos.partitions, ["chassis"]);
-        assert!(reader.qos.reliable && writer.qos.satisfies(&reader.qos), "{name}");
+        assert!(
+            reader.qos.reliable && writer.qos.shortfalls(&reader.qos, Strictness::Standard).count() == 0,
+            "{name}"
+        );
+        assert_eq!(writer.type_hash, reader.type_hash);
+        assert_eq!(writer.type_hash.is_some(), name.contains("cyclone"), "{name}");
         let a_reader_ended = readers.iter().any(|reader| ended.contains(&reader.guid));
         assert_eq!(a_reader_ended, name.contains("clean"), "{name}");
     }

@@ -1,0 +1,50 @@
+use super::bitmap::Bitmap;
+use super::cdr::{Input, Output};
+use super::{Channel, SequenceNumber};
+use crate::Malformed;
+
+/// A reader asks for some fragments of one sample.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NackFrag {
+    pub channel: Channel,
+    pub sequence: SequenceNumber,
+    base: u32,
+    missing: Bitmap,
+    pub count: u32,
+}
+
+impl NackFrag {
+    /// Asks for the first of `missing`, and for those that follow closely enough.
+    pub(crate) fn new(
+        channel: Channel,
+        sequence: SequenceNumber,
+        missing: impl Iterator<Item = u32>,
+        count: u32,
+    ) -> Self {
+        let mut missing = missing.peekable();
+        let base = missing.peek().copied().unwrap_or(1);
+        Self { channel, sequence, base, missing: Bitmap::new(base.into(), missing.map(u64::from)), count }
+    }
+
+    /// A sample's first fragment is 1.
+    pub fn missing(&self) -> impl Iterator<Item = u32> + use<> {
+        let base = self.base;
+        self.missing.offsets().filter_map(move |offset| base.checked_add(offset as u32))
+    }
+
+    pub(super) fn read(input: &mut Input) -> Result<Self, Malformed> {
+        let (channel, sequence, base) = (Channel::read(input)?, SequenceNumber::read(input)?, input.u32()?);
+        Ok(Self { channel, sequence, base, missing: Bitmap::read(input)?, count: input.u32()? })
+    }
+
+    /// Returns the flags.
+    pub(super) fn write(&self, out: &mut Output) -> u8 {
+        self.channel.write(out);
+        self.sequence.write(out);
+        out.u32(self.base);
+        self.missing.write(out);
+        out.u32(self.count);
+        0
+    }
+}

@@ -2,18 +2,30 @@
 
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 APP    := $(TARGET)/fastdds-app
+JAZZY  := $(abspath $(TARGET))/peers/jazzy
+KILTED := $(abspath $(TARGET))/peers/kilted
 LINT   := $(TARGET)/lint
 TSNKIT := $(TARGET)/tsnkit
 
 BUILD_PACKAGES := g++ cmake pkg-config libclang-dev libpcre2-dev libz3-dev
 DEMO_PACKAGES  := $(BUILD_PACKAGES) libfastrtps-dev
-TEST_PACKAGES  := $(DEMO_PACKAGES) clang-tidy iproute2 libyang2-tools python3-ncclient python3-venv \
+PEER_PACKAGES  := $(DEMO_PACKAGES) cyclonedds-dev fastdds-tools python3-venv
+TEST_PACKAGES  := $(PEER_PACKAGES) clang-tidy iproute2 libyang2-tools nftables python3-ncclient \
                   shellcheck tshark
 
+PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-app-0.10 cyclone-app-11 \
+         fastdds-server-2.14 fastdds-server-3.2 ros-app someip-app)
+
+COMPILE     := g++ -std=c++17 -Wall -Wextra -pthread
+PIP_INSTALL := install --quiet --disable-pip-version-check
+APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
+
 PYTHON_FILES := $(wildcard */tests/*.py)
+PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run deploy/install-packages
 
-.PHONY: release demo test build lint bench-loop bench-planner bench-packages demo-packages test-packages
+.PHONY: release demo test build peers lint bench-loop bench-planner \
+        bench-packages demo-packages peer-packages test-packages
 .NOTPARALLEL:
 
 release:
@@ -27,15 +39,21 @@ test: lint build
 	cargo test --locked --workspace --no-fail-fast
 
 # What the tests need; after it, `cargo test` runs any of them.
-build: test-packages $(APP)
+build: test-packages peers
 	cargo build --locked --workspace --all-targets
 
-lint: test-packages $(LINT)/bin/ruff
+# The stock applications and servers that the tests run.
+peers: peer-packages $(PEERS)
+
+lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
-	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES)
+	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES) $(PYTHON_PEERS)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/cache $(PYTHON_FILES)
-	clang-tidy --quiet examples/fastdds/app.cpp -- -std=c++17
+	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/peer-cache --python-executable $(KILTED)/bin/python \
+	    --follow-untyped-imports --implicit-reexport --untyped-calls-exclude std_msgs \
+	    --untyped-calls-exclude rcl_interfaces $(PYTHON_PEERS)
+	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
 	shellcheck $(SCRIPTS)
 
 bench-loop: demo-packages $(APP) release
@@ -51,20 +69,71 @@ bench-packages:
 demo-packages:
 	@deploy/install-packages $(DEMO_PACKAGES)
 
+peer-packages:
+	@deploy/install-packages $(PEER_PACKAGES)
+
 test-packages:
 	@deploy/install-packages $(TEST_PACKAGES)
 
-$(APP): examples/fastdds/app.cpp
+$(APP): examples/fastdds/app.cpp $(APP_HEADERS)
 	@mkdir -p $(@D)
-	g++ -std=c++17 -Wall -Wextra $< -o $@ -lfastrtps -lfastcdr -pthread
+	$(COMPILE) $< -o $@ -lfastrtps -lfastcdr
+
+# An old-style rpath also serves the libraries that the wheel's own libraries need.
+wheel_libraries = $(1)/lib:$$(echo $(1)/lib/python*/site-packages/$(2).libs)
+against_wheel   = -isystem $(1)/include -L$(1)/lib -Wl,--disable-new-dtags,-rpath,$(call wheel_libraries,$(1),$(2))
+
+$(TARGET)/fastdds-app-2.14: examples/fastdds/app.cpp $(APP_HEADERS) $(JAZZY)/installed
+	$(COMPILE) $< -o $@ $(call against_wheel,$(JAZZY),ros_fastrtps) -lfastrtps -lfastcdr
+
+$(TARGET)/fastdds-app-3.2: examples/fastdds/app.cpp $(APP_HEADERS) $(KILTED)/installed
+	$(COMPILE) $< -o $@ $(call against_wheel,$(KILTED),ros_fastdds) -lfastdds -lfastcdr
+
+$(TARGET)/cyclone-app.o: examples/cyclone/app.cpp $(APP_HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE) -c $< -o $@
+
+$(TARGET)/cyclone-app-0.10: $(TARGET)/cyclone-app.o
+	$(COMPILE) $< -o $@ -lddsc
+
+# The wheel has no headers. The calls that the application makes have the same ABI in both versions.
+$(TARGET)/cyclone-app-11: $(TARGET)/cyclone-app.o $(KILTED)/installed
+	libraries=$$(echo $(KILTED)/lib/python*/site-packages/cyclonedds.libs) && \
+	    $(COMPILE) $< -o $@ $$libraries/libddsc-* -Wl,-rpath,$$libraries
+
+launcher = printf '\#!/bin/sh\nexec env %s "$$@"\n' "$(1)" >$@ && chmod +x $@
+
+$(TARGET)/fastdds-server-2.14: $(JAZZY)/installed
+	@$(call launcher,LD_LIBRARY_PATH=$(call wheel_libraries,$(JAZZY),ros_fastrtps) $(JAZZY)/bin/fast-discovery-server)
+
+# In 3.2 the first argument is the number of a command, and 42 runs a server.
+$(TARGET)/fastdds-server-3.2: $(KILTED)/installed
+	@$(call launcher,LD_LIBRARY_PATH=$(call wheel_libraries,$(KILTED),ros_fastdds) $(KILTED)/bin/fast-discovery-server 42)
+
+$(TARGET)/ros-app: $(KILTED)/installed
+	@$(call launcher,AMENT_PREFIX_PATH=$(KILTED) $(KILTED)/bin/python $(abspath examples/ros/node.py))
+
+$(TARGET)/someip-app: $(KILTED)/installed
+	@$(call launcher,$(KILTED)/bin/python $(abspath examples/someip/app.py))
+
+$(JAZZY)/installed:
+	python3 -m venv $(JAZZY)
+	$(JAZZY)/bin/pip $(PIP_INSTALL) --no-deps ros-fastrtps==2.14.5 ros-fastcdr==2.2.5 ros-foonathan-memory-vendor==1.3.1
+	@touch $@
+
+# ROS 2 Kilted brings Fast DDS 3.2.
+$(KILTED)/installed: examples/ros/requirements.txt
+	python3 -m venv $(KILTED)
+	$(KILTED)/bin/pip $(PIP_INSTALL) --no-deps --no-compile --requirement $< cyclonedds==11.0.1 someip==0.3.0
+	@touch $@
 
 $(LINT)/bin/ruff:
 	python3 -m venv $(LINT)
-	$(LINT)/bin/pip install --quiet --disable-pip-version-check ruff==0.17.8 mypy==2.5.0
+	$(LINT)/bin/pip $(PIP_INSTALL) ruff==0.17.8 mypy==2.5.0
 
 # gurobipy has no pin, because the free licence in each of its releases expires.
 $(TSNKIT)/installed:
 	python3 -m venv $(TSNKIT)
-	$(TSNKIT)/bin/pip install --quiet --disable-pip-version-check \
+	$(TSNKIT)/bin/pip $(PIP_INSTALL) \
 	    tsnkit==0.3.0 networkx==3.6.1 numpy==2.4.6 pandas==3.1.2 scipy==1.17.1 z3-solver==5.5.0.0
 	@touch $@

@@ -1,204 +1,50 @@
-// A stock Fast DDS 2.9 participant whose writers and readers find their peers through ROS_DISCOVERY_SERVER.
-//
-//   g++ -std=c++17 -Wall -Wextra examples/fastdds/app.cpp -o target/fastdds-app -lfastrtps -lfastcdr -pthread
+// A stock Fast DDS participant whose writers and readers find their peers through ROS_DISCOVERY_SERVER.
+// `make peers` builds it for Fast DDS 2.9, 2.14 and 3.2. options.hpp has its command line.
 
-#include <arpa/inet.h>
-#include <poll.h>
-#include <sys/signalfd.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 
-#include <algorithm>
-#include <array>
-#include <charconv>
-#include <chrono>
-#include <csignal>
-#include <cstring>
-#include <iostream>
+#include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
-#include <stdexcept>
-#include <string>
-#include <vector>
 
 #include <fastdds/dds/domain/DomainParticipant.hpp>
 #include <fastdds/dds/domain/DomainParticipantFactory.hpp>
-#include <fastdds/dds/domain/DomainParticipantListener.hpp>
 #include <fastdds/dds/publisher/DataWriter.hpp>
 #include <fastdds/dds/publisher/Publisher.hpp>
 #include <fastdds/dds/subscriber/DataReader.hpp>
 #include <fastdds/dds/subscriber/SampleInfo.hpp>
 #include <fastdds/dds/subscriber/Subscriber.hpp>
-#include <fastdds/rtps/transport/UDPv4TransportDescriptor.h>
-#include <fastrtps/utils/IPLocator.h>
 
-namespace fdds = eprosima::fastdds::dds;
-namespace rtps = eprosima::fastrtps::rtps;
-using eprosima::fastrtps::Duration_t;
+#include "options.hpp"
+#include "process.hpp"
+#include "versions.hpp"
 
 namespace {
 
-constexpr const char* usage = R"(usage: ROS_DISCOVERY_SERVER=IP:PORT fastdds-app (writer|reader [OPTION]...)...
-Each 'writer' or 'reader' starts an endpoint, and the options after it are its own:
-  --topic NAME           (Example)
-  --reliable             (best effort)
-  --deadline-us N        a writer's deadline is the period of its flows (infinite)
-  --latency-us N         a reader's latency budget is the bound of its flows (0)
-  --size BYTES           of the serialized sample, with its 4-byte header (68)
-  --user-data TEXT       hints, such as 'tsn.priority=7;'
-  --partition NAME       may be repeated
-  --port PORT            where it receives (the participant's port, from 7411 on)
-These are the participant's, and may come anywhere:
-  --address IP           the only address that it announces and uses (127.0.0.1)
-  --property KEY=VALUE   a propagated property; may be repeated
-  --lease-ms N           (20000)
-  --interval-ms N        between the samples of each writer (100)
-  --max-datagram BYTES   larger samples go as RTPS fragments (65500)
-It prints a line for each event, with the microseconds since its start:
-  US started | US stopped
-  US matched|unmatched PEERS writer|reader TOPIC
-  US received SAMPLES reader TOPIC
-It exits on SIGTERM, on SIGINT, or when a pipe on its standard input is closed.
-)";
-
-constexpr uint32_t encapsulation_bytes = 4;
 constexpr int64_t micros_per_second = 1'000'000;
-
-struct EndpointOptions {
-    bool writer = false;
-    std::string topic = "Example";
-    bool reliable = false;
-    uint32_t deadline_us = 0;
-    uint32_t latency_us = 0;
-    uint32_t size = 68;
-    std::string user_data;
-    std::vector<std::string> partitions;
-    uint32_t port = 0;
-};
-
-struct Options {
-    std::string address = "127.0.0.1";
-    std::vector<rtps::Property> properties;
-    uint32_t lease_ms = 20'000;
-    uint32_t interval_ms = 100;
-    uint32_t max_datagram = 65'500;
-    std::vector<EndpointOptions> endpoints;
-};
-
-uint32_t number(const std::string& flag, const std::string& text, uint32_t least, uint32_t most = INT32_MAX) {
-    uint32_t value = 0;
-    const char* end = text.data() + text.size();
-    const auto [stop, error] = std::from_chars(text.data(), end, value);
-    if (error != std::errc() || stop != end || value < least || value > most) {
-        throw std::invalid_argument(flag + ": '" + text + "' is not a number from " + std::to_string(least) +
-                                    " to " + std::to_string(most));
-    }
-    return value;
-}
-
-rtps::Property property(const std::string& text) {
-    const size_t equals = text.find('=');
-    if (equals == std::string::npos) {
-        throw std::invalid_argument("--property: '" + text + "' is not KEY=VALUE");
-    }
-    rtps::Property result(text.substr(0, equals), text.substr(equals + 1));
-    result.propagate(true);
-    return result;
-}
-
-EndpointOptions& last_endpoint(Options& options, const std::string& flag) {
-    if (options.endpoints.empty()) throw std::invalid_argument(flag + ": 'writer' or 'reader' must come first");
-    return options.endpoints.back();
-}
-
-void set_option(Options& options, const std::string& flag, const std::string& value) {
-    const auto endpoint = [&]() -> EndpointOptions& { return last_endpoint(options, flag); };
-    if (flag == "--address") options.address = value;
-    else if (flag == "--property") options.properties.push_back(property(value));
-    else if (flag == "--lease-ms") options.lease_ms = number(flag, value, 100);
-    else if (flag == "--interval-ms") options.interval_ms = number(flag, value, 1);
-    else if (flag == "--max-datagram") options.max_datagram = number(flag, value, 1400, 65'500);
-    else if (flag == "--topic") endpoint().topic = value;
-    else if (flag == "--deadline-us") endpoint().deadline_us = number(flag, value, 1);
-    else if (flag == "--latency-us") endpoint().latency_us = number(flag, value, 0);
-    else if (flag == "--size") endpoint().size = number(flag, value, 2 * encapsulation_bytes, 16 << 20);
-    else if (flag == "--user-data") endpoint().user_data = value;
-    else if (flag == "--partition") endpoint().partitions.push_back(value);
-    else if (flag == "--port") endpoint().port = number(flag, value, 1, UINT16_MAX);
-    else throw std::invalid_argument(flag + ": no such option");
-}
-
-Options parse(const std::vector<std::string>& words) {
-    Options options;
-    for (size_t i = 0; i < words.size(); ++i) {
-        const std::string& word = words[i];
-        if (word == "writer" || word == "reader") options.endpoints.emplace_back().writer = word == "writer";
-        else if (word == "--reliable") last_endpoint(options, word).reliable = true;
-        else if (++i < words.size()) set_option(options, word, words[i]);
-        else throw std::invalid_argument(word + ": no such option, or its value is missing");
-    }
-    if (options.endpoints.empty()) throw std::invalid_argument("there is no writer and no reader");
-    // Without a server, Fast DDS would fall back to multicast discovery.
-    const char* server = std::getenv("ROS_DISCOVERY_SERVER");
-    if (server == nullptr || *server == '\0') throw std::invalid_argument("ROS_DISCOVERY_SERVER is not set");
-    return options;
-}
-
-const auto start = std::chrono::steady_clock::now();
-
-void report(const std::string& event) {
-    static std::mutex mutex;
-    const std::lock_guard lock(mutex);
-    const auto elapsed = std::chrono::steady_clock::now() - start;
-    std::cout << elapsed / std::chrono::microseconds(1) << ' ' << event << std::endl;
-}
+constexpr const char* discovery_group = "239.255.0.1";
 
 Duration_t duration(int64_t micros) {
     return {static_cast<int32_t>(micros / micros_per_second), static_cast<uint32_t>(micros % micros_per_second * 1000)};
 }
 
-// An array of octets. Only its size matters to the network, so samples are all zeros.
-class Blob : public fdds::TopicDataType {
+class Events : public DiscoveryListener {
 public:
-    Blob(const std::string& topic, uint32_t size) {
-        // A participant has one type of each name, and its topics may differ in size.
-        setName((topic + "_Blob").c_str());
-        m_typeSize = size;
-        m_isGetKeyDefined = false;
-    }
+    explicit Events(bool reports_discovery) : reports_discovery_(reports_discovery) {}
 
-    bool serialize(void* /*sample*/, rtps::SerializedPayload_t* payload) override {
-        std::memset(payload->data, 0, m_typeSize);
-        payload->data[1] = CDR_LE;
-        payload->encapsulation = CDR_LE;
-        payload->length = m_typeSize;
-        return true;
-    }
-
-    bool deserialize(rtps::SerializedPayload_t* /*payload*/, void* /*sample*/) override { return true; }
-    std::function<uint32_t()> getSerializedSizeProvider(void* /*sample*/) override {
-        return [size = m_typeSize] { return size; };
-    }
-    void* createData() override { return new char(); }
-    void deleteData(void* sample) override { delete static_cast<char*>(sample); }
-    bool getKey(void* /*sample*/, rtps::InstanceHandle_t* /*key*/, bool /*md5*/) override { return false; }
-};
-
-class Events : public fdds::DomainParticipantListener {
-public:
     void on_publication_matched(fdds::DataWriter* writer, const fdds::PublicationMatchedStatus& status) override {
-        report_match(status, " writer " + writer->get_topic()->get_name());
+        report_match(status.current_count_change, status.current_count, "writer " + writer->get_topic()->get_name());
     }
 
     void on_subscription_matched(fdds::DataReader* reader, const fdds::SubscriptionMatchedStatus& status) override {
-        report_match(status, " reader " + reader->get_topicdescription()->get_name());
+        const std::string topic = reader->get_topicdescription()->get_name();
+        report_match(status.current_count_change, status.current_count, "reader " + topic);
     }
 
     void on_data_available(fdds::DataReader* reader) override {
         char sample = 0;
         fdds::SampleInfo info;
-        while (reader->take_next_sample(&sample, &info) == ReturnCode_t::RETCODE_OK) {
+        while (reader->take_next_sample(&sample, &info) == ok) {
             if (!info.valid_data) continue;
             const std::lock_guard lock(mutex_);
             const std::string count = std::to_string(++received_[reader]);
@@ -207,11 +53,11 @@ public:
     }
 
 private:
-    static void report_match(const fdds::MatchedStatus& status, const std::string& endpoint) {
-        const char* event = status.current_count_change > 0 ? "matched " : "unmatched ";
-        report(event + std::to_string(status.current_count) + endpoint);
+    void discovered(const fdds::DomainParticipant& own, const rtps::GUID_t& guid, const std::string& name) override {
+        if (reports_discovery_ && guid.guidPrefix != own.guid().guidPrefix) report("discovered " + name);
     }
 
+    bool reports_discovery_;
     std::mutex mutex_;
     std::map<const fdds::DataReader*, uint64_t> received_;
 };
@@ -225,38 +71,52 @@ rtps::Locator_t locator(const std::string& address, uint32_t port) {
 // Set before Fast DDS opens a socket; see bind() below.
 in_addr_t loopback_alias = INADDR_ANY;
 
-void use_only_address(const Options& options, fdds::DomainParticipantQos& qos) {
-    in_addr address{};
-    if (inet_pton(AF_INET, options.address.c_str(), &address) != 1 || address.s_addr == INADDR_ANY) {
-        throw std::invalid_argument("--address: '" + options.address + "' is not an IPv4 address of a host");
-    }
+void use_only_addresses(const Options& options, fdds::DomainParticipantQos& qos) {
     auto udp = std::make_shared<eprosima::fastdds::rtps::UDPv4TransportDescriptor>();
-    udp->maxMessageSize = options.max_datagram;
-    if (ntohl(address.s_addr) >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET) loopback_alias = address.s_addr;
-    else udp->interfaceWhiteList.push_back(options.address);
+    udp->maxMessageSize = options.max_datagram.value_or(udp->maxMessageSize);
+    for (const std::string& address : options.addresses) {
+        const in_addr_t number = ipv4("--address", address);
+        if (number >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET) loopback_alias = htonl(number);
+        else udp->interfaceWhiteList.push_back(address);
+        // With unicast locators given, Fast DDS adds no multicast ones. It replaces port 0 with its default.
+        qos.wire_protocol().builtin.metatrafficUnicastLocatorList.push_back(locator(address, 0));
+        qos.wire_protocol().default_unicast_locator_list.push_back(locator(address, 0));
+    }
+    const bool joins_group = std::any_of(options.endpoints.begin(), options.endpoints.end(),
+                                         [](const EndpointOptions& endpoint) { return endpoint.multicast; });
+    if (loopback_alias != INADDR_ANY && (options.addresses.size() > 1 || options.simple || joins_group)) {
+        throw std::invalid_argument("a loopback address allows neither multicast nor a second address");
+    }
     qos.transport().use_builtin_transports = false;
     qos.transport().user_transports.push_back(udp);
-
-    // With unicast locators given, Fast DDS adds no multicast ones. It replaces port 0 with its default.
-    qos.wire_protocol().builtin.metatrafficUnicastLocatorList.push_back(locator(options.address, 0));
-    qos.wire_protocol().default_unicast_locator_list.push_back(locator(options.address, 0));
 }
 
 fdds::DomainParticipantQos participant_qos(const Options& options) {
     fdds::DomainParticipantQos qos;
-    use_only_address(options, qos);
-    auto& discovery = qos.wire_protocol().builtin.discovery_config;
-    const int64_t lease_us = int64_t{options.lease_ms} * 1000;
-    discovery.leaseDuration = duration(lease_us);
-    discovery.leaseDuration_announcementperiod = duration(std::min(lease_us / 4, 3 * micros_per_second));
-    qos.properties().properties() = options.properties;
+    use_only_addresses(options, qos);
+    auto& builtin = qos.wire_protocol().builtin;
+    builtin.discovery_config.leaseDuration = duration(int64_t{options.lease_ms} * 1000);
+    builtin.discovery_config.leaseDuration_announcementperiod = duration(int64_t{options.announce_ms} * 1000);
+    if (options.super_client) become_super_client(qos, options.servers);
+    if (options.simple) {
+        unsetenv("ROS_DISCOVERY_SERVER");
+        builtin.metatrafficMulticastLocatorList.push_back(locator(discovery_group, 0));
+    }
+    for (const auto& [key, value] : options.properties) {
+        qos.properties().properties().emplace_back(key, value).propagate(true);
+    }
     return qos;
 }
 
 template <typename Qos>
-Qos endpoint_qos(const EndpointOptions& options, const std::string& address) {
+Qos endpoint_qos(const EndpointOptions& options, const std::vector<std::string>& addresses) {
     Qos qos;
-    if (options.port > 0) qos.endpoint().unicast_locator_list.push_back(locator(address, options.port));
+    for (const std::string& address : addresses) {
+        if (options.port > 0) qos.endpoint().unicast_locator_list.push_back(locator(address, options.port));
+    }
+    if (const auto& group = options.multicast) {
+        qos.endpoint().multicast_locator_list.push_back(locator(group->address, group->port));
+    }
     qos.reliability().kind = options.reliable ? fdds::RELIABLE_RELIABILITY_QOS : fdds::BEST_EFFORT_RELIABILITY_QOS;
     if (options.deadline_us > 0) qos.deadline().period = duration(options.deadline_us);
     qos.latency_budget().duration = duration(options.latency_us);
@@ -268,10 +128,22 @@ Qos endpoint_qos(const EndpointOptions& options, const std::string& address) {
 }
 
 template <typename Qos>
-Qos group_qos(const EndpointOptions& options) {
-    Qos qos;
-    for (const std::string& name : options.partitions) qos.partition().push_back(name.c_str());
+Qos in_partitions(Qos qos, const std::vector<std::string>& names) {
+    qos.partition().clear();
+    for (const std::string& name : names) qos.partition().push_back(name.c_str());
     return qos;
+}
+
+template <typename Group, typename Endpoint>
+void change_qos(const EndpointOptions& options, Group& group, Endpoint& endpoint) {
+    if (!options.later_partitions.empty() &&
+        group.set_qos(in_partitions(group.get_qos(), options.later_partitions)) != ok) {
+        throw std::runtime_error("Fast DDS refused the later partitions");
+    }
+    if (options.later_deadline_us == 0) return;
+    auto qos = endpoint.get_qos();
+    qos.deadline().period = duration(options.later_deadline_us);
+    if (endpoint.set_qos(qos) != ok) throw std::runtime_error("Fast DDS refused the later deadline");
 }
 
 template <typename Entity>
@@ -282,50 +154,43 @@ Entity* created(Entity* entity, const std::string& what) {
 
 fdds::Topic* topic_of(const EndpointOptions& options, fdds::DomainParticipant& participant) {
     if (auto* known = participant.lookup_topicdescription(options.topic)) return dynamic_cast<fdds::Topic*>(known);
-    const fdds::TypeSupport type(new Blob(options.topic, options.size));
+    const fdds::TypeSupport type(new Blob(options.type, options.size));
     type.register_type(&participant);
     return created(participant.create_topic(options.topic, type.get_type_name(), fdds::TopicQos()), "topic");
 }
 
-// Returns the writers; a reader needs no further attention.
-std::vector<fdds::DataWriter*> create_endpoints(const Options& options, fdds::DomainParticipant& participant) {
+struct Endpoints {
+    std::vector<fdds::DataWriter*> writers;
+    std::vector<std::function<void()>> changes;
+};
+
+Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& participant) {
     // Empty masks leave every event to the participant's listener.
     const fdds::StatusMask none = fdds::StatusMask::none();
-    std::vector<fdds::DataWriter*> writers;
+    Endpoints endpoints;
     for (const EndpointOptions& endpoint : options.endpoints) {
         fdds::Topic* topic = topic_of(endpoint, participant);
         if (endpoint.writer) {
-            auto* group = participant.create_publisher(group_qos<fdds::PublisherQos>(endpoint), nullptr, none);
-            const auto qos = endpoint_qos<fdds::DataWriterQos>(endpoint, options.address);
-            writers.push_back(created(created(group, "publisher")->create_datawriter(topic, qos), "writer"));
+            const auto group_qos = in_partitions(fdds::PublisherQos(), endpoint.partitions);
+            auto* group = created(participant.create_publisher(group_qos, nullptr, none), "publisher");
+            const auto qos = endpoint_qos<fdds::DataWriterQos>(endpoint, options.addresses);
+            auto* writer = created(group->create_datawriter(topic, qos), "writer");
+            endpoints.writers.push_back(writer);
+            endpoints.changes.emplace_back([&endpoint, group, writer] { change_qos(endpoint, *group, *writer); });
         } else {
-            auto* group = participant.create_subscriber(group_qos<fdds::SubscriberQos>(endpoint), nullptr, none);
-            const auto qos = endpoint_qos<fdds::DataReaderQos>(endpoint, options.address);
-            created(created(group, "subscriber")->create_datareader(topic, qos), "reader");
+            const auto group_qos = in_partitions(fdds::SubscriberQos(), endpoint.partitions);
+            auto* group = created(participant.create_subscriber(group_qos, nullptr, none), "subscriber");
+            const auto qos = endpoint_qos<fdds::DataReaderQos>(endpoint, options.addresses);
+            auto* reader = created(group->create_datareader(topic, qos), "reader");
+            endpoints.changes.emplace_back([&endpoint, group, reader] { change_qos(endpoint, *group, *reader); });
         }
     }
-    return writers;
-}
-
-// Call it before any thread starts, so that all of them inherit the mask.
-int stop_signals() {
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-    return signalfd(-1, &signals, 0);
-}
-
-// A pipe that closes means that the parent has gone. /dev/null, which a background job gets, never hangs up.
-bool told_to_stop(int signals, int wait_ms) {
-    std::array<pollfd, 2> sources{{{signals, POLLIN, 0}, {STDIN_FILENO, POLLHUP, 0}}};
-    return poll(sources.data(), sources.size(), wait_ms) > 0;
+    return endpoints;
 }
 
 void run(const Options& options) {
-    const int signals = stop_signals();
-    Events events;
+    const Pace pace(options);
+    Events events(options.super_client);
     auto* factory = fdds::DomainParticipantFactory::get_instance();
     // Deleting the participant is what tells the server of a clean exit.
     const auto leave = [factory](fdds::DomainParticipant* participant) {
@@ -334,13 +199,19 @@ void run(const Options& options) {
     };
     fdds::StatusMask heard = fdds::StatusMask::publication_matched();
     heard << fdds::StatusMask::subscription_matched() << fdds::StatusMask::data_available();
+    const fdds::DomainParticipantQos qos = participant_qos(options);
     const std::unique_ptr<fdds::DomainParticipant, decltype(leave)> participant(
-        created(factory->create_participant(0, participant_qos(options), &events, heard), "participant"), leave);
-    const std::vector<fdds::DataWriter*> writers = create_endpoints(options, *participant);
+        created(factory->create_participant(options.domain, qos, &events, heard), "participant"), leave);
+    const Endpoints endpoints = create_endpoints(options, *participant);
     report("started");
     char sample = 0;
-    while (!told_to_stop(signals, writers.empty() ? -1 : static_cast<int>(options.interval_ms))) {
-        for (fdds::DataWriter* writer : writers) writer->write(&sample);
+    for (Next next = pace.wait(); next != Next::stop; next = pace.wait()) {
+        if (next == Next::change) {
+            for (const auto& change : endpoints.changes) change();
+            report("changed");
+        } else {
+            for (fdds::DataWriter* writer : endpoints.writers) writer->write(&sample);
+        }
     }
 }
 
@@ -360,16 +231,4 @@ extern "C" int bind(int socket, const sockaddr* address, socklen_t length) noexc
     return static_cast<int>(syscall(SYS_bind, socket, &narrowed, length));
 }
 
-int main(int argc, char** argv) {
-    try {
-        run(parse({argv + 1, argv + argc}));
-        report("stopped");
-        return 0;
-    } catch (const std::invalid_argument& error) {
-        std::cerr << "error: " << error.what() << '\n' << usage;
-        return 2;
-    } catch (const std::exception& error) {
-        std::cerr << "error: " << error.what() << '\n';
-        return 1;
-    }
-}
+int main(int argc, char** argv) { return exit_status(run, argc, argv); }

@@ -1,29 +1,106 @@
-//! Stock Fast DDS applications: `examples/fastdds/app.cpp`.
+//! Stock DDS applications and servers, as `make peers` builds them from `examples/`.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use takt_model::Network;
 
-use crate::{Process, program};
+use crate::{Process, example, program};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stack {
+    FastDds29,
+    FastDds214,
+    FastDds32,
+    Ros2,
+    Cyclone010,
+    Cyclone11,
+}
+
+impl Stack {
+    pub const ALL: [Self; 6] =
+        [Self::FastDds29, Self::FastDds214, Self::FastDds32, Self::Ros2, Self::Cyclone010, Self::Cyclone11];
+
+    /// `servers` are separated by semicolons, in the order of their ids. `arguments` are split at spaces.
+    pub fn command(self, address: IpAddr, servers: &str, arguments: &str) -> Result<Command> {
+        let name = match self {
+            Self::FastDds29 => "fastdds-app",
+            Self::FastDds214 => "fastdds-app-2.14",
+            Self::FastDds32 => "fastdds-app-3.2",
+            Self::Ros2 => "ros-app",
+            Self::Cyclone010 => "cyclone-app-0.10",
+            Self::Cyclone11 => "cyclone-app-11",
+        };
+        let mut command = peer(name, address, arguments)?;
+        command.env("ROS_DISCOVERY_SERVER", servers);
+        Ok(command)
+    }
+
+    /// The name that discovery carries for an application's `--topic`.
+    pub fn wire_topic(self, topic: &str) -> String {
+        if self == Self::Ros2 { format!("rt/{topic}") } else { topic.to_owned() }
+    }
+}
+
+/// `fast-discovery-server`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum StockServer {
+    FastDds29,
+    FastDds214,
+    FastDds32,
+}
+
+impl StockServer {
+    pub fn command(self, id: u8, address: SocketAddr) -> Result<Command> {
+        let mut command = match self {
+            Self::FastDds29 => Command::new("fast-discovery-server"),
+            Self::FastDds214 => program("fastdds-server-2.14")?,
+            Self::FastDds32 => program("fastdds-server-3.2")?,
+        };
+        command.args([
+            "-i",
+            &id.to_string(),
+            "-l",
+            &address.ip().to_string(),
+            "-p",
+            &address.port().to_string(),
+        ]);
+        command.arg("-x").arg(example("fastdds/server.xml")).env_remove("ROS_DISCOVERY_SERVER");
+        Ok(command)
+    }
+
+    /// Returns once it listens.
+    pub fn start(command: Command) -> Result<Process> {
+        let mut server = Process::start(command)?;
+        // Each version has its own words for it.
+        server.wait_for("### Server ")?;
+        Ok(server)
+    }
+}
+
+/// `examples/someip/app.py`, for [`Application::start`].
+pub fn someip_command(address: IpAddr, arguments: &str) -> Result<Command> {
+    peer("someip-app", address, arguments)
+}
+
+fn peer(name: &str, address: IpAddr, arguments: &str) -> Result<Command> {
+    let mut command = program(name)?;
+    command.args(arguments.split_whitespace()).args(["--address", &address.to_string()]);
+    Ok(command)
+}
 
 pub struct Application(pub Process);
 
 impl Application {
-    /// An application on the station's address. `arguments` are split at spaces.
+    /// A Fast DDS 2.9 application on the station's address.
     pub fn command(network: &Network, station: &str, server: &str, arguments: &str) -> Result<Command> {
         let address: IpAddr = network
             .node(station)
             .and_then(|node| node.ip)
             .with_context(|| format!("{station} has no address"))?;
-        let mut command = program("fastdds-app")?;
-        command
-            .env("ROS_DISCOVERY_SERVER", server)
-            .args(arguments.split(' '))
-            .args(["--address", &address.to_string()]);
-        Ok(command)
+        Stack::FastDds29.command(address, server, arguments)
     }
 
     /// Returns once its endpoints exist.

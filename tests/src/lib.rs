@@ -11,8 +11,9 @@ mod up;
 
 pub use cells::chain_of_cells;
 pub use client::{Client, Flow};
-pub use dds::Application;
+pub use dds::{Application, Stack, StockServer, someip_command};
 pub use files::{example, loopback_ring, program, shared};
 pub use namespace::{Host, enter_own_network, ip};
 pub use process::{Process, eventually};
+pub use rustix::process::Signal;
 pub use up::Up;

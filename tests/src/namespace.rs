@@ -79,7 +79,10 @@ impl Host {
     /// With nothing but a loopback interface.
     pub fn apart() -> Result<Self> {
         let mut holder = Command::new("unshare");
-        holder.args(["--net", "sh", "-c", "echo made; exec cat"]);
+        // Fast DDS 3 takes a peer with its own machine id for local, and then ignores its addresses.
+        let script =
+            "[ ! -e /etc/machine-id ] || mount --bind /dev/null /etc/machine-id && echo made && exec cat";
+        holder.args(["--net", "--mount", "sh", "-c", script]);
         let mut host = Self(Process::start(holder)?);
         host.0.wait_for("made")?;
         host.ip("link set lo up")?;
@@ -106,7 +109,7 @@ impl Host {
     pub fn inside(&self, command: &Command) -> Command {
         let mut entering = Command::new("nsenter");
         entering
-            .args(["--net", "--target", &self.0.id().to_string()])
+            .args(["--net", "--mount", "--wd", "--target", &self.0.id().to_string()])
             .arg(command.get_program())
             .args(command.get_args());
         for (name, value) in command.get_envs() {

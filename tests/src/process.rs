@@ -82,9 +82,13 @@ impl Process {
         value.map(str::to_owned).with_context(|| format!("no {field} in {line:?}"))
     }
 
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), signal)?)
+    }
+
     /// Sends SIGTERM, and expects a clean exit.
     pub fn stop(&mut self) -> Result<()> {
-        kill_process(Pid::from_child(&self.child), Signal::TERM)?;
+        self.signal(Signal::TERM)?;
         let status: ExitStatus = eventually("a process to exit", || Ok(self.child.try_wait()?))?;
         ensure!(status.success(), "it ended with {status}:\n{}", self.lines().join("\n"));
         Ok(())

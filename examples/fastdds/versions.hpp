@@ -1,0 +1,139 @@
+// What differs between Fast DDS 2.9, 2.14 and 3.
+
+#pragma once
+
+#include <cstdlib>
+#include <cstring>
+#include <string>
+
+#include <fastdds/dds/domain/DomainParticipantListener.hpp>
+#include <fastdds/dds/domain/qos/DomainParticipantQos.hpp>
+#include <fastdds/dds/topic/TopicDataType.hpp>
+
+namespace fdds = eprosima::fastdds::dds;
+
+#ifdef FASTDDS_VERSION_MAJOR
+
+#include <fastdds/rtps/transport/UDPv4TransportDescriptor.hpp>
+#include <fastdds/utils/IPLocator.hpp>
+
+namespace rtps = eprosima::fastdds::rtps;
+using fdds::Duration_t;
+const auto ok = fdds::RETCODE_OK;
+
+#else
+
+#include <fastdds/rtps/transport/UDPv4TransportDescriptor.h>
+#include <fastrtps/utils/IPLocator.h>
+
+namespace rtps = eprosima::fastrtps::rtps;
+using eprosima::fastrtps::Duration_t;
+const auto ok = ReturnCode_t::RETCODE_OK;
+
+#endif
+
+inline bool write_zeros(rtps::SerializedPayload_t& payload, uint32_t size) {
+    std::memset(payload.data, 0, size);
+    payload.data[1] = CDR_LE;
+    payload.encapsulation = CDR_LE;
+    payload.length = size;
+    return true;
+}
+
+#ifdef FASTDDS_VERSION_MAJOR
+
+// An array of octets. Only its size matters to the network, so samples are all zeros.
+class Blob : public fdds::TopicDataType {
+public:
+    Blob(const std::string& name, uint32_t size) {
+        set_name(name);
+        max_serialized_type_size = size;
+    }
+
+    bool serialize(const void* /*sample*/, rtps::SerializedPayload_t& payload,
+                   fdds::DataRepresentationId_t /*representation*/) override {
+        return write_zeros(payload, max_serialized_type_size);
+    }
+    bool deserialize(rtps::SerializedPayload_t& /*payload*/, void* /*sample*/) override { return true; }
+    uint32_t calculate_serialized_size(const void* /*sample*/, fdds::DataRepresentationId_t /*as*/) override {
+        return max_serialized_type_size;
+    }
+    void* create_data() override { return new char(); }
+    void delete_data(void* sample) override { delete static_cast<char*>(sample); }
+    bool compute_key(rtps::SerializedPayload_t& /*payload*/, rtps::InstanceHandle_t& /*key*/, bool /*md5*/) override {
+        return false;
+    }
+    bool compute_key(const void* /*sample*/, rtps::InstanceHandle_t& /*key*/, bool /*md5*/) override { return false; }
+};
+
+class DiscoveryListener : public fdds::DomainParticipantListener {
+public:
+    void on_data_writer_discovery(fdds::DomainParticipant* own, rtps::WriterDiscoveryStatus status,
+                                  const fdds::PublicationBuiltinTopicData& writer, bool& /*ignore*/) override {
+        if (status != rtps::WriterDiscoveryStatus::DISCOVERED_WRITER) return;
+        discovered(*own, writer.guid, std::string("writer ") + writer.topic_name.c_str());
+    }
+    void on_data_reader_discovery(fdds::DomainParticipant* own, rtps::ReaderDiscoveryStatus status,
+                                  const fdds::SubscriptionBuiltinTopicData& reader, bool& /*ignore*/) override {
+        if (status != rtps::ReaderDiscoveryStatus::DISCOVERED_READER) return;
+        discovered(*own, reader.guid, std::string("reader ") + reader.topic_name.c_str());
+    }
+
+private:
+    virtual void discovered(const fdds::DomainParticipant& own, const rtps::GUID_t& guid, const std::string& name) = 0;
+};
+
+#else
+
+class Blob : public fdds::TopicDataType {
+public:
+    Blob(const std::string& name, uint32_t size) {
+        setName(name.c_str());
+        m_typeSize = size;
+        m_isGetKeyDefined = false;
+    }
+
+    bool serialize(void* /*sample*/, rtps::SerializedPayload_t* payload) override {
+        return write_zeros(*payload, m_typeSize);
+    }
+    bool deserialize(rtps::SerializedPayload_t* /*payload*/, void* /*sample*/) override { return true; }
+    std::function<uint32_t()> getSerializedSizeProvider(void* /*sample*/) override {
+        return [size = m_typeSize] { return size; };
+    }
+    void* createData() override { return new char(); }
+    void deleteData(void* sample) override { delete static_cast<char*>(sample); }
+    bool getKey(void* /*sample*/, rtps::InstanceHandle_t* /*key*/, bool /*md5*/) override { return false; }
+};
+
+class DiscoveryListener : public fdds::DomainParticipantListener {
+public:
+    void on_publisher_discovery(fdds::DomainParticipant* own, rtps::WriterDiscoveryInfo&& event) override {
+        if (event.status != rtps::WriterDiscoveryInfo::DISCOVERED_WRITER) return;
+        discovered(*own, event.info.guid(), "writer " + event.info.topicName().to_string());
+    }
+    void on_subscriber_discovery(fdds::DomainParticipant* own, rtps::ReaderDiscoveryInfo&& event) override {
+        if (event.status != rtps::ReaderDiscoveryInfo::DISCOVERED_READER) return;
+        discovered(*own, event.info.guid(), "reader " + event.info.topicName().to_string());
+    }
+
+private:
+    virtual void discovered(const fdds::DomainParticipant& own, const rtps::GUID_t& guid, const std::string& name) = 0;
+};
+
+#endif
+
+#if defined(FASTDDS_VERSION_MAJOR) || FASTRTPS_VERSION_MINOR >= 14
+
+inline void become_super_client(fdds::DomainParticipantQos& /*qos*/, const std::string& /*servers*/) {
+    setenv("ROS_SUPER_CLIENT", "1", 1);
+}
+
+#else
+
+inline void become_super_client(fdds::DomainParticipantQos& qos, const std::string& servers) {
+    auto& discovery = qos.wire_protocol().builtin.discovery_config;
+    discovery.discoveryProtocol = rtps::SUPER_CLIENT;
+    eprosima::fastdds::rtps::load_environment_server_info(servers, discovery.m_DiscoveryServers);
+}
+
+#endif

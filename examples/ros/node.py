@@ -1,0 +1,210 @@
+"""A stock ROS 2 node on rmw_fastrtps_cpp that finds its peers through ROS_DISCOVERY_SERVER.
+
+Its options and its output are those of the Fast DDS application, for one role. A writer and a
+reader exchange std_msgs/String. A client calls the service named by --topic, and prints
+`US received REPLIES client TOPIC`.
+"""
+
+import argparse
+import itertools
+import os
+import select
+import signal
+import sys
+import tempfile
+import threading
+import time
+from ipaddress import IPv4Address
+from xml.sax.saxutils import escape, quoteattr
+
+import rclpy
+from rcl_interfaces.srv import ListParameters, ListParameters_Request, ListParameters_Response
+from rclpy.client import Client
+from rclpy.duration import Duration
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
+
+START_NS = time.monotonic_ns()
+# The encapsulation header, the string's length and its final zero.
+EMPTY_STRING_BYTES = 9
+POLL_SECONDS = 0.05
+
+
+def report(event: str) -> None:
+    print((time.monotonic_ns() - START_NS) // 1000, event, flush=True)
+
+
+def report_match(change: int, peers: int, endpoint: str) -> None:
+    report(f"{'matched' if change > 0 else 'unmatched'} {peers} {endpoint}")
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("role", nargs="?", choices=["writer", "reader", "service", "client"])
+    parser.add_argument("--topic", default="Example", help="rt/TOPIC on the wire")
+    parser.add_argument("--reliable", action="store_true")
+    parser.add_argument("--deadline-us", type=int, default=0)
+    parser.add_argument("--latency-us", type=int, default=0)
+    parser.add_argument("--size", type=int, default=68)
+    parser.add_argument("--address", type=IPv4Address, action="append")
+    parser.add_argument("--domain", type=int, default=0)
+    parser.add_argument("--super-client", action="store_true")
+    parser.add_argument("--property", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--lease-ms", type=int, default=20_000)
+    parser.add_argument("--interval-ms", type=int, default=100)
+    options = parser.parse_args()
+    if not options.role and not options.super_client:
+        parser.error("there is no role")
+    # Without a server, Fast DDS would fall back to multicast discovery.
+    if not os.environ.get("ROS_DISCOVERY_SERVER"):
+        parser.error("ROS_DISCOVERY_SERVER is not set")
+    return options
+
+
+def xml_duration(micros: int) -> str:
+    return f"<sec>{micros // 10**6}</sec><nanosec>{micros % 10**6 * 1000}</nanosec>"
+
+
+def profiles(options: argparse.Namespace) -> str:
+    """What ROS 2 has no call for: UDP only, addresses, the lease, properties, the latency budget."""
+    addresses = "".join(f"<address>{address}</address>" for address in options.address or ["127.0.0.1"])
+    properties = "".join(
+        f"<property><name>{key}</name><value>{value}</value><propagate>true</propagate></property>"
+        for key, _, value in (escape(text).partition("=") for text in options.property)
+    )
+    policy = f"<propertiesPolicy><properties>{properties}</properties></propertiesPolicy>"
+    endpoints = "".join(
+        f"""<{kind} profile_name={quoteattr("/" + options.topic)}>
+          <qos><latencyBudget><duration>{xml_duration(options.latency_us)}</duration></latencyBudget></qos>
+        </{kind}>"""
+        for kind in ["data_writer", "data_reader"]
+    )
+    return f"""<profiles xmlns="http://www.eprosima.com">
+      <transport_descriptors><transport_descriptor>
+        <transport_id>udp</transport_id><type>UDPv4</type>
+        <interfaceWhiteList>{addresses}</interfaceWhiteList>
+      </transport_descriptor></transport_descriptors>
+      <participant profile_name="node" is_default_profile="true"><rtps>
+        <userTransports><transport_id>udp</transport_id></userTransports>
+        <useBuiltinTransports>false</useBuiltinTransports>
+        <builtin><discovery_config>
+          <leaseDuration>{xml_duration(options.lease_ms * 1000)}</leaseDuration>
+          <leaseAnnouncement>{xml_duration(min(options.lease_ms // 4, 3000) * 1000)}</leaseAnnouncement>
+        </discovery_config></builtin>
+        {policy if properties else ""}
+      </rtps></participant>
+      {endpoints}
+    </profiles>"""
+
+
+def qos(options: argparse.Namespace) -> QoSProfile:
+    reliability = ReliabilityPolicy.RELIABLE if options.reliable else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=1, reliability=reliability, deadline=Duration(nanoseconds=options.deadline_us * 1000))
+
+
+def write(node: Node, options: argparse.Namespace) -> None:
+    name = f"writer {options.topic}"
+    events = PublisherEventCallbacks(
+        matched=lambda status: report_match(status.current_count_change, status.current_count, name)
+    )
+    publisher = node.create_publisher(String, options.topic, qos(options), event_callbacks=events)
+    sample = String(data="x" * (options.size - EMPTY_STRING_BYTES))
+    node.create_timer(options.interval_ms / 1000, lambda: publisher.publish(sample))
+
+
+def read(node: Node, options: argparse.Namespace) -> None:
+    name, samples = f"reader {options.topic}", itertools.count(1)
+    events = SubscriptionEventCallbacks(
+        matched=lambda status: report_match(status.current_count_change, status.current_count, name)
+    )
+
+    def receive(_sample: String) -> None:
+        report(f"received {next(samples)} {name}")
+
+    node.create_subscription(String, options.topic, receive, qos(options), event_callbacks=events)
+
+
+def serve(node: Node, options: argparse.Namespace) -> None:
+    requests = itertools.count(1)
+
+    def answer(_request: ListParameters_Request, response: ListParameters_Response) -> ListParameters_Response:
+        report(f"received {next(requests)} service {options.topic}")
+        return response
+
+    node.create_service(ListParameters, options.topic, answer)
+
+
+def call(node: Node, options: argparse.Namespace) -> None:
+    name, replies = f"client {options.topic}", itertools.count(1)
+    client: Client[ListParameters_Request, ListParameters_Response] = node.create_client(ListParameters, options.topic)
+    was_ready = False
+
+    def ask() -> None:
+        nonlocal was_ready
+        if client.service_is_ready() != was_ready:
+            was_ready = not was_ready
+            report_match(1 if was_ready else -1, int(was_ready), name)
+        if was_ready:
+            reply = client.call_async(ListParameters_Request())
+            reply.add_done_callback(lambda _: report(f"received {next(replies)} {name}"))
+
+    node.create_timer(options.interval_ms / 1000, ask)
+
+
+def watch_graph(node: Node) -> None:
+    known: set[bytes] = set()
+
+    def look() -> None:
+        for topic, _ in node.get_topic_names_and_types():
+            writers, readers = node.get_publishers_info_by_topic(topic), node.get_subscriptions_info_by_topic(topic)
+            for role, endpoints in [("writer", writers), ("reader", readers)]:
+                for endpoint in endpoints:
+                    if endpoint.node_name != node.get_name() and bytes(endpoint.endpoint_gid) not in known:
+                        known.add(bytes(endpoint.endpoint_gid))
+                        report(f"discovered {role} {topic.removeprefix('/')}")
+
+    node.create_timer(POLL_SECONDS, look)
+
+
+def spin_until_stopped(node: Node, stopped: threading.Event) -> None:
+    # A pipe that closes means that the parent has gone.
+    parent = select.poll()
+    parent.register(sys.stdin, select.POLLHUP)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not stopped.is_set() and not parent.poll(0):
+        executor.spin_once(POLL_SECONDS)
+
+
+def main() -> None:
+    options, stopped = parse(), threading.Event()
+    for number in [signal.SIGTERM, signal.SIGINT]:
+        signal.signal(number, lambda *_: stopped.set())
+    with tempfile.NamedTemporaryFile("w", suffix=".xml") as file:
+        print(profiles(options), file=file, flush=True)
+        os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = file.name
+        os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+        os.environ["ROS_SUPER_CLIENT"] = str(int(options.super_client))
+        rclpy.init(
+            args=["--ros-args", "--disable-external-lib-logs"],
+            domain_id=options.domain,
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+        node = Node(f"app_{os.getpid()}")
+    if options.role:
+        {"writer": write, "reader": read, "service": serve, "client": call}[options.role](node, options)
+    if options.super_client:
+        watch_graph(node)
+    report("started")
+    spin_until_stopped(node, stopped)
+    node.destroy_node()
+    rclpy.shutdown()
+    report("stopped")
+
+
+if __name__ == "__main__":
+    main()

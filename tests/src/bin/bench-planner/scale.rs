@@ -17,9 +17,10 @@ const MOST_GROWTH: f64 = 2.0;
 
 /// Adds the stream if `true`, and removes it if not.
 type Change = Box<dyn FnMut(&Stream, bool) -> Result<()>>;
+type Way = fn(Scenario) -> Result<Change>;
 
 pub(crate) fn measure(_: &mut Bench) -> Result<Vec<Row>> {
-    let ways: [(&str, fn(Scenario) -> Result<Change>); 2] = [("planner", library), ("CNC", service)];
+    let ways: [(&str, Way); 2] = [("planner", library), ("CNC", service)];
     let twins = chain_of_cells(CELLS[0])?.streams.into_iter().map(|mut stream| {
         stream.name.push_str("-twin");
         stream

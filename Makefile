@@ -24,8 +24,8 @@ PYTHON_FILES := $(wildcard */tests/*.py)
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run deploy/install-packages
 
-.PHONY: release demo test build peers lint bench-loop bench-planner \
-        bench-packages demo-packages peer-packages test-packages
+.PHONY: release demo test build peers lint bench-discovery bench-loop bench-planner \
+        bench-packages demo-packages discovery-packages peer-packages test-packages
 .NOTPARALLEL:
 
 release:
@@ -56,6 +56,10 @@ lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
 	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
 	shellcheck $(SCRIPTS)
 
+# PARTS="1x4 K1" runs only those. The parts: 1x4 1x8 K1 K2-K5.
+bench-discovery: discovery-packages $(APP) release
+	@$(TARGET)/release/bench-discovery $(PARTS)
+
 bench-loop: demo-packages $(APP) release
 	@$(TARGET)/release/bench-loop
 
@@ -68,6 +72,9 @@ bench-packages:
 
 demo-packages:
 	@deploy/install-packages $(DEMO_PACKAGES)
+
+discovery-packages:
+	@deploy/install-packages $(DEMO_PACKAGES) fastdds-tools iproute2
 
 peer-packages:
 	@deploy/install-packages $(PEER_PACKAGES)

@@ -7,13 +7,15 @@ mod dds;
 mod files;
 mod namespace;
 mod process;
+mod report;
 mod up;
 
 pub use cells::chain_of_cells;
 pub use client::{Client, Flow};
 pub use dds::{Application, Stack, StockServer, someip_command};
 pub use files::{example, loopback_ring, program, shared};
-pub use namespace::{Host, enter_own_network, ip};
+pub use namespace::{Host, enter_own_network, ip, move_to_own_network};
 pub use process::{Process, eventually};
+pub use report::{Row, chosen_parts, print_report, stage};
 pub use rustix::process::Signal;
 pub use up::Up;

@@ -1,6 +1,7 @@
 //! Network namespaces. They end with the processes in them, so nothing is left to clean up.
 
 use std::net::IpAddr;
+use std::os::unix::process::CommandExt;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -31,15 +32,7 @@ pub fn ip(arguments: &str) -> Result<()> {
     run(ip_command(arguments))
 }
 
-/// Runs the calling test again in an empty network, with a bridge at `address`/24. Returns true
-/// there, and false in the outer process once the inner one has passed.
-pub fn enter_own_network(address: IpAddr) -> Result<bool> {
-    if std::env::var_os(INSIDE).is_some() {
-        ip("link set lo up")?;
-        ip(&format!("link add name {BRIDGE} up type bridge"))?;
-        ip(&format!("address add {address}/24 dev {BRIDGE}"))?;
-        return Ok(true);
-    }
+fn own_program_in_new_network() -> Result<Command> {
     // Ubuntu denies user namespaces to most programs.
     let ways: [&[&str]; 3] = [
         &["unshare", "--map-root-user", "--net"],
@@ -55,14 +48,37 @@ pub fn enter_own_network(address: IpAddr) -> Result<bool> {
         .into_iter()
         .find(|way| command(way).arg("true").output().is_ok_and(|output| output.status.success()));
     let mut again = command(
-        way.context("this test needs a network namespace: allow user namespaces, or run `sudo -v` first")?,
+        way.context("this needs a network namespace: allow user namespaces, or run `sudo -v` first")?,
     );
+    // sudo clears the environment.
+    again.args([
+        "env",
+        &format!("{INSIDE}=1"),
+        &format!("FULL={}", std::env::var("FULL").unwrap_or_default()),
+    ]);
+    again.arg(std::env::current_exe()?);
+    Ok(again)
+}
+
+/// Starts the calling program anew, in a network with nothing but a loopback interface.
+pub fn move_to_own_network() -> Result<()> {
+    if std::env::var_os(INSIDE).is_some() {
+        return ip("link set lo up");
+    }
+    Err(own_program_in_new_network()?.args(std::env::args_os().skip(1)).exec().into())
+}
+
+/// Runs the calling test again in an empty network, with a bridge at `address`/24. Returns true
+/// there, and false in the outer process once the inner one has passed.
+pub fn enter_own_network(address: IpAddr) -> Result<bool> {
+    if std::env::var_os(INSIDE).is_some() {
+        ip("link set lo up")?;
+        ip(&format!("link add name {BRIDGE} up type bridge"))?;
+        ip(&format!("address add {address}/24 dev {BRIDGE}"))?;
+        return Ok(true);
+    }
     let test = std::thread::current().name().context("not a test's thread")?.to_owned();
-    let output = again
-        .args(["env", &format!("{INSIDE}=1")])
-        .arg(std::env::current_exe()?)
-        .args(["--exact", &test])
-        .output()?;
+    let output = own_program_in_new_network()?.args(["--exact", &test]).output()?;
     let report = String::from_utf8_lossy(&output.stdout);
     ensure!(
         output.status.success() && report.contains(" 1 passed"),

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use takt_model::{Scenario, read_file};
 use takt_planner::{Options, Planner};
+use takt_tests::Row;
 
 use crate::bench::{Bench, Method, median};
 use crate::judge::Case;
-use crate::report::Row;
 
 const FILE: &str = "car.json";
 const WHOLE: Duration = Duration::from_millis(50);

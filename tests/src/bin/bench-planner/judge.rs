@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, ensure};
+use takt_tests::Row;
 
 use crate::cores::on_all_cores;
-use crate::report::Row;
 
 pub(crate) struct Case {
     pub(crate) scenario: PathBuf,

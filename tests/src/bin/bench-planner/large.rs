@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use takt_model::{Scenario, read_file};
+use takt_tests::Row;
 
 use crate::bench::{Bench, Method};
-use crate::report::Row;
 
 const ADMITTED: usize = 47_952;
 const TIME: Duration = Duration::from_secs(5);

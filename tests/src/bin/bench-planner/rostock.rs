@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use takt_tests::Row;
 
 use crate::bench::{Bench, Method, median};
-use crate::report::Row;
 
 const MEDIAN: Duration = Duration::from_millis(10);
 /// One run each: the median over the set is steady enough.

@@ -5,10 +5,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use takt_model::{Scenario, Stream};
 use takt_planner::{Options, Planner};
-use takt_tests::{Client, Process, chain_of_cells, program};
+use takt_tests::{Client, Process, Row, chain_of_cells, program};
 
 use crate::bench::{Bench, median};
-use crate::report::Row;
 
 const CELLS: [usize; 2] = [5, 500];
 const CHANGES: usize = 200;

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use takt_tests::Row;
 
 use crate::bench::{Bench, Method, Run, time_to_start};
 use crate::peer::Peer;
-use crate::report::Row;
 
 const COMPLETE: usize = 23;
 /// A file, and its one stream that no plan can hold.

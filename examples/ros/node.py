@@ -18,7 +18,11 @@ from ipaddress import IPv4Address
 from xml.sax.saxutils import escape, quoteattr
 
 import rclpy
-from rcl_interfaces.srv import ListParameters, ListParameters_Request, ListParameters_Response
+from rcl_interfaces.srv import (
+    ListParameters,
+    ListParameters_Request,
+    ListParameters_Response,
+)
 from rclpy.client import Client
 from rclpy.duration import Duration
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

@@ -1,5 +1,6 @@
 //! The `takt` command.
 
+mod flows;
 mod plan;
 mod plan_file;
 mod progress;
@@ -29,6 +30,8 @@ enum Command {
     Verify(verify::Arguments),
     /// Run a plan frame by frame. Exit 0: every bound held, 1: not, 2: bad input
     Simulate(simulate::Arguments),
+    /// Show the flows of a capture, or of a running CUC
+    Flows(flows::Arguments),
     /// Run the CUC, the CNC, an agent and emulated switches in one process
     Up(Box<up::Arguments>),
 }
@@ -38,6 +41,7 @@ fn main() -> ExitCode {
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Flows(arguments) => flows::run(&arguments),
         Command::Up(arguments) => up::run(*arguments),
     };
     outcome.unwrap_or_else(|error| takt_service::exit_code(&error))

@@ -51,3 +51,10 @@ impl Source {
         self.topology.clone().or_else(sibling)
     }
 }
+
+/// For a command that does not plan the scenario, which would validate it.
+pub(crate) fn read_sound(path: &Path) -> Result<Scenario, InputError> {
+    let scenario: Scenario = read_file(path)?;
+    scenario.validate().map_err(|error| error.in_file(path))?;
+    Ok(scenario)
+}

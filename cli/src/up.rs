@@ -9,8 +9,7 @@ use anyhow::Context;
 use prometheus_client::registry::Registry;
 use takt_agent::LocalAgent;
 use takt_cnc::{AgentAccess, Cnc, Planning};
-use takt_cuc::{Cuc, Files};
-use takt_model::{InputError, Scenario, read_file};
+use takt_cuc::{Cuc, Files, Options};
 use takt_yang::{PrivateKey, ServerOptions};
 
 const DOMAIN: &str = "default";
@@ -38,6 +37,8 @@ pub(crate) struct Arguments {
     planning: Planning,
     #[command(flatten)]
     files: Files,
+    #[command(flatten)]
+    options: Options,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
@@ -49,19 +50,21 @@ pub(crate) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
 }
 
 async fn serve(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { scenario, listen, discovery, data, netconf, yang_dir, planning, files } = arguments;
-    let scenario = scenario.map(read_scenario).transpose()?;
+    let Arguments { scenario, listen, discovery, data, netconf, yang_dir, planning, files, options } =
+        arguments;
+    let scenario = scenario.as_deref().map(crate::scenario::read_sound).transpose()?;
     let listener = takt_service::listen(listen).await?;
     let listen = listener.local_addr()?;
-
-    let mut config = takt_cuc::Config::new(discovery, format!("http://{}", reachable(listen)));
-    config.files = files;
-    let cuc = Cuc::start(config).await?;
 
     let (key, host_key) = (
         PrivateKey::load_or_create(&data.join("cnc-key"))?,
         PrivateKey::load_or_create(&data.join("agent-key"))?,
     );
+    let mut config = takt_cuc::Config::new(discovery, format!("http://{}", reachable(listen)));
+    (config.files, config.options) = (files, options);
+    config.files.participants.get_or_insert(data.join("participants.json"));
+    let cuc = Cuc::start(config).await?;
+
     let host_keys = vec![host_key.public_key()];
     let mut options = ServerOptions::new(netconf, host_key, vec![key.public_key()]);
     options.yang_dir = yang_dir;
@@ -90,12 +93,6 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     agent.register_metrics(&mut metrics);
     tracing::info!(%listen, discovery = %cuc.discovery_address(), netconf = %agent.address(), "Takt is ready");
     takt_service::serve(listener, cnc.api().merge(cuc.api()), metrics).await.context("the HTTP server failed")
-}
-
-fn read_scenario(path: PathBuf) -> Result<Scenario, InputError> {
-    let scenario: Scenario = read_file(&path)?;
-    scenario.validate().map_err(|error| error.in_file(&path))?;
-    Ok(scenario)
 }
 
 /// Where this process finds its own listener.

@@ -40,7 +40,13 @@ impl Cnc {
             domain.resume().await.map_err(|error| unreadable(format!("domain {name}: {error:#}")))?;
             by_name.insert(name, Arc::new(domain));
         }
-        Ok(Self { domains: Arc::new(Domains { services, by_name: Mutex::new(by_name) }) })
+        Ok(Self {
+            domains: Arc::new(Domains {
+                services,
+                by_name: Mutex::new(by_name),
+                leases: api::Leases::default(),
+            }),
+        })
     }
 
     /// The routes under `/v1/domains`.
@@ -86,6 +92,7 @@ impl Cnc {
 pub(crate) struct Domains {
     services: Arc<Services>,
     by_name: Mutex<BTreeMap<String, Arc<Domain>>>,
+    pub(crate) leases: api::Leases,
 }
 
 impl Domains {

@@ -5,17 +5,20 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use takt_model::Stream;
 use takt_service::{Api, Problem};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::flow_info;
-use crate::ledger::{FlowReport, StaticReport};
+use crate::ledger::{FlowReport, StaticReport, UnmatchedReport};
 use crate::shared::Shared;
 
 pub(crate) fn routes(shared: Arc<Shared>) -> Api {
     OpenApiRouter::new()
         .routes(routes!(list_flows))
+        .routes(routes!(list_unmatched))
+        .routes(routes!(list_requested_streams))
         .routes(routes!(list_static_flows))
         .routes(routes!(export_flow_info, import_flow_info))
         .with_state(shared)
@@ -25,6 +28,24 @@ pub(crate) fn routes(shared: Arc<Shared>) -> Api {
 #[utoipa::path(get, path = "/v1/flows", responses((status = 200, description = "The flows", body = [FlowReport])))]
 async fn list_flows(State(shared): State<Arc<Shared>>) -> Json<Vec<FlowReport>> {
     Json(shared.ledger().flow_reports())
+}
+
+/// The writers and readers of one topic that do not match, and the subscriptions that are not accepted.
+#[utoipa::path(
+    get, path = "/v1/unmatched",
+    responses((status = 200, description = "The pairs, each with its reason", body = [UnmatchedReport])),
+)]
+async fn list_unmatched(State(shared): State<Arc<Shared>>) -> Json<Vec<UnmatchedReport>> {
+    Json(shared.ledger().unmatched_reports())
+}
+
+/// What the CUC asks of the CNC, admitted or not.
+#[utoipa::path(
+    get, path = "/v1/requested-streams",
+    responses((status = 200, description = "The streams", body = [Stream])),
+)]
+async fn list_requested_streams(State(shared): State<Arc<Shared>>) -> Json<Vec<Stream>> {
+    Json(shared.ledger().requested_streams())
 }
 
 /// The streams of the static flows file, each with the CNC's answer.

@@ -1,16 +1,22 @@
 //! The CUC: a DDS discovery server that learns flows, and asks the CNC for their streams.
 //!
-//! `discovery` reports endpoints, `flows` pairs them, `streams` says what the pairs ask of the
-//! network, and `uni` brings the CNC in line. The `ledger` joins the last three. Only
-//! `discovery::socket`, `uni::client`, `flow_info::file` and `api` do I/O once it has started.
+//! `discovery` and `hearing` report endpoints and subscriptions, `flows` pairs them, `streams` says
+//! what the pairs ask of the network, and `uni` brings the CNC in line. The `ledger` joins the last
+//! three. Only `discovery::socket`, `hearing::tap`, `uni::client`, `uni::lease`, `flow_info::file` and
+//! `api` do I/O once it has started.
 
 mod api;
 mod config;
 mod discovery;
+mod events;
+mod fault;
+mod files;
 mod flow_info;
 mod flows;
+mod hearing;
 mod ledger;
 mod limits;
+mod metrics;
 mod shared;
 mod shell;
 mod streams;
@@ -20,5 +26,8 @@ mod testing;
 mod tests;
 mod uni;
 
-pub use config::{Config, Files};
+pub use config::{Config, Files, Options};
+#[cfg(fuzzing)]
+pub use discovery::fuzzing;
+pub use hearing::Recording;
 pub use shell::{Cuc, StartError};

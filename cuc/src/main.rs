@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::Parser;
 use prometheus_client::registry::Registry;
-use takt_cuc::{Config, Cuc, Files};
+use takt_cuc::{Config, Cuc, Files, Options};
 
 /// A DDS discovery server that asks a Takt CNC for a stream for each flow that it sees
 #[derive(Parser)]
@@ -23,7 +23,7 @@ struct Arguments {
     /// The CNC's domain
     #[arg(long, default_value = "default")]
     domain: String,
-    /// The owner of the streams; each CUC of a domain needs its own
+    /// The owner of the streams; CUCs that share it back each other up
     #[arg(long, default_value = "cuc")]
     name: String,
     /// How long the streams of an earlier run wait for their flows
@@ -31,6 +31,8 @@ struct Arguments {
     grace: u32,
     #[command(flatten)]
     files: Files,
+    #[command(flatten)]
+    options: Options,
 }
 
 #[tokio::main]
@@ -39,9 +41,9 @@ async fn main() -> ExitCode {
 }
 
 async fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { listen, discovery, cnc, domain, name, grace, files } = arguments;
+    let Arguments { listen, discovery, cnc, domain, name, grace, files, options } = arguments;
     let mut config = Config::new(discovery, cnc);
-    (config.domain, config.name, config.files) = (domain, name, files);
+    (config.domain, config.name, config.files, config.options) = (domain, name, files, options);
     config.grace = Duration::from_secs(grace.into());
     let listener = takt_service::listen(listen).await?;
     let cuc = Cuc::start(config).await?;

@@ -2,17 +2,18 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use prometheus_client::metrics::counter::Counter;
-use prometheus_client::metrics::gauge::Gauge;
-use prometheus_client::registry::Registry;
 use tokio::sync::{Notify, watch};
 
 use crate::ledger::Ledger;
+use crate::metrics::Metrics;
+use crate::uni::Request;
 
 pub(crate) struct Shared {
     ledger: Mutex<Ledger>,
     /// Wakes the UNI client.
     pub(crate) changed: Notify,
+    /// Wakes the discovery server.
+    pub(crate) released: Notify,
     /// Wakes the export.
     pub(crate) flows_revision: watch::Sender<u64>,
     pub(crate) metrics: Metrics,
@@ -23,12 +24,32 @@ impl Shared {
         let metrics = Metrics::default();
         metrics.flows.set(ledger.flow_count() as i64);
         let flows_revision = watch::Sender::new(ledger.revision());
-        Self { ledger: Mutex::new(ledger), changed: Notify::new(), flows_revision, metrics }
+        Self {
+            ledger: Mutex::new(ledger),
+            changed: Notify::new(),
+            released: Notify::new(),
+            flows_revision,
+            metrics,
+        }
     }
 
     /// Never held across I/O, so a slow CNC cannot delay discovery.
     pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Unlike a change, this must not wake the UNI client, which is who asks.
+    pub(crate) fn next_requests(&self) -> Vec<Request> {
+        let mut ledger = self.ledger();
+        let requests = ledger.next_requests();
+        self.wake_server_for(&ledger);
+        requests
+    }
+
+    fn wake_server_for(&self, ledger: &Ledger) {
+        if ledger.has_released() {
+            self.released.notify_one();
+        }
     }
 
     /// For a change that the CNC may have to hear of.
@@ -39,34 +60,9 @@ impl Shared {
         self.metrics.flows.set(ledger.flow_count() as i64);
         let revision = ledger.revision();
         self.flows_revision.send_if_modified(|seen| std::mem::replace(seen, revision) != revision);
+        self.wake_server_for(&ledger);
         drop(ledger);
         self.changed.notify_one();
         result
-    }
-}
-
-#[derive(Default)]
-pub(crate) struct Metrics {
-    pub(crate) packets: Counter,
-    pub(crate) malformed: Counter,
-    pub(crate) over_limit: Counter,
-    pub(crate) uni_failures: Counter,
-    pub(crate) participants: Gauge,
-    pub(crate) flows: Gauge,
-}
-
-impl Metrics {
-    pub(crate) fn register(&self, registry: &mut Registry) {
-        let registry = registry.sub_registry_with_prefix("takt_cuc");
-        registry.register("packets", "Datagrams received for discovery", self.packets.clone());
-        registry.register("malformed_packets", "Datagrams refused as malformed", self.malformed.clone());
-        registry.register(
-            "over_limit",
-            "Announcements and flows refused by a limit",
-            self.over_limit.clone(),
-        );
-        registry.register("uni_failures", "Requests that the CNC did not answer", self.uni_failures.clone());
-        registry.register("participants", "DDS participants alive", self.participants.clone());
-        registry.register("flows", "Flows, discovered and imported", self.flows.clone());
     }
 }

@@ -4,14 +4,13 @@ use std::time::Instant;
 
 use prometheus_client::registry::Registry;
 use takt_model::InputError;
-use tokio::net::UdpSocket;
 use tokio::task::JoinSet;
 
 use crate::flows::Rules;
 use crate::ledger::Ledger;
 use crate::shared::Shared;
 use crate::uni::{Client, Reservations};
-use crate::{Config, api, discovery, flow_info, streams};
+use crate::{Config, api, discovery, flow_info, hearing, streams};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -37,14 +36,19 @@ impl Cuc {
     pub async fn start(config: Config) -> Result<Self, StartError> {
         let client = Client::new(&config.cnc, &config.domain)?;
         let shared = Arc::new(Shared::new(read_ledger(&config)?));
-        let unbound = |error| StartError::Bind(config.discovery, error);
-        let socket = UdpSocket::bind(config.discovery).await.map_err(unbound)?;
-        let discovery_address = socket.local_addr().map_err(unbound)?;
+        let socket = discovery::Socket::bind(&config).await?;
+        let discovery_address = socket.address;
         let mut tasks = JoinSet::new();
         if let Some(path) = config.files.export_flow_info {
             tasks.spawn(flow_info::mirror(path, shared.clone())?);
         }
-        tasks.spawn(discovery::serve(socket, discovery_address, shared.clone()));
+        // A restarted CUC is the same holder, and so need not wait for its own lease to end.
+        let holder = format!("server {} at {}", config.options.server_id, config.discovery);
+        if !config.options.hear.is_empty() {
+            tasks.spawn(hearing::hear(config.options, discovery_address, shared.clone())?);
+        }
+        tasks.spawn(socket.serve(shared.clone()));
+        tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
         tasks.spawn(client.keep_cnc_in_line(shared.clone()));
         Ok(Self { shared, discovery_address, _tasks: tasks })
     }
@@ -53,7 +57,7 @@ impl Cuc {
         self.discovery_address
     }
 
-    /// `/v1/flows`, `/v1/static-flows` and `/v1/flow-info`.
+    /// `/v1/flows`, and the other routes of `docs/discovery.md`.
     pub fn api(&self) -> takt_service::Api {
         api::routes(self.shared.clone())
     }
@@ -69,8 +73,9 @@ fn read_ledger(config: &Config) -> Result<Ledger, InputError> {
     let rules = files.rules.as_deref().map(Rules::read).transpose()?.unwrap_or_default();
     let statics = files.static_flows.as_deref().map(streams::read_static).transpose()?.unwrap_or_default();
     let imported = files.import_flow_info.as_deref().map(flow_info::read).transpose()?.unwrap_or_default();
-    let reservations = Reservations::new(config.name.clone(), Instant::now(), config.grace);
-    let mut ledger = Ledger::new(rules, statics, reservations);
+    let reservations = Reservations::new(config.name.clone(), Instant::now(), config.grace, &config.options);
+    let mut ledger = Ledger::new(rules, statics, reservations, &config.options);
+    ledger.set_active(false);
     ledger.import(imported);
     Ok(ledger)
 }

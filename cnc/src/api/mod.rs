@@ -1,6 +1,8 @@
-//! The REST UNI. `docs/api.md` describes it.
+//! The REST UNI. `docs/service.md` describes it.
 
+mod batch;
 mod domains;
+mod leases;
 mod repack;
 mod streams;
 
@@ -12,6 +14,8 @@ use takt_model::Syntax;
 use takt_service::{Api, Problem};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
+
+pub(crate) use leases::Leases;
 
 use crate::domain::ChangeError;
 use crate::shell::Domains;
@@ -29,6 +33,8 @@ pub(crate) fn routes(shared: Arc<Domains>) -> Api {
         .routes(routes!(domains::get_tables))
         .routes(routes!(streams::get_stream, streams::put_stream, streams::delete_stream))
         .routes(routes!(streams::get_status))
+        .routes(routes!(batch::change_streams))
+        .routes(routes!(leases::put_lease))
         .with_state(shared)
 }
 

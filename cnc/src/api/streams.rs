@@ -4,7 +4,7 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
-use takt_model::{InputError, Stream, StreamAnswer};
+use takt_model::{InputError, RolloutTiming, Stream, StreamAnswer};
 use takt_planner::StreamChange;
 use takt_service::Problem;
 
@@ -55,8 +55,7 @@ pub(super) async fn put_stream(
     stream.name.clone_from(&name);
     let domain = domains.get(&domain)?;
     let changed = domain.clone().change(|planner, options| domain::admit(planner, stream, options)).await?;
-    let mut answer = answer(&domain, &changed.snapshot, name)?;
-    answer.status.iter_mut().for_each(|status| status.timing = changed.timing);
+    let answer = answer(&domain, &changed.snapshot, name, changed.timing)?;
     Ok((if changed.result { StatusCode::CREATED } else { StatusCode::OK }, Json(answer)))
 }
 
@@ -89,11 +88,18 @@ pub(super) async fn get_status(
     Path((domain, name)): Names,
 ) -> Result<Json<StreamAnswer>, Problem> {
     let domain = domains.get(&domain)?;
-    Ok(Json(answer(&domain, &*domain.snapshot()?, name)?))
+    Ok(Json(answer(&domain, &*domain.snapshot()?, name, None)?))
 }
 
-fn answer(domain: &Domain, snapshot: &Snapshot, name: String) -> Result<StreamAnswer, ChangeError> {
+pub(super) fn answer(
+    domain: &Domain,
+    snapshot: &Snapshot,
+    name: String,
+    timing: Option<RolloutTiming>,
+) -> Result<StreamAnswer, ChangeError> {
     let StreamChange { stream, entry, .. } = snapshot.stream(&name).ok_or(ChangeError::NoStream(name))?;
-    let status = entry.schedule().map(|schedule| domain.rollout.stream(stream, schedule, snapshot.revision));
+    let mut status =
+        entry.schedule().map(|schedule| domain.rollout.stream(stream, schedule, snapshot.revision));
+    status.iter_mut().for_each(|status| status.timing = timing);
     Ok(StreamAnswer::new(entry.clone(), status))
 }

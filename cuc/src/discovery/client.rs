@@ -2,9 +2,8 @@
 //!
 //! Each client has its own writers, so it hears only of its peers, and a slow one delays no other.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::net::SocketAddr;
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use takt_dds::{
@@ -12,31 +11,21 @@ use takt_dds::{
     ReliableReader, ReliableWriter, Role, SequenceNumber, Submessage,
 };
 
+use super::pace::Pace;
+use super::relay::Relay;
+use super::{Announcement, Kind, Participant, Usage, role_on};
 use crate::limits;
 
-/// Fast DDS 2 clients expect this of the first server in `ROS_DISCOVERY_SERVER`.
-pub(super) const SERVER: GuidPrefix = GuidPrefix(*b"DS\0_EPROSIMA");
 const SERVER_LEASE: Duration = Duration::from_secs(20);
 const SIGN_OF_LIFE_EVERY: Duration = Duration::from_secs(3);
-
-/// What was announced, and its bytes, which are relayed unchanged.
-#[derive(Debug)]
-pub(super) struct Announcement<T> {
-    pub(super) data: Arc<T>,
-    pub(super) change: Change,
-}
-
-impl<T> Clone for Announcement<T> {
-    fn clone(&self) -> Self {
-        Self { data: self.data.clone(), change: self.change.clone() }
-    }
-}
-
-impl<T> Announcement<T> {
-    pub(super) fn new(data: T, guid: Guid, payload: Arc<[u8]>) -> Self {
-        Self { data: Arc::new(data), change: Change::sample(Some(guid.into()), payload) }
-    }
-}
+/// In the second half of a silent client's lease, it is asked this often whether it is there.
+const LAST_CALLS: u32 = 8;
+const SHORTEST_CALL: Duration = Duration::from_millis(50);
+/// The datagrams that a client gets before it must be heard again. A false locator, at which nobody
+/// replies, gets the smaller number.
+const CREDIT: [usize; 2] = [4, 256];
+/// About what the tables need to remember that a client knows one participant or endpoint.
+pub(super) const BYTES_TO_KNOW: usize = 256;
 
 /// One discovery channel, in both directions.
 struct Duplex {
@@ -45,77 +34,127 @@ struct Duplex {
 }
 
 pub(super) struct Client {
-    pub(super) announcement: Announcement<ParticipantData>,
+    pub(super) announcement: Announcement<Participant>,
     /// That of the announcement, to recognise an older one that arrives late.
     pub(super) sequence: SequenceNumber,
     pub(super) address: SocketAddr,
-    pub(super) last_heard: Instant,
+    /// The address whose quota it uses.
+    pub(super) home: IpAddr,
+    pub(super) charged: Usage,
+    pub(super) pace: Pace,
+    /// Its entry among the server's timers.
+    pub(super) timer: Option<Instant>,
     pub(super) endpoints: BTreeMap<Guid, Announcement<EndpointData>>,
+    pub(super) endpoint_bytes: usize,
+    /// The participants and endpoints that it has been, or will be, told of; true if of their latest state.
+    pub(super) known: BTreeMap<Guid, bool>,
+    pub(super) relay: Relay,
+    server: GuidPrefix,
+    last_heard: Instant,
+    credit: usize,
+    is_greeted: bool,
+    has_replied: bool,
     participants: Duplex,
     publications: Duplex,
     subscriptions: Duplex,
     greeting: Change,
-    next_sign_of_life: Instant,
+    last_sign_of_life: Instant,
     /// When it last replied on SPDP, as it does to each sign of life that reaches it.
     last_reply: Instant,
-    /// The participants and endpoints that it has been, or will be, told of.
-    known: BTreeSet<Guid>,
-    /// A client drops an endpoint of an unknown participant, so these wait for that acknowledgement.
+    /// A client drops an endpoint of an unknown participant, so these wait until it has that.
     waiting: BTreeMap<Guid, Announcement<EndpointData>>,
 }
 
 impl Client {
-    /// `server` is the address at which this client reaches the server.
+    /// `server` has the address at which this client reaches the server.
     pub(super) fn new(
-        announcement: Announcement<ParticipantData>,
+        announcement: Announcement<Participant>,
         address: SocketAddr,
-        server: SocketAddr,
+        server: (GuidPrefix, SocketAddr),
         origin: Origin,
         now: Instant,
     ) -> Self {
-        let duplex = |channel| Duplex {
-            writer: ReliableWriter::new(channel, origin),
-            reader: ReliableReader::new(channel, origin),
+        let duplex = |channel| {
+            let reader = ReliableReader::new(channel, origin);
+            let reader = if announcement.data.is_fast_dds() { reader } else { reader.by_the_standard() };
+            Duplex { writer: ReliableWriter::new(channel, origin), reader }
         };
-        let (mut participants, greeting) = (duplex(Channel::PARTICIPANTS), greeting(server));
+        let (mut participants, greeting) =
+            (duplex(Channel::PARTICIPANTS), greeting(server, &announcement.data));
         participants.writer.write(greeting.clone());
         Self {
+            publications: duplex(Channel::PUBLICATIONS),
+            subscriptions: duplex(Channel::SUBSCRIPTIONS),
+            participants,
             announcement,
             sequence: SequenceNumber(0),
             address,
-            last_heard: now,
+            home: address.ip(),
+            charged: Usage::default(),
+            pace: Pace::new(now),
+            timer: None,
             endpoints: BTreeMap::new(),
-            participants,
-            publications: duplex(Channel::PUBLICATIONS),
-            subscriptions: duplex(Channel::SUBSCRIPTIONS),
+            endpoint_bytes: 0,
+            known: BTreeMap::new(),
+            relay: Relay::default(),
+            server: server.0,
+            last_heard: now,
+            credit: 0,
+            is_greeted: false,
+            has_replied: false,
             greeting,
-            next_sign_of_life: now + SIGN_OF_LIFE_EVERY,
+            last_sign_of_life: now,
             last_reply: now,
-            known: BTreeSet::new(),
             waiting: BTreeMap::new(),
         }
     }
 
+    pub(super) fn kind(&self) -> Kind {
+        self.announcement.data.kind
+    }
+
+    /// Whether it has announced the writers with which it started.
+    pub(super) fn has_announced_writers(&self) -> bool {
+        self.publications.reader.is_up_to_date()
+    }
+
+    pub(super) fn usage(&self) -> Usage {
+        let buffered: usize = self.duplexes().map(|duplex| duplex.reader.buffered_bytes()).sum();
+        let bytes =
+            self.announcement.size() + self.endpoint_bytes + buffered + self.known.len() * BYTES_TO_KNOW;
+        Usage { participants: 1, endpoints: self.endpoints.len(), bytes }
+    }
+
+    pub(super) fn shed(&mut self) {
+        for duplex in [&mut self.participants, &mut self.publications, &mut self.subscriptions] {
+            duplex.reader.shed();
+        }
+    }
+
+    pub(super) fn renew_lease(&mut self, now: Instant) {
+        self.last_heard = now;
+    }
+
     /// Runs the reliable protocol, and returns the news about the client's own endpoints.
     pub(super) fn handle(&mut self, submessage: &Submessage, now: Instant) -> Vec<(Role, Change)> {
-        let (duplex, role) = match submessage.channel().writer {
-            id if id == Channel::PARTICIPANTS.writer => (&mut self.participants, None),
-            id if id == Channel::PUBLICATIONS.writer => (&mut self.publications, Some(Role::Writer)),
-            id if id == Channel::SUBSCRIPTIONS.writer => (&mut self.subscriptions, Some(Role::Reader)),
-            _ => return Vec::new(),
-        };
-        if let Submessage::AckNack(acknack) = submessage {
-            if role.is_none() {
-                // Either may mean that the server's lease has run out. Such a client still replies on
-                // SPDP, but takes nothing on SEDP until it is greeted again.
-                let starts_over = acknack.missing.base().0 == 0 && duplex.writer.is_in_step();
-                let was_cut_off = now - std::mem::replace(&mut self.last_reply, now) > SERVER_LEASE / 2;
-                if starts_over || was_cut_off {
-                    duplex.writer.write(self.greeting.clone());
-                }
+        let (role, is_peer) = (role_on(submessage.channel()), self.kind() == Kind::Peer);
+        let is_reply = matches!(submessage, Submessage::AckNack(_)) || is_peer && role != Some(None);
+        self.has_replied |= self.is_greeted && is_reply;
+        (self.last_heard, self.credit) = (now, CREDIT[usize::from(self.has_replied)]);
+        let Some(role) = role.filter(|role| role.is_some() || !is_peer) else { return Vec::new() };
+        if let (Submessage::AckNack(acknack), None) = (submessage, role) {
+            // Either may mean that the server's lease has run out. Such a client still replies on
+            // SPDP, but takes nothing on SEDP until it is greeted again.
+            let was_cut_off = now - std::mem::replace(&mut self.last_reply, now) > SERVER_LEASE / 2;
+            if (acknack.missing.base().0 == 0 || was_cut_off) && self.participants.writer.is_in_step() {
+                self.participants.writer.write(self.greeting.clone());
             }
-            duplex.writer.handle(acknack);
-            return Vec::new();
+        }
+        let duplex = self.duplex_about(role);
+        match submessage {
+            Submessage::AckNack(acknack) => duplex.writer.handle(acknack),
+            Submessage::NackFrag(nack) => duplex.writer.handle_nack_frag(nack),
+            _ => {}
         }
         let changes = duplex.reader.handle(submessage);
         let Some(role) = role else { return Vec::new() };
@@ -128,89 +167,112 @@ impl Client {
         changes.into_iter().map(|change| (role, change)).collect()
     }
 
-    pub(super) fn knows(&self, guid: Guid) -> bool {
-        self.known.contains(&guid)
-    }
-
-    pub(super) fn tell_of_participant(&mut self, peer: &Announcement<ParticipantData>) {
-        self.known.insert(peer.data.guid());
-        self.participants.writer.write(peer.change.clone());
-    }
-
-    pub(super) fn tell_of_endpoint(
-        &mut self,
-        peer: &Announcement<ParticipantData>,
-        endpoint: &Announcement<EndpointData>,
-    ) {
-        if !self.knows(peer.data.guid()) {
-            self.tell_of_participant(peer);
+    pub(super) fn tell_of_participant(&mut self, peer: Announcement<Participant>, sequence: SequenceNumber) {
+        self.known.insert(peer.data.guid(), true);
+        match self.kind() {
+            Kind::Peer => self.relay.introduce(peer, sequence),
+            _ => self.participants.writer.write(peer.change),
         }
-        self.known.insert(endpoint.data.guid);
-        self.waiting.insert(endpoint.data.guid, endpoint.clone());
+    }
+
+    /// It must have been told of the participant.
+    pub(super) fn tell_of_endpoint(&mut self, endpoint: Announcement<EndpointData>) {
+        self.known.insert(endpoint.data.guid, true);
+        self.waiting.insert(endpoint.data.guid, endpoint);
     }
 
     /// Tells of the end of an endpoint, or without a role of a participant.
     pub(super) fn retract(&mut self, guid: Guid, role: Option<Role>) {
         self.known.remove(&guid);
         self.waiting.remove(&guid);
-        self.writer_about(role).write(Change::disposal(guid.into()));
+        match (self.kind(), role) {
+            // It watches that lease itself, and may still reach a participant that the server has lost.
+            (Kind::Peer, None) => self.relay.forget(guid.prefix),
+            _ => self.duplex_about(role).writer.write(Change::disposal(guid.into())),
+        }
     }
 
     pub(super) fn transmit(&mut self, now: Instant) -> Vec<Vec<u8>> {
-        let is_acknowledged = |&guid: &Guid, _: &mut _| {
+        let (prefix, is_peer) = (self.announcement.data.prefix, self.kind() == Kind::Peer);
+        let mut datagrams = self.relay.transmit(self.server, prefix, now);
+        let has_participant = |&guid: &Guid, _: &mut _| {
             !self.participants.writer.is_pending(Guid { entity: EntityId::PARTICIPANT, ..guid }.into())
+                && !self.relay.is_pending(guid.prefix)
         };
-        for (_, endpoint) in self.waiting.extract_if(.., is_acknowledged).collect::<Vec<_>>() {
-            self.writer_about(Some(endpoint.data.role)).write(endpoint.change);
+        for (_, endpoint) in self.waiting.extract_if(.., has_participant).collect::<Vec<_>>() {
+            self.duplex_about(Some(endpoint.data.role)).writer.write(endpoint.change);
         }
-        if self.next_sign_of_life <= now {
-            self.next_sign_of_life = now + SIGN_OF_LIFE_EVERY;
-            self.participants.writer.request_heartbeat();
+        let is_sign_of_life = self.next_sign_of_life() <= now;
+        if is_sign_of_life {
+            self.last_sign_of_life = now;
+            self.duplex_about(is_peer.then_some(Role::Writer)).writer.request_heartbeat();
         }
-        let mut outbox = Outbox::new(SERVER, self.announcement.data.prefix, ByteOrder::Little);
-        for duplex in [&mut self.participants, &mut self.publications, &mut self.subscriptions] {
+        let mut outbox = Outbox::new(self.server, prefix, ByteOrder::Little);
+        // Only Fast DDS 2 talks to a server before it has been greeted. The reliable writer's first
+        // change is the same one, so the two cannot disagree.
+        let needs_greeting =
+            if is_peer { is_sign_of_life || !self.has_replied } else { !self.participants.writer.is_in_step() };
+        if needs_greeting {
+            self.is_greeted = true;
+            outbox.push_change(Channel::PARTICIPANTS, SequenceNumber(1), &self.greeting);
+        }
+        let duplexes = [&mut self.participants, &mut self.publications, &mut self.subscriptions];
+        for duplex in duplexes.into_iter().skip(is_peer.into()) {
             duplex.writer.transmit(now, &mut outbox);
             duplex.reader.transmit(now, &mut outbox);
         }
-        outbox.into_datagrams()
+        datagrams.extend(outbox.into_datagrams());
+        datagrams.truncate(self.credit);
+        self.credit -= datagrams.len();
+        datagrams
     }
 
     pub(super) fn poll_timeout(&self) -> Instant {
         let timers =
-            self.duplexes().map(|duplex| [duplex.writer.poll_timeout(), duplex.reader.poll_timeout()]);
-        timers.into_iter().flatten().flatten().fold(self.next_sign_of_life.min(self.expiry()), Instant::min)
+            self.duplexes().flat_map(|duplex| [duplex.writer.poll_timeout(), duplex.reader.poll_timeout()]);
+        let timers = timers.chain([self.relay.poll_timeout()]).flatten();
+        timers.fold(self.next_sign_of_life().min(self.last_heard + self.lease()), Instant::min)
     }
 
     /// Why the client must be given up, if so.
     pub(super) fn lapse(&self, now: Instant) -> Option<&'static str> {
-        let backlog: usize = self.duplexes().map(|duplex| duplex.writer.backlog()).iter().sum();
-        if self.expiry() <= now {
+        let backlog: usize = self.duplexes().map(|duplex| duplex.writer.backlog()).sum();
+        if self.last_heard + self.lease() <= now {
             Some("its lease ran out")
         } else {
             (backlog > limits::BACKLOG).then_some("it acknowledges too little")
         }
     }
 
-    fn expiry(&self) -> Instant {
-        self.last_heard + self.announcement.data.lease.min(limits::LEASE)
+    fn lease(&self) -> Duration {
+        self.announcement.data.lease.min(limits::LEASE)
     }
 
-    fn duplexes(&self) -> [&Duplex; 3] {
-        [&self.participants, &self.publications, &self.subscriptions]
+    /// Cyclone announces itself only once in each lease, so one lost datagram must not end it.
+    fn next_sign_of_life(&self) -> Instant {
+        let half = self.lease() / 2;
+        let last_call =
+            (self.last_heard + half).max(self.last_sign_of_life + (half / LAST_CALLS).max(SHORTEST_CALL));
+        last_call.min(self.last_sign_of_life + SIGN_OF_LIFE_EVERY)
     }
 
-    fn writer_about(&mut self, role: Option<Role>) -> &mut ReliableWriter {
+    fn duplexes(&self) -> impl Iterator<Item = &Duplex> {
+        [&self.participants, &self.publications, &self.subscriptions].into_iter()
+    }
+
+    fn duplex_about(&mut self, role: Option<Role>) -> &mut Duplex {
         match role {
-            None => &mut self.participants.writer,
-            Some(Role::Writer) => &mut self.publications.writer,
-            Some(Role::Reader) => &mut self.subscriptions.writer,
+            None => &mut self.participants,
+            Some(Role::Writer) => &mut self.publications,
+            Some(Role::Reader) => &mut self.subscriptions,
         }
     }
 }
 
-/// The server's own announcement.
-fn greeting(address: SocketAddr) -> Change {
-    let mut data = ParticipantData::new(SERVER);
+/// The server's own announcement, in the client's domain.
+fn greeting((prefix, address): (GuidPrefix, SocketAddr), client: &ParticipantData) -> Change {
+    let mut data = ParticipantData::new(prefix);
+    (data.domain, data.domain_tag) = (client.domain, client.domain_tag.clone());
     data.metatraffic_unicast.push(address);
     data.default_unicast.push(address);
     data.lease = SERVER_LEASE;

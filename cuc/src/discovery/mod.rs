@@ -1,39 +1,25 @@
-//! A discovery server for stock Fast DDS clients.
+//! A discovery server for stock DDS applications.
 
+mod announcement;
 mod client;
+#[cfg(fuzzing)]
+pub mod fuzzing;
+mod pace;
+mod participant;
+mod pieces;
+mod quota;
+mod relay;
 #[cfg(test)]
 mod replay_tests;
+mod roster;
 mod server;
 mod socket;
 #[cfg(test)]
 mod tests;
 
-use std::sync::Arc;
-
-pub(crate) use socket::serve;
-use takt_dds::{EndpointData, Malformed, ParticipantData};
-
-/// A writer or a reader, with its participant.
-#[derive(Debug, Clone)]
-pub(crate) struct Endpoint {
-    pub(crate) data: Arc<EndpointData>,
-    pub(crate) participant: Arc<ParticipantData>,
-}
-
-#[derive(Debug)]
-pub(crate) enum Event {
-    /// It is new, or it has changed.
-    Alive(Endpoint),
-    Gone(Arc<EndpointData>),
-}
-
-/// Why a datagram, or an announcement in it, is refused.
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-enum Fault {
-    #[error(transparent)]
-    Malformed(#[from] Malformed),
-    #[error("over the limit on {0}")]
-    OverLimit(&'static str),
-    #[error("an announcement comes in fragments; shorten it, or let its sender use larger datagrams")]
-    Fragmented,
-}
+pub(crate) use announcement::{Announcement, role_on};
+pub(crate) use participant::{Kind, Participant};
+pub(crate) use pieces::Pieces;
+pub(crate) use quota::{Quotas, Usage};
+pub(crate) use server::{Gate, Pair, Verdict};
+pub(crate) use socket::Socket;

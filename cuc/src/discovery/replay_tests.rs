@@ -5,15 +5,14 @@ use std::time::{Duration, Instant, SystemTime};
 
 use takt_model::Nanos;
 
-use super::client::SERVER;
-use super::server::Server;
+use super::server::{Server, server_prefix};
 use crate::flows::{Flow, Matcher, Rules};
-use crate::testing::pcap;
+use crate::testing::{options, pcap};
 
 /// From version 3 on, the stock server has a random prefix, which the clients put in their INFO_DST.
 fn readdressed(mut datagram: Vec<u8>) -> Vec<u8> {
     if datagram[20..].starts_with(&[0x0e, 1, 12, 0]) {
-        datagram[24..36].copy_from_slice(&SERVER.0);
+        datagram[24..36].copy_from_slice(&server_prefix(0).0);
     }
     datagram
 }
@@ -21,19 +20,25 @@ fn readdressed(mut datagram: Vec<u8>) -> Vec<u8> {
 /// Each flow as it began, and how many remain once every lease has run out.
 fn replay(name: &str) -> Option<(Vec<Flow>, usize)> {
     let start = Instant::now();
-    let mut server = Server::new(Box::new(|client| client), start, SystemTime::UNIX_EPOCH);
+    let mut server =
+        Server::new(&options(""), Box::new(|client| client), Vec::new(), (start, SystemTime::UNIX_EPOCH));
     let mut now = start;
     for datagram in pcap::read(name)?.into_iter().filter(|datagram| datagram.to.port() == 11811) {
         now = start + datagram.time;
         assert_eq!(server.handle_datagram(datagram.from, &readdressed(datagram.bytes), now), Ok(()));
+        _ = server.transmit(now);
     }
-    server.handle_timeout(now + Duration::from_secs(60));
+    while let Some(timeout) = server.poll_timeout().filter(|&timeout| timeout < now + Duration::from_secs(60))
+    {
+        server.handle_timeout(timeout);
+        _ = server.transmit(timeout);
+    }
 
     let mut matcher = Matcher::new(Rules::default());
     let (mut begun, mut current) = (BTreeMap::new(), BTreeMap::new());
     for (id, flow) in server.take_events().into_iter().flat_map(|event| matcher.handle(event)) {
         current.insert(id, flow.is_some());
-        if let Some(flow) = flow {
+        if let Some(Ok(flow)) = flow {
             begun.entry(id).or_insert(flow);
         }
     }

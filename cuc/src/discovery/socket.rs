@@ -1,57 +1,141 @@
-//! The server's socket and clock.
+//! The server's socket, clock and file.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
-use prometheus_client::metrics::counter::Counter;
+use socket2::SockRef;
 use tokio::net::UdpSocket;
+use tokio::task::JoinHandle;
 
-use super::Fault;
+use super::roster;
 use super::server::Server;
 use crate::shared::Shared;
+use crate::{Config, Options, StartError};
 
 /// A client that exits says so only once, and a dozen that exit together overrun the usual buffer.
-const RECEIVE_BUFFER_BYTES: usize = 4 << 20;
+const BUFFER_BYTES: usize = 4 << 20;
+/// So many datagrams are read before the replies go, which bundles those.
+const BATCH: usize = 64;
+const SAVE_EVERY: Duration = Duration::from_millis(200);
 
-pub(crate) async fn serve(socket: UdpSocket, bound: SocketAddr, shared: Arc<Shared>) {
-    if let Err(error) = socket2::SockRef::from(&socket).set_recv_buffer_size(RECEIVE_BUFFER_BYTES) {
-        tracing::warn!(%error, "cannot enlarge the discovery socket's buffer");
+pub(crate) struct Socket {
+    socket: UdpSocket,
+    pub(crate) address: SocketAddr,
+    options: Options,
+    server: Server,
+    roster: Option<RosterFile>,
+    /// When the first hold runs out.
+    hold_timeout: Option<Instant>,
+}
+
+struct RosterFile {
+    path: PathBuf,
+    /// The server's turnover when the file was last written.
+    saved: u64,
+    not_before: Instant,
+    writing: Option<JoinHandle<()>>,
+}
+
+impl Socket {
+    pub(crate) async fn bind(config: &Config) -> Result<Self, StartError> {
+        let unbound = |error| StartError::Bind(config.discovery, error);
+        let socket = UdpSocket::bind(config.discovery).await.map_err(unbound)?;
+        let (address, raw) = (socket.local_addr().map_err(unbound)?, SockRef::from(&socket));
+        if let Err(error) = raw.set_recv_buffer_size(BUFFER_BYTES).and(raw.set_send_buffer_size(BUFFER_BYTES))
+        {
+            tracing::warn!(%error, "cannot enlarge the discovery socket's buffers");
+        }
+        let (path, now) = (config.files.participants.clone(), Instant::now());
+        let earlier = path.as_deref().map(roster::read).unwrap_or_default();
+        // At once, so that a wrong path stops the start.
+        path.as_deref().map(|path| roster::write(path, earlier.clone())).transpose()?;
+        let own_address = Box::new(move |client| address_towards(client, address).unwrap_or(address));
+        Ok(Self {
+            server: Server::new(&config.options, own_address, earlier, (now, SystemTime::now())),
+            options: config.options.clone(),
+            roster: path.map(|path| RosterFile { path, saved: 0, not_before: now, writing: None }),
+            hold_timeout: None,
+            socket,
+            address,
+        })
     }
-    let own_address = Box::new(move |client| address_towards(client, bound).unwrap_or(bound));
-    let mut server = Server::new(own_address, Instant::now(), SystemTime::now());
-    let metrics = &shared.metrics;
-    let mut buffer = vec![0; 1 << 16];
-    loop {
-        let timeout = server.poll_timeout();
-        let received = tokio::select! {
-            received = socket.recv_from(&mut buffer) => Some(received),
-            () = sleep_until(timeout) => None,
-        };
-        let now = Instant::now();
-        match received {
-            None => server.handle_timeout(now),
-            Some(Err(error)) => tracing::debug!(%error, "cannot receive"),
-            Some(Ok((length, from))) => {
-                metrics.packets.inc();
-                match server.handle_datagram(from, &buffer[..length], now) {
-                    Ok(()) => {}
-                    Err(Fault::Malformed(cause)) => count(&metrics.malformed, 1, &format!("{from}: {cause}")),
-                    Err(fault) => count(&metrics.over_limit, 1, &format!("{from}: {fault}")),
+
+    pub(crate) async fn serve(mut self, shared: Arc<Shared>) {
+        let mut buffer = vec![0; 1 << 16];
+        loop {
+            let unsaved = self.roster.as_ref().filter(|file| file.saved != self.server.turnover);
+            let timers = [self.server.poll_timeout(), self.hold_timeout, unsaved.map(|file| file.not_before)];
+            let timeout = timers.into_iter().flatten().min();
+            let is_released = tokio::select! {
+                _ = self.socket.readable() => false,
+                () = shared.released.notified() => true,
+                () = sleep_until(timeout) => false,
+            };
+            for _ in 0..BATCH {
+                let Ok((length, from)) = self.socket.try_recv_from(&mut buffer) else { break };
+                self.receive(from, &buffer[..length], &shared);
+            }
+            let now = Instant::now();
+            self.server.handle_timeout(now);
+            if is_released
+                || self.server.has_news()
+                || self.hold_timeout.is_some_and(|timeout| timeout <= now)
+            {
+                self.consult(&shared, now);
+            }
+            for (to, datagram) in self.server.transmit(now) {
+                // It never waits for room: the reliable protocol makes up for a failure, as for any loss.
+                if let Err(error) = SockRef::from(&self.socket).send_to(&datagram, &to.into()) {
+                    tracing::debug!(%to, %error, "cannot send");
                 }
             }
+            shared.metrics.participants.set(self.server.participant_count() as i64);
+            shared.metrics.unknown_submessages.inc_by(std::mem::take(&mut self.server.unknown_submessages));
+            self.save_roster(now);
+            // A socket that is always readable must not keep the other tasks waiting.
+            tokio::task::consume_budget().await;
         }
-        metrics.participants.set(server.participant_count() as i64);
-        let events = server.take_events();
-        if !events.is_empty() {
-            let left_out = shared.change(|ledger| ledger.handle_events(events, now));
-            count(&metrics.over_limit, left_out, "over the limit on flows");
+    }
+
+    fn receive(&mut self, from: SocketAddr, datagram: &[u8], shared: &Shared) {
+        let now = Instant::now();
+        shared.metrics.packets.inc();
+        let allowed = self.options.check_subnet(from.ip());
+        if let Err(fault) = allowed.and_then(|()| self.server.handle_datagram(from, datagram, now)) {
+            shared.metrics.count(Some(from), &fault);
         }
-        for (to, datagram) in server.transmit(now) {
-            // The reliable protocol makes up for a failure, as for any loss.
-            if let Err(error) = socket.send_to(&datagram, to).await {
-                tracing::debug!(%to, %error, "cannot send");
-            }
+        if self.server.has_news() {
+            self.consult(shared, now);
+        }
+    }
+
+    /// Gives the ledger the news, and makes the introductions that it allows.
+    fn consult(&mut self, shared: &Shared, now: Instant) {
+        let outcome = shared.change(|ledger| {
+            let stored = ledger.handle_events(self.server.take_events(), now);
+            ledger.expire_holds(now);
+            let introduced = self.server.introduce(ledger);
+            self.hold_timeout = ledger.hold_timeout();
+            stored.and(introduced)
+        });
+        outcome.unwrap_or_else(|fault| shared.metrics.count(None, &fault));
+    }
+
+    fn save_roster(&mut self, now: Instant) {
+        let Some(file) = &mut self.roster else { return };
+        if file.saved == self.server.turnover || now < file.not_before {
+            return;
+        }
+        file.not_before = now + SAVE_EVERY;
+        if file.writing.as_ref().is_none_or(JoinHandle::is_finished) {
+            let (path, members) = (file.path.clone(), self.server.members());
+            file.saved = self.server.turnover;
+            file.writing = Some(tokio::task::spawn_blocking(move || {
+                roster::write(&path, members)
+                    .unwrap_or_else(|error| tracing::warn!(%error, "cannot save the participants"));
+            }));
         }
     }
 }
@@ -60,14 +144,6 @@ async fn sleep_until(time: Option<Instant>) {
     match time {
         Some(time) => tokio::time::sleep_until(time.into()).await,
         None => std::future::pending().await,
-    }
-}
-
-/// Logs ever more rarely, so that a faulty client cannot fill the disk.
-fn count(counter: &Counter, more: u64, cause: &str) {
-    let before = counter.inc_by(more);
-    if before.checked_ilog2() != (before + more).checked_ilog2() {
-        tracing::warn!(so_far = before + more, "refused: {cause}");
     }
 }
 

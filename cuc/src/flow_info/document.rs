@@ -4,7 +4,7 @@ use quick_xml::events::Event;
 use serde::{Deserialize, Serialize};
 use takt_model::InputError;
 
-use super::values::{Address, Reliability, Text};
+use super::values::{Address, ProtocolName, Reliability, Text};
 
 pub(super) const ROOT: &str = "FlowFeatures";
 
@@ -23,6 +23,9 @@ pub(super) struct FlowElement {
     pub(super) topic_name: Text<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) size: Option<Text<u32>>,
+    /// DDS if it is absent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) protocol: Option<Text<ProtocolName>>,
     pub(super) node_info: NodeInfo,
     #[serde(rename = "QoSInfo")]
     pub(super) qos_info: QosInfo,
@@ -35,6 +38,8 @@ pub(super) struct NodeInfo {
     pub(super) talker_address: Text<Address>,
     pub(super) listener_guid: Option<Text<String>>,
     pub(super) listener_address: Text<Address>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) multicast_address: Option<Text<Address>>,
 }
 
 /// Times are in nanoseconds. The last three are not in the paper.

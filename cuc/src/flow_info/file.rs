@@ -8,8 +8,8 @@ use std::time::Duration;
 use takt_model::InputError;
 
 use crate::flows::Flow;
-use crate::limits;
 use crate::shared::Shared;
+use crate::{files, limits};
 
 /// Lets a burst of changes share one write.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -42,15 +42,9 @@ pub(crate) fn mirror(path: PathBuf, shared: Arc<Shared>) -> Result<impl Future<O
     })
 }
 
-/// Through a file beside it, so that no reader sees half a document.
 fn write(path: &Path, shared: &Shared) -> io::Result<()> {
-    if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
-        return Err(io::Error::other("not a regular file"));
-    }
     let reports = shared.ledger().flow_reports();
-    let draft = path.with_added_extension("tmp");
-    std::fs::write(&draft, super::export(&reports).map_err(io::Error::other)?)?;
-    std::fs::rename(draft, path)
+    files::replace(path, super::export(&reports).map_err(io::Error::other)?.as_bytes())
 }
 
 fn fault(path: &Path, error: &io::Error) -> InputError {

@@ -13,16 +13,16 @@ use std::net::{IpAddr, SocketAddr};
 use document::{Document, FlowElement, NodeInfo, QosInfo};
 pub(crate) use file::{mirror, read};
 use takt_model::{InputError, Nanos};
-use values::{Address, Reliability, Text};
+use values::{Address, ProtocolName, Reliability, Text};
 
-use crate::flows::{End, Flow, Hints, Needs};
+use crate::flows::{End, Flow, Hints, Needs, Protocol};
 use crate::ledger::{FlowOrigin, FlowReport};
 use crate::limits;
 
 /// Leaves out a flow with no UDP address, which could not be imported, and an imported flow that
 /// has since been discovered, which would count twice.
 pub(crate) fn export(reports: &[FlowReport]) -> Result<String, quick_xml::SeError> {
-    let is_discovered = |report: &&FlowReport| report.origin == FlowOrigin::Discovered;
+    let is_discovered = |report: &&FlowReport| report.origin != FlowOrigin::Imported;
     let discovered: HashSet<_> = reports.iter().filter(is_discovered).map(traffic).collect();
     let kept =
         reports.iter().filter(|report| is_discovered(report) || !discovered.contains(&traffic(report)));
@@ -50,6 +50,10 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Vec<Flow>, InputError> {
 fn element(report: &FlowReport, id: u32) -> Option<FlowElement> {
     let needs = &report.needs;
     let time = |time: Option<Nanos>| time.map(|time| Text(time.0));
+    // Neither could be imported as it is.
+    let talker =
+        report.talker.filter(|talker| talker.port() != 0 && report.protocol != Protocol::SomeIpOverTcp)?;
+    let guid = |guid: &String| (!guid.is_empty()).then(|| Text(guid.clone()));
     Some(FlowElement {
         id: Some(id.to_string()),
         // XML 1.0 has no way to write most control characters.
@@ -57,11 +61,13 @@ fn element(report: &FlowReport, id: u32) -> Option<FlowElement> {
             report.topic.replace(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'), "_"),
         ),
         size: needs.size.map(Text),
+        protocol: (report.protocol != Protocol::Dds).then_some(Text(ProtocolName(report.protocol))),
         node_info: NodeInfo {
-            talker_guid: Some(Text(report.talker_guid.clone())),
-            talker_address: Text(Address(report.talker?)),
-            listener_guid: Some(Text(report.listener_guid.clone())),
+            talker_guid: guid(&report.talker_guid),
+            talker_address: Text(Address(talker)),
+            listener_guid: guid(&report.listener_guid),
             listener_address: Text(Address(report.listener?)),
+            multicast_address: report.multicast.map(|group| Text(Address(group))),
         },
         qos_info: QosInfo {
             vid: needs.vid.map(Text),
@@ -78,7 +84,8 @@ fn element(report: &FlowReport, id: u32) -> Option<FlowElement> {
 }
 
 fn flow(element: FlowElement) -> Result<Flow, InputError> {
-    let FlowElement { topic_name: Text(topic), size, node_info: nodes, qos_info: qos, .. } = element;
+    let FlowElement { topic_name: Text(topic), size, protocol, node_info: nodes, qos_info: qos, .. } =
+        element;
     if !(1..=limits::TOPIC_BYTES).contains(&topic.len()) {
         return Err(InputError::new("TopicName", format!("must be 1 to {} bytes long", limits::TOPIC_BYTES)));
     }
@@ -98,7 +105,15 @@ fn flow(element: FlowElement) -> Result<Flow, InputError> {
         guid: value(guid).unwrap_or_default(),
         addresses: vec![address],
     };
+    let multicast = value(nodes.multicast_address).map(|Address(group)| group);
+    if multicast.is_some_and(|group| !group.ip().is_multicast()) {
+        return Err(InputError::new("NodeInfo.MulticastAddress", "not the address of a multicast group"));
+    }
     Ok(Flow {
+        protocol: value(protocol).map_or(Protocol::Dds, |ProtocolName(protocol)| protocol),
+        multicast,
+        dds_domain: None,
+        is_heard: false,
         topic,
         talker: end(nodes.talker_guid, nodes.talker_address),
         listener: end(nodes.listener_guid, nodes.listener_address),

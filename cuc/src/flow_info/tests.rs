@@ -10,8 +10,9 @@ use crate::uni::Reservations;
 const SAMPLE: &str = include_str!("sample.xml");
 
 fn exported(xml: &str) -> String {
-    let reservations = Reservations::new("cuc".to_owned(), Instant::now(), Duration::ZERO);
-    let mut ledger = Ledger::new(Rules::default(), Vec::new(), reservations);
+    let reservations =
+        Reservations::new("cuc".to_owned(), Instant::now(), Duration::ZERO, &Default::default());
+    let mut ledger = Ledger::new(Rules::default(), Vec::new(), reservations, &Default::default());
     ledger.import(parse(xml.as_bytes()).unwrap());
     export(&ledger.flow_reports()).unwrap()
 }

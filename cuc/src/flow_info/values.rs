@@ -6,6 +6,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use crate::flows::Protocol;
+
 /// A value whose surrounding white space does not count.
 pub(super) struct Text<T>(pub(super) T);
 
@@ -63,6 +65,26 @@ impl FromStr for Reliability {
             "reliable" => Ok(Self(true)),
             "besteffort" => Ok(Self(false)),
             _ => Err("neither Reliable nor BestEffort"),
+        }
+    }
+}
+
+pub(super) struct ProtocolName(pub(super) Protocol);
+
+impl Display for ProtocolName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.0 == Protocol::Dds { "DDS" } else { "SOME/IP" })
+    }
+}
+
+impl FromStr for ProtocolName {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        match text.to_ascii_lowercase().replace([' ', '_', '-', '/'], "").as_str() {
+            "dds" => Ok(Self(Protocol::Dds)),
+            "someip" => Ok(Self(Protocol::SomeIp)),
+            _ => Err("neither DDS nor SOME/IP"),
         }
     }
 }

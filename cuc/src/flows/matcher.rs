@@ -1,12 +1,15 @@
 //! Algorithm 1: an endpoint that comes or goes makes or ends a flow with each counterpart on its topic.
 
 use std::collections::{BTreeMap, HashMap};
+use std::net::SocketAddr;
 
 use takt_dds::{EndpointData, Guid, Role};
 
-use super::pattern::Pattern;
-use super::{End, Flow, FlowId, Hints, Needs, Rules};
-use crate::discovery::{Endpoint, Event};
+use super::{
+    End, Flow, FlowId, Hints, Needs, Pairing, Protocol, Rules, Unmatched, compatibility, subscriptions,
+};
+use crate::discovery::Pair;
+use crate::events::{Endpoint, Event, Source};
 
 pub(crate) struct Matcher {
     rules: Rules,
@@ -25,74 +28,124 @@ impl Matcher {
         Self { rules, topics: HashMap::new() }
     }
 
-    /// Every pair that the endpoint is part of, with the flow that it now has, if any.
-    pub(crate) fn handle(&mut self, event: Event) -> Vec<(FlowId, Option<Flow>)> {
-        let (data, alive) = match event {
-            Event::Alive(endpoint) => (endpoint.data.clone(), Some(endpoint)),
-            Event::Gone(data) => (data, None),
+    /// Every pair that the event bears on, with what it now is; `None` for one that has ended.
+    pub(crate) fn handle(&mut self, event: Event) -> Vec<(FlowId, Option<Pairing>)> {
+        let (data, source, alive) = match event {
+            Event::Alive(endpoint) => (endpoint.data.clone(), endpoint.source, Some(endpoint)),
+            Event::Gone(data, source) => (data, source, None),
+            Event::Subscription(id, state) => {
+                return vec![(
+                    FlowId::Subscribed(id),
+                    state.map(|state| subscriptions::pairing(id, state, &self.rules)),
+                )];
+            }
         };
         let new_topic = || Topic { rule: self.rules.for_topic(&data.topic), ..Topic::default() };
-        let Topic { rule, writers, readers } =
-            self.topics.entry(data.topic.clone()).or_insert_with(new_topic);
-        let (own, counterparts) =
-            if data.role == Role::Writer { (writers, readers) } else { (readers, writers) };
-        let pair = |other: &Endpoint| {
-            let (writer, reader) = writer_first(data.role, data.guid, other.data.guid);
-            let ends = alive.as_ref().map(|endpoint| writer_first(data.role, endpoint, other));
-            (
-                FlowId::Discovered { writer, reader },
-                ends.and_then(|(writer, reader)| flow(writer, reader, *rule)),
-            )
-        };
-        let pairs = counterparts.values().map(pair).collect();
-        match alive {
-            Some(endpoint) => own.insert(data.guid, endpoint),
-            None => own.remove(&data.guid),
-        };
-        if own.is_empty() && counterparts.is_empty() {
+        let topic = self.topics.entry(data.topic.clone()).or_insert_with(new_topic);
+        let pairings = topic.set(&data, source, alive);
+        if topic.writers.is_empty() && topic.readers.is_empty() {
             self.topics.remove(&data.topic);
         }
-        pairs
+        pairings
     }
 }
 
-fn writer_first<T>(role_of_this: Role, this: T, other: T) -> (T, T) {
-    if role_of_this == Role::Writer { (this, other) } else { (other, this) }
-}
-
-/// `None` if the stacks will not match the two.
-fn flow(writer: &Endpoint, reader: &Endpoint, rule: Hints) -> Option<Flow> {
-    let (offer, request) = (&*writer.data, &*reader.data);
-    let same_type = offer.type_name == request.type_name
-        && offer.guid.entity.is_keyed() == request.guid.entity.is_keyed();
-    let shared = shared_partitions(offer, request);
-    if !same_type
-        || offer.qos.shortfalls(&request.qos, takt_dds::Strictness::FastDds).count() > 0
-        || shared.is_empty()
-    {
-        return None;
-    }
-    let vid = shared.iter().filter_map(|name| name.parse().ok()).find(|vid| (1..=4094).contains(vid));
-    let (needs, warnings) = Needs::of_pair(writer, reader, vid, rule);
-    Some(Flow { topic: offer.topic.clone(), talker: end(writer), listener: end(reader), needs, warnings })
-}
-
-/// The names that match one of the other side, the reader's first.
-fn shared_partitions<'a>(writer: &'a EndpointData, reader: &'a EndpointData) -> Vec<&'a str> {
-    let (offered, requested) = (&writer.qos.partitions, &reader.qos.partitions);
-    if offered.is_empty() || requested.is_empty() {
-        // No list stands for the empty name, which in Fast DDS not even a wildcard matches.
-        let is_default = |names: &[String]| names.is_empty() || names.iter().any(String::is_empty);
-        return if is_default(offered) && is_default(requested) { vec![""] } else { Vec::new() };
-    }
-    let matched_by = |names: &'a [String], others: &'a [String]| {
-        let patterns: Vec<_> = others.iter().filter_map(|other| Pattern::new(other)).collect();
-        let is_matched = move |name: &&String| {
-            others.contains(name) || patterns.iter().any(|pattern| pattern.matches(name))
+impl Topic {
+    fn set(
+        &mut self,
+        data: &EndpointData,
+        source: Source,
+        alive: Option<Endpoint>,
+    ) -> Vec<(FlowId, Option<Pairing>)> {
+        let is_writer = data.role == Role::Writer;
+        let own = if is_writer { &mut self.writers } else { &mut self.readers };
+        // A client's announcements may be heard as well, but the server has all of them and in order.
+        if source == Source::Heard && own.get(&data.guid).is_some_and(|known| known.source == Source::Served)
+        {
+            return Vec::new();
+        }
+        let old = match &alive {
+            Some(endpoint) => own.insert(data.guid, endpoint.clone()),
+            None => own.remove(&data.guid),
         };
-        names.iter().filter(is_matched).map(String::as_str)
-    };
-    matched_by(requested, offered).chain(matched_by(offered, requested)).collect()
+        let counterparts = if is_writer { &self.readers } else { &self.writers };
+        let mut pairs: Vec<Pair> = counterparts.keys().map(|&other| Pair::of(data, other)).collect();
+        // A second reader in a group takes the first one with it, and the last but one leaves it alone.
+        for reader in old.iter().chain(&alive).filter(|_| !is_writer) {
+            for writer in self.writers.values() {
+                let fellows = groups(reader).iter().flat_map(|&group| self.fellows(writer, reader, group));
+                let fellows: Vec<_> = fellows.collect();
+                pairs.extend(fellows.iter().map(|fellow| Pair::of(&writer.data, fellow.data.guid)));
+            }
+        }
+        let pairing =
+            |pair: Pair| Some(self.pairing(self.writers.get(&pair.writer)?, self.readers.get(&pair.reader)?));
+        pairs.into_iter().map(|pair| (FlowId::Discovered(pair), pairing(pair))).collect()
+    }
+
+    fn pairing(&self, writer: &Endpoint, reader: &Endpoint) -> Pairing {
+        let (topic, talker, listener) = (writer.data.topic.clone(), end(writer), end(reader));
+        let shared = match compatibility::check(writer, reader) {
+            Ok(shared) => shared,
+            Err(mismatch) => {
+                return Err(Box::new(Unmatched {
+                    protocol: Protocol::Dds,
+                    topic,
+                    talker,
+                    listener,
+                    mismatch,
+                }));
+            }
+        };
+        let vid = shared.iter().filter_map(|name| name.parse().ok()).find(|vid| (1..=4094).contains(vid));
+        let (needs, warnings) = Needs::of_pair(writer, reader, vid, self.rule);
+        // The stacks send to a group if the reader has no other address, or if that saves a datagram.
+        let is_only_way = reader.data.unicast.is_empty() && !reader.data.multicast.is_empty();
+        let is_used =
+            |&group: &SocketAddr| is_only_way || self.others_in(writer, reader, group).next().is_some();
+        Ok(Flow {
+            protocol: Protocol::Dds,
+            multicast: groups(reader).iter().copied().find(is_used),
+            dds_domain: writer.participant.dds_domain.or(reader.participant.dds_domain),
+            is_heard: [writer.source, reader.source].contains(&Source::Heard),
+            topic,
+            talker,
+            listener,
+            needs,
+            warnings,
+        })
+    }
+
+    /// The writer's readers in `group` that are not of this reader's participant.
+    fn others_in<'a>(
+        &'a self,
+        writer: &Endpoint,
+        reader: &Endpoint,
+        group: SocketAddr,
+    ) -> impl Iterator<Item = &'a Endpoint> {
+        self.readers.values().filter(move |other| {
+            other.data.guid.prefix != reader.data.guid.prefix
+                && groups(other).contains(&group)
+                && compatibility::check(writer, other).is_ok()
+        })
+    }
+
+    /// Those others if they are all of one participant, and so depend on this reader for the group's use.
+    fn fellows<'a>(&'a self, writer: &Endpoint, reader: &Endpoint, group: SocketAddr) -> Vec<&'a Endpoint> {
+        let mut fellows: Vec<&Endpoint> = Vec::new();
+        for other in self.others_in(writer, reader, group) {
+            if fellows.first().is_some_and(|first| first.data.guid.prefix != other.data.guid.prefix) {
+                return Vec::new();
+            }
+            fellows.push(other);
+        }
+        fellows
+    }
+}
+
+fn groups(reader: &Endpoint) -> &[SocketAddr] {
+    let has_own = !reader.data.unicast.is_empty() || !reader.data.multicast.is_empty();
+    if has_own { &reader.data.multicast } else { &reader.participant.default_multicast }
 }
 
 fn end(endpoint: &Endpoint) -> End {

@@ -8,7 +8,7 @@ use takt_model::Nanos;
 use utoipa::ToSchema;
 
 use super::Hints;
-use crate::discovery::Endpoint;
+use crate::events::Endpoint;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
 pub(crate) struct Needs {

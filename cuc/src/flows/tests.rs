@@ -1,17 +1,26 @@
-use std::sync::Arc;
 use std::time::Duration;
 
-use takt_dds::EndpointData;
+use takt_dds::{EndpointData, ParticipantData};
 use takt_model::Nanos;
 
-use super::{Flow, Matcher, Rules};
-use crate::discovery::{Endpoint, Event};
-use crate::testing::{alive, gone, hinted, participant, reader, reliable, with, writer};
+use super::{Flow, Matcher, Pairing, Rules};
+use crate::events::{Event, Source};
+use crate::testing::{
+    alive, alive_in, gone, hinted, of_cyclone, of_type, participant, reader, reliable, with, writer,
+};
 
-fn flow_under(rules: Rules, first: Event, second: Event) -> Option<Flow> {
+fn pairing_under(rules: Rules, first: Event, second: Event) -> Pairing {
     let mut matcher = Matcher::new(rules);
     assert!(matcher.handle(first).is_empty());
-    matcher.handle(second).pop()?.1
+    matcher.handle(second).pop().unwrap().1.unwrap()
+}
+
+fn flow_under(rules: Rules, first: Event, second: Event) -> Option<Flow> {
+    pairing_under(rules, first, second).ok()
+}
+
+fn why_not(writer: Event, reader: Event) -> Option<String> {
+    pairing_under(Rules::default(), writer, reader).err().map(|unmatched| unmatched.mismatch.to_string())
 }
 
 fn flow(writer: EndpointData, reader: EndpointData) -> Option<Flow> {
@@ -31,8 +40,10 @@ fn an_endpoint_makes_and_ends_a_flow_with_each_counterpart() {
         assert!(matcher.handle(alive(endpoint)).is_empty());
     }
     let made = matcher.handle(alive(writer(11, "Brake")));
-    let listeners: Vec<_> =
-        made.iter().map(|(_, flow)| flow.as_ref().unwrap().listener.addresses[0].to_string()).collect();
+    let listeners: Vec<_> = made
+        .iter()
+        .map(|(_, flow)| flow.clone().unwrap().unwrap().listener.addresses[0].to_string())
+        .collect();
     assert_eq!(listeners, ["192.0.2.10:7411", "192.0.2.12:7411"]);
     assert_eq!(matcher.handle(gone(reader(10, "Brake"))), [(made[0].0, None)]);
     assert_eq!(matcher.handle(gone(writer(11, "Brake"))), [(made[1].0, None)]);
@@ -42,15 +53,97 @@ fn an_endpoint_makes_and_ends_a_flow_with_each_counterpart() {
 fn pairs_that_the_stacks_would_not_match_have_no_flow() {
     let (writer, reader) = (writer(11, "Brake"), reader(10, "Brake"));
     assert!(flow(writer.clone(), reader.clone()).is_some());
-    let mismatches: [fn(&mut EndpointData); 3] = [
-        |data| data.type_name = "Other".to_owned(),
-        |data| data.qos.deadline = Duration::from_micros(999),
-        |data| data.guid.entity.0[3] = 0x07,
+    type Edit = fn(&mut EndpointData);
+    let mismatches: [(Edit, &str); 3] = [
+        (
+            |data| data.type_name = "Other".to_owned(),
+            "different types: the writer has Blob, and the reader Other",
+        ),
+        (|data| data.qos.deadline = Duration::from_micros(999), "does not offer the deadline that"),
+        (|data| data.guid.entity.0[3] = 0x07, "only one of them has a key"),
     ];
-    for mismatch in mismatches {
-        assert_eq!(flow(writer.clone(), with(reader.clone(), mismatch)), None);
+    for (mismatch, cause) in mismatches {
+        let reason = why_not(alive(writer.clone()), alive(with(reader.clone(), mismatch))).unwrap();
+        assert!(reason.contains(cause), "{reason}");
     }
     assert_eq!(flow(with(writer, |data| data.qos.reliable = false), reliable(reader)), None);
+}
+
+#[test]
+fn each_stack_matches_by_its_own_rules() {
+    let fast_dds_3 = |data| with(data, |data: &mut ParticipantData| data.domain = Some(0));
+    let stacks: [fn(ParticipantData) -> ParticipantData; 3] = [|data| data, fast_dds_3, of_cyclone];
+    let matches = |writer: EndpointData, reader: EndpointData| {
+        stacks.map(|stack| {
+            let ends = [(11, &writer), (10, &reader)];
+            let [writer, reader] = ends.map(|(host, end)| alive_in(stack(participant(host)), end.clone()));
+            why_not(writer, reader).is_none()
+        })
+    };
+    let (writer, reader) = (|| writer(11, "A"), || reader(10, "A"));
+    assert_eq!(matches(in_partitions(writer(), &["*"]), reader()), [false, true, true]);
+    assert_eq!(
+        matches(in_partitions(writer(), &["a*"]), in_partitions(reader(), &["a*"])),
+        [true, true, false]
+    );
+    assert_eq!(
+        matches(in_partitions(writer(), &["[ab]"]), in_partitions(reader(), &["a"])),
+        [true, true, false]
+    );
+    let slow = with(writer(), |data| data.qos.latency_budget = Duration::from_millis(1));
+    assert_eq!(matches(slow, reader()), [true, true, false]);
+    let typed = |endpoint, name: &str, hash| {
+        with(endpoint, |data: &mut EndpointData| {
+            (data.type_name, data.type_hash) = (name.into(), Some([hash; 14]))
+        })
+    };
+    assert_eq!(matches(typed(writer(), "A", 1), typed(reader(), "B", 1)), [true; 3]);
+    assert_eq!(matches(typed(writer(), "A", 1), typed(reader(), "A", 2)), [false, false, true]);
+}
+
+#[test]
+fn domains_are_told_by_their_id_or_by_standard_ports() {
+    let on_ports = |ports: [u16; 2]| {
+        with(participant(10), |data| {
+            data.metatraffic_unicast[0].set_port(ports[0]);
+            data.default_unicast[0].set_port(ports[1]);
+        })
+    };
+    let reason = |participant| why_not(alive(writer(11, "A")), alive_in(participant, reader(10, "A")));
+    let apart = "different DDS domains: the writer is in 0 (by its ports), and the reader in";
+    assert_eq!(reason(on_ports([7660, 7663])), Some(format!("{apart} 1 (by its ports)")));
+    assert_eq!(reason(with(participant(10), |data| data.domain = Some(7))), Some(format!("{apart} 7")));
+    assert!(reason(with(participant(10), |data| data.domain_tag = "body".into())).is_some());
+    for ports in [[7412, 7415], [50_000, 50_001], [7660, 7411], [7661, 7662], [5000, 5001]] {
+        assert_eq!(reason(on_ports(ports)), None, "{ports:?}");
+    }
+}
+
+#[test]
+fn what_is_heard_never_overrides_what_is_served() {
+    let heard = |event| {
+        with(event, |event| match event {
+            Event::Alive(endpoint) => endpoint.source = Source::Heard,
+            Event::Gone(_, source) => *source = Source::Heard,
+            Event::Subscription(..) => {}
+        })
+    };
+    let mut matcher = Matcher::new(Rules::default());
+    matcher.handle(alive(writer(11, "A")));
+    let mut is_heard = |event| Some(matcher.handle(event).pop()?.1?.ok()?.is_heard);
+    assert_eq!(
+        [heard(alive(reader(10, "A"))), alive(reader(10, "A"))].map(&mut is_heard),
+        [Some(true), Some(false)]
+    );
+    assert!(
+        [alive(reader(10, "A")), gone(reader(10, "A"))]
+            .into_iter()
+            .all(|event| matcher.handle(heard(event)).is_empty())
+    );
+
+    let client = alive_in(of_type(participant(11), "CLIENT"), writer(11, "A"));
+    let stranger = heard(alive_in(of_cyclone(participant(10)), reader(10, "A")));
+    assert!(why_not(client, stranger).unwrap().starts_with("they never meet"));
 }
 
 #[test]
@@ -95,10 +188,8 @@ fn a_rule_wins_over_user_data_that_over_properties_and_those_over_qos() {
     let properties = [("tsn.vid", "3"), ("tsn.latency_ns", "700"), ("tsn.redundancy", "9")];
     let properties = properties.map(|(key, value)| (key.to_owned(), value.to_owned()));
     let topic = "rt/chassis/wiper";
-    let writer = Event::Alive(Endpoint {
-        data: Arc::new(hinted(writer(11, topic), "tsn.priority=2;tsn.vid=4;tsn.jitter_ns=50")),
-        participant: Arc::new(with(participant(11), |data| data.properties = properties.into())),
-    });
+    let writer = hinted(writer(11, topic), "tsn.priority=2;tsn.vid=4;tsn.jitter_ns=50");
+    let writer = alive_in(with(participant(11), |data| data.properties = properties.into()), writer);
     let reader = with(reader(10, topic), |data| data.qos.latency_budget = Duration::from_micros(5));
     let Flow { needs, warnings, .. } =
         flow_under(rules, writer, alive(hinted(reader, "tsn.jitter_ns=60"))).unwrap();

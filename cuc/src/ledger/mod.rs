@@ -1,20 +1,25 @@
 //! Every flow, the stream that it is part of, and what the CNC has said of that. No I/O.
 
+mod holds;
 mod report;
+mod room;
 #[cfg(test)]
 mod tests;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::time::Instant;
 
-pub(crate) use report::{FlowOrigin, FlowReport, StaticReport};
+pub(crate) use report::{FlowOrigin, FlowReport, StaticReport, UnmatchedReport};
 use takt_model::{Scenario, Stream, UdpFlow};
 
-use crate::discovery::Event;
-use crate::flows::{Flow, FlowId, Matcher, Rules};
-use crate::limits;
+use crate::events::Event;
+use crate::fault::{Fault, at_most};
+use crate::flows::{Flow, FlowId, Matcher, Pairing, Rules, Unmatched};
 use crate::streams::{self, Route, Stations};
 use crate::uni::{Reply, Request, Reservations};
+use crate::{Options, limits};
+use holds::{Hold, Holds};
+use room::Room;
 
 struct Entry {
     flow: Flow,
@@ -24,6 +29,8 @@ struct Entry {
     arrived: Option<Instant>,
     request_ready: Option<Instant>,
     answered: Option<Instant>,
+    /// `None` without network first.
+    hold: Option<Hold>,
 }
 
 impl Entry {
@@ -32,7 +39,7 @@ impl Entry {
     }
 }
 
-/// The traffic from one station to one port of another.
+/// The traffic from one station to one port of another, or to one multicast group.
 #[derive(Default)]
 struct Group {
     flows: BTreeSet<FlowId>,
@@ -47,6 +54,9 @@ pub(crate) struct Ledger {
     matcher: Matcher,
     statics: Vec<Stream>,
     entries: BTreeMap<FlowId, Entry>,
+    unmatched: BTreeMap<FlowId, Unmatched>,
+    room: Room,
+    holds: Holds,
     /// Grows with every change to `entries` that an export would show.
     revision: u64,
     imported: usize,
@@ -61,11 +71,19 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(crate) fn new(rules: Rules, statics: Vec<Stream>, reservations: Reservations) -> Self {
+    pub(crate) fn new(
+        rules: Rules,
+        statics: Vec<Stream>,
+        reservations: Reservations,
+        options: &Options,
+    ) -> Self {
         Self {
             matcher: Matcher::new(rules),
             statics,
             entries: BTreeMap::new(),
+            unmatched: BTreeMap::new(),
+            room: Room::default(),
+            holds: Holds::new(options),
             revision: 0,
             imported: 0,
             groups: HashMap::new(),
@@ -85,21 +103,46 @@ impl Ledger {
         self.revision
     }
 
-    /// Returns how many flows the limit left out.
-    pub(crate) fn handle_events(&mut self, events: Vec<Event>, arrived: Instant) -> u64 {
-        let mut left_out = 0;
+    /// Returns the first limit that left something out.
+    pub(crate) fn handle_events(&mut self, events: Vec<Event>, arrived: Instant) -> Result<(), Fault> {
+        let mut outcome = Ok(());
         for event in events {
-            for (id, flow) in self.matcher.handle(event) {
-                let is_new = flow.is_some() && !self.entries.contains_key(&id);
-                if is_new && self.entries.len() - self.imported >= limits::FLOWS {
-                    left_out += 1;
-                } else {
-                    self.set_flow(id, flow, Some(arrived));
-                }
+            for (id, pairing) in self.matcher.handle(event) {
+                outcome = outcome.and(self.set_pairing(id, pairing, arrived));
             }
         }
         self.remake_streams();
-        left_out
+        outcome
+    }
+
+    /// The same for what another matcher has found.
+    pub(crate) fn handle_pairings(
+        &mut self,
+        pairings: impl Iterator<Item = (FlowId, Option<Pairing>)>,
+        arrived: Instant,
+    ) -> Result<(), Fault> {
+        let outcomes: Vec<_> = pairings.map(|(id, pairing)| self.set_pairing(id, pairing, arrived)).collect();
+        self.remake_streams();
+        outcomes.into_iter().collect()
+    }
+
+    fn set_pairing(&mut self, id: FlowId, pairing: Option<Pairing>, arrived: Instant) -> Result<(), Fault> {
+        self.unmatched.remove(&id);
+        self.entries.get(&id).inspect(|old| self.room.give_back(&old.flow));
+        let (flow, outcome) = match pairing {
+            None => (None, Ok(())),
+            Some(Ok(flow)) => {
+                let outcome = self.room.take(&flow);
+                (outcome.is_ok().then_some(flow), outcome)
+            }
+            Some(Err(unmatched)) => {
+                let outcome = at_most(self.unmatched.len() + 1, limits::UNMATCHED, "unmatched pairs");
+                self.unmatched.extend(outcome.is_ok().then_some((id, *unmatched)));
+                (None, outcome)
+            }
+        };
+        self.set_flow(id, flow, Some(arrived));
+        outcome
     }
 
     /// Replaces the imported flows.
@@ -124,6 +167,22 @@ impl Ledger {
             self.stations = network.map(Stations::new);
             self.reroute_everything();
         }
+        let is_renamed = |(&udp, group): (&UdpFlow, &Group)| {
+            let name = group.stream.as_ref()?.as_ref().ok()?;
+            (self.reservations.inherited_name(udp)? != name).then_some(udp)
+        };
+        self.stale.extend(self.groups.iter().filter_map(is_renamed));
+        self.remake_streams();
+        self.settle_all_holds();
+    }
+
+    /// A backup follows the CNC's streams, and changes none.
+    pub(crate) fn set_active(&mut self, is_active: bool) {
+        self.reservations.set_active(is_active);
+    }
+
+    pub(crate) fn requested_streams(&self) -> Vec<Stream> {
+        self.reservations.streams().cloned().collect()
     }
 
     pub(crate) fn note_cnc_away(&mut self, cause: &str) {
@@ -145,33 +204,41 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn next_request(&mut self) -> Option<Request> {
-        self.stations.as_ref()?;
-        self.reservations.next_request()
+    /// What to send in one request; empty if there is nothing.
+    pub(crate) fn next_requests(&mut self) -> Vec<Request> {
+        let requests = self.stations.as_ref().map(|_| self.reservations.next_requests()).unwrap_or_default();
+        // A station's limit may have refused some.
+        self.settle_all_holds();
+        requests
     }
 
-    pub(crate) fn handle_reply(&mut self, request: &Request, reply: Reply, now: Instant) {
-        self.reservations.handle_reply(request, reply);
-        if let Request::Put { stream, .. } = request
-            && self.reservations.answer(&stream.name).is_some()
-            && let Some(group) = stream.udp.and_then(|udp| self.groups.get(&udp))
-        {
-            for &id in &group.flows {
-                self.entries.entry(id).and_modify(|entry| entry.answered = entry.answered.or(Some(now)));
+    pub(crate) fn handle_replies(
+        &mut self,
+        replies: impl IntoIterator<Item = (Request, Reply)>,
+        now: Instant,
+    ) {
+        for (request, reply) in replies {
+            self.reservations.handle_reply(&request, reply);
+            if let Request::Put { stream, .. } = request
+                && self.reservations.answer(&stream.name).is_some()
+                && let Some(group) = stream.udp.and_then(|udp| self.groups.get(&udp))
+            {
+                for &id in &group.flows {
+                    self.entries.entry(id).and_modify(|entry| entry.answered = entry.answered.or(Some(now)));
+                }
             }
         }
+        self.settle_all_holds();
     }
 
     fn set_flow(&mut self, id: FlowId, flow: Option<Flow>, arrived: Option<Instant>) {
         if self.entries.get(&id).map(|entry| &entry.flow) == flow.as_ref() {
             return;
         }
-        if let Some(old) = self.entries.remove(&id) {
-            self.set_membership(id, &old, false);
-        }
-        if let Some(flow) = flow {
-            self.insert(id, Entry { flow, route: None, arrived, request_ready: None, answered: None });
-        }
+        let old = self.entries.remove(&id).inspect(|old| self.set_membership(id, old, false));
+        let Some(flow) = flow else { return self.holds.end(id) };
+        let hold = arrived.and_then(|now| self.holds.begin(id, &flow, old.and_then(|old| old.hold), now));
+        self.insert(id, Entry { flow, route: None, arrived, request_ready: None, answered: None, hold });
     }
 
     fn insert(&mut self, id: FlowId, mut entry: Entry) {
@@ -213,7 +280,9 @@ impl Ledger {
         for udp in std::mem::take(&mut self.stale) {
             let Some(mut group) = self.groups.remove(&udp) else { continue };
             let made = self.make_stream(&group);
-            if let (Some(Ok(name)), None | Some(Err(_))) = (&group.stream, &made) {
+            if let Some(Ok(name)) = &group.stream
+                && !matches!(&made, Some(Ok(stream)) if stream.name == *name)
+            {
                 self.reservations.release(name);
             }
             group.stream = made.map(|made| {
@@ -228,23 +297,25 @@ impl Ledger {
                 self.groups.insert(udp, group);
             }
         }
+        self.settle_new_holds();
     }
 
     fn make_stream(&self, group: &Group) -> Option<Result<Stream, String>> {
         let stations = self.stations.as_ref()?;
-        let reserving = self.counted(&group.flows, |flow| streams::traffic_of(&flow.needs).is_ok());
-        let flows: Vec<_> = reserving.iter().map(|entry| &entry.flow).collect();
-        let route = reserving.first()?.route()?;
-        let name = match &group.stream {
-            Some(Ok(name)) => name.clone(),
-            _ => streams::stream_name(flows.iter().map(|flow| &flow.topic).min()?, route.udp()),
+        let reserving = self.counted(&group.flows, |flow| streams::traffic_of(flow).is_ok());
+        let flows: Vec<_> =
+            reserving.iter().filter_map(|entry| Some((&entry.flow, entry.route()?))).collect();
+        let (_, route) = flows.first()?;
+        let name = match (self.reservations.inherited_name(route.udp()), &group.stream) {
+            (Some(name), _) | (_, Some(Ok(name))) => name.clone(),
+            _ => streams::stream_name(flows.iter().map(|(flow, _)| &flow.topic).min()?, route.udp()),
         };
         if self.statics.iter().any(|stream| stream.name == name || stream.udp == Some(route.udp())) {
             return Some(Err("a static flow has the same name, or the same addresses and port".to_owned()));
         }
         let acknowledged = self.counted(&group.acknowledged, |_| true).len();
         let stream =
-            streams::stream_for(name, route, &flows, acknowledged, || stations.has_second_path(route))?;
+            streams::stream_for(name, &flows, acknowledged, |route| stations.has_second_path(route))?;
         let checked = stream.validate(&stations.network);
         Some(checked.map(|()| stream).map_err(|error| format!("its stream would be invalid: {error}")))
     }

@@ -7,22 +7,30 @@ use serde::Serialize;
 use takt_model::{Nanos, Stream, StreamAnswer};
 use utoipa::ToSchema;
 
-use super::{Entry, Ledger};
-use crate::flows::Needs;
+use super::{Entry, Hold, Ledger};
+use crate::flows::{FlowId, Needs, Protocol, Unmatched};
 use crate::streams;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct FlowReport {
-    #[schema(example = "dds")]
-    protocol: &'static str,
+    #[serde(skip)]
+    pub(crate) id: FlowId,
+    /// `dds` or `someip`.
+    #[schema(value_type = String, example = "dds")]
+    pub(crate) protocol: Protocol,
     pub(crate) origin: FlowOrigin,
+    /// For SOME/IP: service, instance and eventgroup, as in `0x1234.0x5678.0x4465`.
     pub(crate) topic: String,
+    dds_domain: Option<u32>,
     /// The writer's `ip:port`; null if it announces no UDP locator.
     #[schema(value_type = Option<String>, example = "192.0.2.11:7411")]
     pub(crate) talker: Option<SocketAddr>,
     /// The reader's `ip:port`; null if it announces no UDP locator.
     #[schema(value_type = Option<String>, example = "192.0.2.10:7411")]
     pub(crate) listener: Option<SocketAddr>,
+    /// The group to which it is sent; null if it goes to the listener alone.
+    #[schema(value_type = Option<String>, example = "239.255.0.1:7401")]
+    pub(crate) multicast: Option<SocketAddr>,
     pub(crate) talker_guid: String,
     pub(crate) listener_guid: String,
     #[serde(flatten)]
@@ -36,12 +44,44 @@ pub(crate) struct FlowReport {
     pub(super) warnings: Vec<String>,
     /// For a discovered flow with a stream.
     pub(super) timing: Option<FlowTiming>,
+    /// Null without network first.
+    pub(super) network_first: Option<HoldReport>,
+}
+
+impl FlowReport {
+    /// For a capture, whose streams nobody is asked for.
+    pub(crate) fn without_a_cnc(self) -> Self {
+        Self { reason: self.reason.filter(|_| self.stream.is_none()), timing: None, ..self }
+    }
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(super) struct HoldReport {
+    pub(super) state: Hold,
+    message: &'static str,
+}
+
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct UnmatchedReport {
+    #[schema(value_type = String, example = "dds")]
+    protocol: Protocol,
+    topic: String,
+    #[schema(value_type = Option<String>, example = "192.0.2.11:7411")]
+    talker: Option<SocketAddr>,
+    #[schema(value_type = Option<String>, example = "192.0.2.10:7411")]
+    listener: Option<SocketAddr>,
+    talker_guid: String,
+    listener_guid: String,
+    pub(super) reason: String,
 }
 
 #[derive(Debug, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum FlowOrigin {
+    /// Through the discovery server.
     Discovered,
+    /// On an interface, or in a capture.
+    Heard,
     /// From a FlowInfo.xml.
     Imported,
 }
@@ -67,7 +107,24 @@ pub(crate) struct StaticReport {
 
 impl Ledger {
     pub(crate) fn flow_reports(&self) -> Vec<FlowReport> {
-        let mut reports: Vec<_> = self.entries.values().map(|entry| self.flow_report(entry)).collect();
+        let mut reports: Vec<_> =
+            self.entries.iter().map(|(&id, entry)| self.flow_report(id, entry)).collect();
+        reports.sort_by(|a, b| (&a.topic, a.talker, a.listener).cmp(&(&b.topic, b.talker, b.listener)));
+        reports
+    }
+
+    pub(crate) fn unmatched_reports(&self) -> Vec<UnmatchedReport> {
+        let report =
+            |Unmatched { protocol, topic, talker, listener, mismatch }: &Unmatched| UnmatchedReport {
+                protocol: *protocol,
+                topic: topic.clone(),
+                talker: talker.addresses.first().copied(),
+                listener: listener.addresses.first().copied(),
+                talker_guid: talker.guid.clone(),
+                listener_guid: listener.guid.clone(),
+                reason: mismatch.to_string(),
+            };
+        let mut reports: Vec<_> = self.unmatched.values().map(report).collect();
         reports.sort_by(|a, b| (&a.topic, a.talker, a.listener).cmp(&(&b.topic, b.talker, b.listener)));
         reports
     }
@@ -91,22 +148,30 @@ impl Ledger {
         if let Some(Err(reason)) = &entry.route {
             return Err(reason.clone());
         }
-        streams::traffic_of(&entry.flow.needs)?;
+        streams::traffic_of(&entry.flow)?;
         self.stream_at(entry).ok_or_else(|| self.why_no_network())?.as_ref().map_err(Clone::clone)
     }
 
     /// The stream that the edge would put the flow's traffic into.
-    fn stream_at(&self, entry: &Entry) -> Option<&Result<String, String>> {
+    pub(super) fn stream_at(&self, entry: &Entry) -> Option<&Result<String, String>> {
         self.groups.get(&entry.route()?.udp())?.stream.as_ref()
     }
 
-    fn flow_report(&self, entry: &Entry) -> FlowReport {
+    fn flow_report(&self, id: FlowId, entry: &Entry) -> FlowReport {
         let (flow, route, stream) = (&entry.flow, entry.route(), self.stream_of(entry));
         let name = stream.as_ref().ok().copied();
         let since_arrival = |time: Option<Instant>| Some(Nanos::from(time?.duration_since(entry.arrived?)));
         FlowReport {
-            protocol: "dds",
-            origin: if entry.arrived.is_some() { FlowOrigin::Discovered } else { FlowOrigin::Imported },
+            id,
+            protocol: flow.protocol,
+            origin: match entry.arrived {
+                None => FlowOrigin::Imported,
+                Some(_) if flow.is_heard => FlowOrigin::Heard,
+                Some(_) => FlowOrigin::Discovered,
+            },
+            dds_domain: flow.dds_domain,
+            multicast: flow.multicast,
+            network_first: entry.hold.map(|state| HoldReport { state, message: state.meaning() }),
             topic: flow.topic.clone(),
             talker: route.map(|route| route.talker_address).or(flow.talker.addresses.first().copied()),
             listener: route.map(|route| route.listener_address).or(flow.listener.addresses.first().copied()),
@@ -126,9 +191,9 @@ impl Ledger {
     fn warnings(&self, entry: &Entry) -> Vec<String> {
         let mut warnings = entry.flow.warnings.clone();
         let (Some(route), Some(Ok(name))) = (entry.route(), self.stream_at(entry)) else { return warnings };
-        if streams::traffic_of(&entry.flow.needs).is_err() {
+        if streams::traffic_of(&entry.flow).is_err() {
             warnings.push(format!("it has the addresses and port of stream {name}, and uses up room there"));
-        } else if streams::is_fragmented(&entry.flow.needs, route.listener_address.is_ipv4()) {
+        } else if streams::is_fragmented(&entry.flow, route.listener_address.is_ipv4()) {
             warnings.push(streams::FRAGMENT_WARNING.to_owned());
         }
         warnings

@@ -3,10 +3,11 @@ use std::time::{Duration, Instant};
 use takt_dds::EndpointData;
 use takt_model::{Nanos, Stream};
 
-use super::{FlowReport, Ledger};
-use crate::discovery::Event;
+use super::{FlowReport, Hold, Ledger};
+use crate::discovery::{Gate, Pair, Verdict};
+use crate::events::Event;
 use crate::flows::Rules;
-use crate::testing::{MockCnc, alive, gone, hinted, reader, reliable, with, writer};
+use crate::testing::{MockCnc, alive, gone, hinted, options, reader, reliable, with, writer};
 use crate::uni::Reservations;
 use crate::{flow_info, streams};
 
@@ -20,9 +21,14 @@ struct Bench {
 
 impl Bench {
     fn new(statics: Vec<Stream>, cnc: MockCnc) -> Self {
-        let now = Instant::now();
-        let reservations = Reservations::new("cuc".to_owned(), now, Duration::ZERO);
-        with(Self { ledger: Ledger::new(Rules::default(), statics, reservations), cnc, now }, Self::compare)
+        Self::with_flags(statics, cnc, "")
+    }
+
+    fn with_flags(statics: Vec<Stream>, cnc: MockCnc, flags: &str) -> Self {
+        let (now, options) = (Instant::now(), options(flags));
+        let reservations = Reservations::new("cuc".to_owned(), now, Duration::from_secs(1), &options);
+        let ledger = Ledger::new(Rules::default(), statics, reservations, &options);
+        with(Self { ledger, cnc, now }, Self::compare)
     }
 
     fn of(endpoints: impl IntoIterator<Item = EndpointData>) -> Self {
@@ -30,7 +36,7 @@ impl Bench {
     }
 
     fn see(&mut self, events: impl IntoIterator<Item = Event>) {
-        self.ledger.handle_events(events.into_iter().collect(), self.now);
+        self.ledger.handle_events(events.into_iter().collect(), self.now).unwrap();
         self.push();
     }
 
@@ -43,10 +49,15 @@ impl Bench {
     fn push(&mut self) {
         self.now += Duration::from_micros(1);
         self.ledger.note_requests_ready(self.now);
-        while let Some(request) = self.ledger.next_request() {
+        while let requests @ [_, ..] = &self.ledger.next_requests()[..] {
             self.now += Duration::from_micros(10);
-            self.ledger.handle_reply(&request, self.cnc.handle(&request), self.now);
+            let replies = requests.iter().map(|request| (request.clone(), self.cnc.handle(request)));
+            self.ledger.handle_replies(replies, self.now);
         }
+    }
+
+    fn hold(&self) -> (Hold, Verdict) {
+        (self.first_flow().network_first.unwrap().state, self.ledger.verdict(brake()))
     }
 
     fn first_flow(&self) -> FlowReport {
@@ -200,4 +211,113 @@ fn after_any_history_the_cnc_holds_what_a_fresh_start_would_ask_for() {
         assert!(!bench.cnc.streams.is_empty());
         assert_eq!(unnamed(bench.cnc), unnamed(Bench::of(endpoints.into_values()).cnc), "seed {seed}");
     }
+}
+
+fn brake() -> Pair {
+    Pair { writer: writer(11, "Brake").guid, reader: reader(10, "Brake").guid }
+}
+
+#[test]
+fn readers_in_one_multicast_group_share_one_tree() {
+    const TREE: &str = "Brake-192.0.2.11-239.255.0.9-7900";
+    let grouped = |host, has_unicast: bool| {
+        with(reader(host, "Brake"), |data| {
+            data.multicast = vec!["239.255.0.9:7900".parse().unwrap()];
+            data.unicast.extend(has_unicast.then_some(std::net::SocketAddr::from(([192, 0, 2, host], 7411))));
+        })
+    };
+    let mut bench = Bench::of([writer(11, "Brake"), grouped(10, true)]);
+    assert_eq!(bench.cnc.names(), [BRAKE]);
+    bench.see([alive(grouped(12, false)), alive(grouped(13, true))]);
+    assert_eq!(bench.cnc.names(), [TREE]);
+    assert_eq!(
+        (bench.cnc.streams[TREE].listeners.join(" "), bench.cnc.streams[TREE].frames),
+        ("CCU ZCU2 ZCU3".into(), 1)
+    );
+    let xml = flow_info::export(&bench.ledger.flow_reports()).unwrap();
+    let imported =
+        with(Bench::of([]), |other| other.ledger.import(flow_info::parse(xml.as_bytes()).unwrap()));
+    assert_eq!(with(imported, Bench::push).cnc.streams, bench.cnc.streams);
+    bench.see([gone(grouped(12, false)), gone(grouped(13, true))]);
+    assert_eq!(bench.cnc.names(), [BRAKE]);
+}
+
+#[test]
+fn a_pair_is_listed_as_unmatched_until_its_qos_changes() {
+    let elsewhere = with(reader(10, "Brake"), |data| data.qos.partitions = vec!["body".to_owned()]);
+    let mut bench = Bench::of([writer(11, "Brake"), elsewhere.clone()]);
+    let reason = "no common partition: the writer is in the default one, and the reader in [\"body\"]";
+    assert_eq!(bench.ledger.unmatched_reports()[0].reason, reason);
+    bench.see([alive(reader(10, "Brake"))]);
+    assert_eq!((bench.cnc.names(), bench.ledger.unmatched_reports().len()), (vec![BRAKE], 0));
+    bench.see([alive(elsewhere)]);
+    assert_eq!((bench.cnc.streams.len(), bench.ledger.unmatched_reports().len()), (0, 1));
+}
+
+#[test]
+fn after_a_restart_a_shared_stream_stays_as_it_is_whichever_flow_returns_first() {
+    let before = with(Bench::of(pair("Brake")), |bench| bench.see(pair("Angle").map(alive))).cnc;
+    let streams = before.streams.clone();
+    let mut bench = Bench::new(Vec::new(), before);
+    for topic in ["Angle", "Brake"] {
+        bench.see(pair(topic).map(alive));
+        assert_eq!(bench.cnc.streams, streams);
+    }
+    bench.see([gone(writer(11, "Brake"))]);
+    assert_eq!(bench.cnc.streams[BRAKE].frames, 1);
+}
+
+#[test]
+fn a_backup_takes_the_names_that_the_active_cuc_has_chosen() {
+    let mut backup = with(Bench::of([]), |bench| bench.ledger.set_active(false));
+    ["Angle", "Brake"].into_iter().for_each(|topic| backup.see(pair(topic).map(alive)));
+    assert!(backup.cnc.streams.is_empty());
+    backup.cnc = with(Bench::of(pair("Brake")), |bench| bench.see(pair("Angle").map(alive))).cnc;
+    backup.compare();
+    assert_eq!((backup.first_flow().stream.as_deref(), backup.first_flow().reason), (Some(BRAKE), None));
+    backup.ledger.set_active(true);
+    backup.now += Duration::from_secs(2);
+    backup.compare();
+    assert_eq!(backup.cnc.names(), [BRAKE]);
+}
+
+fn held(flags: &str, edit: impl FnOnce(&mut MockCnc)) -> Bench {
+    let bench =
+        Bench::with_flags(Vec::new(), with(MockCnc::new(), edit), &format!("--network-first {flags}"));
+    with(bench, |bench| bench.see(pair("Brake").map(alive)))
+}
+
+#[test]
+fn a_match_is_held_until_the_switches_confirm_or_the_time_is_up() {
+    let [mut confirmed, mut late] =
+        [(); 2].map(|()| held("--hold-limit 3", |cnc| cnc.switches_answer = false));
+    confirmed.ledger.expire_holds(confirmed.now + Duration::from_millis(2900));
+    assert_eq!((confirmed.hold(), confirmed.ledger.next_released()), ((Hold::Waiting, Verdict::Hold), None));
+    confirmed.cnc.switches_answer = true;
+    confirmed.compare();
+    late.ledger.expire_holds(late.now + Duration::from_secs(3));
+    for (mut bench, hold) in [(confirmed, Hold::Confirmed), (late, Hold::TimedOut)] {
+        assert_eq!((bench.hold(), bench.ledger.next_released()), ((hold, Verdict::Introduce), Some(brake())));
+    }
+}
+
+#[test]
+fn the_operator_chooses_what_a_refusal_does() {
+    assert_eq!(held("", |cnc| cnc.room = 0).hold(), (Hold::Refused, Verdict::Introduce));
+    assert_eq!(held("--on-refusal block --max-mbps 1", |_| ()).hold(), (Hold::Blocked, Verdict::Hold));
+    let mut bench = held("--on-refusal block", |cnc| cnc.room = 0);
+    bench.ledger.expire_holds(bench.now + Duration::from_secs(60));
+    assert_eq!(bench.hold(), (Hold::Blocked, Verdict::Hold));
+    bench.cnc.room = 1;
+    bench.cnc.network.as_mut().unwrap().sync_error_ns.0 += 1;
+    bench.compare();
+    assert_eq!(bench.hold(), (Hold::Confirmed, Verdict::Introduce));
+}
+
+#[test]
+fn a_flow_that_gets_no_stream_is_not_held() {
+    let mut bench = held("", |cnc| cnc.network = None);
+    assert_eq!(bench.hold(), (Hold::Waiting, Verdict::Hold));
+    bench.see([alive(with(writer(11, "Brake"), |data| data.max_sample_bytes = None))]);
+    assert_eq!(bench.hold(), (Hold::NotNeeded, Verdict::Introduce));
 }

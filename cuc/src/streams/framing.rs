@@ -1,6 +1,6 @@
-//! What a sample becomes on the wire. The sizes are those of Fast DDS, which adds more than Cyclone.
+//! What a sample becomes on the wire. For DDS the sizes are those of Fast DDS, which adds more than Cyclone.
 
-use crate::flows::Needs;
+use crate::flows::{Flow, Needs, Protocol};
 
 const MTU: u32 = 1500;
 /// Header, VLAN tag and checksum.
@@ -19,6 +19,11 @@ const HEARTBEAT: u32 = 32;
 const ACKNACK: u32 = 32;
 /// The vendor submessage that ends each datagram of a Fast DDS built with statistics.
 const STATISTICS: u32 = 60;
+const SOMEIP_HEADER: u32 = 16;
+/// The largest payload of one message over UDP.
+const SOMEIP_PAYLOAD: u32 = 1400;
+const TP_HEADER: u32 = 4;
+const TP_SEGMENT: u32 = 1392;
 
 pub(crate) const FRAGMENT_WARNING: &str = "a sample takes several frames, and IP fragments carry no ports \
     for the edge to identify; limit the writer's datagrams to one frame (in Fast DDS over IPv4, \
@@ -42,8 +47,20 @@ impl Framing {
         Self { ip_header: if is_ipv4 { 20 } else { 40 } }
     }
 
+    /// What the talker sends in one period.
+    pub(super) fn burst(self, size: u32, flow: &Flow) -> Burst {
+        match flow.protocol {
+            Protocol::Dds => self.sample(size, &flow.needs),
+            _ if size <= SOMEIP_PAYLOAD => Burst { frames: 1, frame_bytes: self.udp(SOMEIP_HEADER + size) },
+            _ => Burst {
+                frames: size.div_ceil(TP_SEGMENT),
+                frame_bytes: self.udp(SOMEIP_HEADER + TP_HEADER + TP_SEGMENT),
+            },
+        }
+    }
+
     /// One sample, and for a reliable pair the HEARTBEAT that may travel alone in the same period.
-    pub(super) fn sample(self, size: u32, needs: &Needs) -> Burst {
+    fn sample(self, size: u32, needs: &Needs) -> Burst {
         let burst = self.single_frame(size, needs).map_or_else(
             || {
                 // RTPS fragments repeat the headers, so they take at least as many frames as IP fragments.
@@ -62,8 +79,8 @@ impl Framing {
     }
 
     /// Samples may be shorter than their limit, down to an empty one from the leanest stack.
-    pub(super) fn smallest_frame(self) -> u32 {
-        self.frame(DATA + ENCAPSULATION)
+    pub(super) fn smallest_frame(self, protocol: Protocol) -> u32 {
+        if protocol == Protocol::Dds { self.frame(DATA + ENCAPSULATION) } else { self.udp(SOMEIP_HEADER) }
     }
 
     fn single_frame(self, size: u32, needs: &Needs) -> Option<u32> {
@@ -72,7 +89,11 @@ impl Framing {
     }
 
     fn frame(self, submessages: u32) -> u32 {
-        ETHERNET + self.ip_header + UDP + RTPS_HEADER + submessages
+        self.udp(RTPS_HEADER + submessages)
+    }
+
+    fn udp(self, payload: u32) -> u32 {
+        ETHERNET + self.ip_header + UDP + payload
     }
 }
 
@@ -82,8 +103,9 @@ fn overhead(needs: &Needs) -> u32 {
     INFO_DST + INFO_TS + STATISTICS + optional(needs.keyed, KEY_HASH) + optional(needs.reliable, HEARTBEAT)
 }
 
-pub(crate) fn is_fragmented(needs: &Needs, is_ipv4: bool) -> bool {
-    needs.size.is_some_and(|size| Framing::new(is_ipv4).single_frame(size, needs).is_none())
+pub(crate) fn is_fragmented(flow: &Flow, is_ipv4: bool) -> bool {
+    let is_too_large = |size| Framing::new(is_ipv4).single_frame(size, &flow.needs).is_none();
+    flow.protocol == Protocol::Dds && flow.needs.size.is_some_and(is_too_large)
 }
 
 #[cfg(test)]

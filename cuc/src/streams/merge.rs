@@ -1,22 +1,27 @@
 //! One stream for all the flows that the edge cannot tell apart.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use takt_model::{Nanos, Stream, UdpFlow};
 
 use super::Route;
 use super::framing::{Burst, Framing};
-use crate::flows::{Flow, Needs};
+use crate::flows::{Flow, Needs, Protocol};
 
 /// Leaves room for two IPv6 addresses within the limit on names.
 const TOPIC_CHARACTERS: usize = 100;
 
 /// The period and the size, or why the flow stays best effort.
-pub(crate) fn traffic_of(needs: &Needs) -> Result<(Nanos, u32), &'static str> {
-    Ok((
-        needs.period_ns.ok_or("no period: give the writer a deadline, or state tsn.period_ns")?,
-        needs.size.ok_or("no size: the writer announces none that can be trusted; state tsn.size")?,
-    ))
+pub(crate) fn traffic_of(flow: &Flow) -> Result<(Nanos, u32), &'static str> {
+    let [no_period, no_size] = match flow.protocol {
+        Protocol::Dds => [
+            "no period: give the writer a deadline, or state tsn.period_ns",
+            "no size: the writer announces none that can be trusted; state tsn.size",
+        ],
+        Protocol::SomeIp => ["no period: state tsn.period_ns in a rule", "no size: state tsn.size in a rule"],
+        Protocol::SomeIpOverTcp => return Err("over TCP: only UDP gets a stream"),
+    };
+    Ok((flow.needs.period_ns.ok_or(no_period)?, flow.needs.size.ok_or(no_size)?))
 }
 
 /// GUIDs are left out, so that a restarted application gets the same name.
@@ -31,18 +36,18 @@ pub(crate) fn stream_name(topic: &str, udp: UdpFlow) -> String {
 /// to reserve for.
 pub(crate) fn stream_for(
     name: String,
-    route: &Route,
-    flows: &[&Flow],
+    flows: &[(&Flow, &Route)],
     acknowledged: usize,
-    has_second_path: impl FnOnce() -> bool,
+    has_second_path: impl Fn(&Route) -> bool,
 ) -> Option<Stream> {
+    let (_, route) = flows.first()?;
     let framing = Framing::new(route.listener_address.is_ipv4());
-    // A writer sends one datagram to a port, however many readers share it.
+    // A writer sends one datagram to a port or a group, however many readers share it.
     let mut by_writer: BTreeMap<_, Burst> = BTreeMap::new();
     let mut all = Vec::new();
-    for flow in flows {
-        let Ok((_, size)) = traffic_of(&flow.needs) else { continue };
-        let own = framing.sample(size, &flow.needs);
+    for (flow, _) in flows {
+        let Ok((_, size)) = traffic_of(flow) else { continue };
+        let own = framing.burst(size, flow);
         let burst = by_writer.entry((&flow.topic, &flow.talker.guid)).or_insert(own);
         *burst = Burst {
             frames: burst.frames.max(own.frames),
@@ -56,10 +61,16 @@ pub(crate) fn stream_for(
         by_writer.values().copied().chain(std::iter::repeat_n(framing.acknowledgement(), acknowledged));
     let frame_bytes = bursts.clone().map(|burst| burst.frame_bytes).max()?;
 
-    let mut stream =
-        Stream::new(name, route.talker.clone(), vec![route.listener.clone()], frame_bytes, period);
+    let listeners: BTreeSet<&String> = flows.iter().map(|(_, route)| &route.listener).collect();
+    let mut stream = Stream::new(
+        name,
+        route.talker.clone(),
+        listeners.into_iter().cloned().collect(),
+        frame_bytes,
+        period,
+    );
     stream.frames = bursts.map(|burst| burst.frames).fold(0, u32::saturating_add);
-    stream.min_frame_bytes = Some(framing.smallest_frame());
+    stream.min_frame_bytes = flows.iter().map(|(flow, _)| framing.smallest_frame(flow.protocol)).min();
     // Several writers do not release together, whatever each of them knows.
     stream.time_aware = by_writer.len() == 1 && all.iter().all(|needs| needs.time_aware);
     stream.max_latency_ns = shortest(|needs| needs.latency_ns);
@@ -67,7 +78,13 @@ pub(crate) fn stream_for(
     stream.priority = all.iter().filter_map(|needs| needs.priority).max();
     stream.vid = all.iter().filter_map(|needs| needs.vid).min();
     stream.redundancy = all.iter().filter_map(|needs| needs.redundancy).max().unwrap_or(1);
-    if all.iter().any(|needs| needs.reliable && needs.redundancy.is_none()) && has_second_path() {
+    let mut undecided: Vec<&Route> = flows
+        .iter()
+        .filter(|(flow, _)| flow.needs.reliable && flow.needs.redundancy.is_none())
+        .map(|&(_, route)| route)
+        .collect();
+    undecided.dedup_by_key(|route| &route.listener);
+    if undecided.into_iter().any(has_second_path) {
         stream.redundancy = stream.redundancy.max(2);
     }
     stream.udp = Some(route.udp());

@@ -14,11 +14,13 @@ pub(crate) struct Route {
     pub(crate) listener: String,
     pub(crate) talker_address: SocketAddr,
     pub(crate) listener_address: SocketAddr,
+    /// The listener's address, or a multicast group.
+    destination: SocketAddr,
 }
 
 impl Route {
     pub(crate) fn udp(&self) -> UdpFlow {
-        from_any_port(self.talker_address, self.listener_address)
+        from_any_port(self.talker_address, self.destination)
     }
 
     /// How a reliable reader's ACKNACKs travel.
@@ -65,6 +67,7 @@ impl Stations {
                 listener: self.network.nodes[listener].name.clone(),
                 talker_address,
                 listener_address,
+                destination: flow.multicast.unwrap_or(listener_address),
             }),
             _ if have_same_ips(&flow.talker, &flow.listener) => Err(ONE_HOST.to_owned()),
             (Err(reason), _) | (_, Err(reason)) => Err(reason),

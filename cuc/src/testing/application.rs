@@ -51,13 +51,14 @@ impl Application {
         if self.announced.is_none() {
             participants.write(Change::sample(None, self.data.encode(ByteOrder::Big).into()));
         }
-        if self.announced.is_none_or(|last| last + ANNOUNCE_EVERY <= now) {
+        let is_announcing = self.announced.is_none_or(|last| last + ANNOUNCE_EVERY <= now);
+        if is_announcing {
             self.announced = Some(now);
             participants.request_heartbeat();
         }
         // A lost announcement cannot be asked for by a server that has never heard of its sender.
         let mut outbox = Outbox::new(self.data.prefix, GuidPrefix([0; 12]), ByteOrder::Big);
-        if self.known.is_empty() {
+        if self.known.is_empty() || is_announcing {
             let mut again = ReliableWriter::new(Channel::PARTICIPANTS, Origin::Fresh);
             again.write(Change::sample(None, self.data.encode(ByteOrder::Big).into()));
             again.transmit(now, &mut outbox);
@@ -74,8 +75,10 @@ impl Application {
             let submessage = envelope.unwrap().submessage;
             let place = CHANNELS.iter().position(|&channel| channel == submessage.channel()).unwrap();
             let (writer, reader) = &mut self.channels[place];
-            if let Submessage::AckNack(acknack) = &submessage {
-                writer.handle(acknack);
+            match &submessage {
+                Submessage::AckNack(acknack) => writer.handle(acknack),
+                Submessage::NackFrag(nack) => writer.handle_nack_frag(nack),
+                _ => {}
             }
             for change in reader.handle(&submessage) {
                 let guid = change.subject().unwrap();

@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex};
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, put};
+use axum::routing::{get, patch, put};
 use axum::{Json, Router};
-use serde_json::json;
+use serde_json::{Value, json};
 use takt_model::{Network, Scenario, Stream, StreamAnswer};
 use takt_service::Problem;
 
@@ -92,7 +92,22 @@ impl MockCnc {
         };
         let withdraw = async |cnc: Shared, Path(name)| respond(&cnc, &Request::Withdraw(name));
         let status = async |cnc: Shared, Path(name)| respond(&cnc, &Request::Refresh(name));
+        let batch = async |cnc: Shared, Json(batch): Json<Value>| {
+            let (mut cnc, mut streams, mut invalid) = (cnc.lock().unwrap(), Vec::new(), BTreeMap::new());
+            for name in batch["remove"].as_array().unwrap() {
+                cnc.streams.remove(name.as_str().unwrap());
+            }
+            for stream in serde_json::from_value::<Vec<Box<Stream>>>(batch["put"].clone()).unwrap() {
+                match (stream.name.clone(), cnc.handle(&Request::Put { stream, replaces: false })) {
+                    (_, Reply::Answer(answer)) => streams.push(answer),
+                    (name, Reply::Invalid(cause)) => drop(invalid.insert(name, cause)),
+                    _ => return Err(StatusCode::SERVICE_UNAVAILABLE),
+                }
+            }
+            Ok(Json(json!({"streams": streams, "invalid": invalid})))
+        };
         Router::new()
+            .route("/v1/domains/default/streams", patch(batch))
             .route("/v1/domains/default/scenario", get(scenario))
             .route("/v1/domains/default/streams/{name}", put(admit).delete(withdraw))
             .route("/v1/domains/default/streams/{name}/status", get(status))
@@ -106,6 +121,8 @@ fn respond(cnc: &Shared, request: &Request) -> Response {
         Reply::Answer(answer) => Problem::new(StatusCode::CONFLICT, "refused").with(&answer).into_response(),
         Reply::Absent => StatusCode::NO_CONTENT.into_response(),
         Reply::Invalid(cause) => Problem::new(StatusCode::BAD_REQUEST, cause).into_response(),
-        Reply::Failed(cause) => Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause).into_response(),
+        Reply::Failed(cause) | Reply::OverLimit(cause) => {
+            Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause).into_response()
+        }
     }
 }

@@ -14,7 +14,9 @@ pub(crate) use cnc::MockCnc;
 use takt_dds::{EndpointData, EntityId, Guid, GuidPrefix, ParticipantData, Role};
 use takt_model::{Network, Scenario};
 
-use crate::discovery::{Endpoint, Event};
+use crate::Options;
+use crate::discovery::Participant;
+use crate::events::{Endpoint, Event, Source};
 
 pub(crate) fn ring() -> Network {
     serde_json::from_str::<Scenario>(include_str!("../../../examples/zonal-ring.json")).unwrap().network
@@ -61,9 +63,26 @@ pub(crate) fn reliable(endpoint: EndpointData) -> EndpointData {
 }
 
 pub(crate) fn alive(data: EndpointData) -> Event {
-    Event::Alive(Endpoint { participant: Arc::new(participant(data.guid.prefix.0[0])), data: Arc::new(data) })
+    alive_in(participant(data.guid.prefix.0[0]), data)
+}
+
+pub(crate) fn alive_in(participant: ParticipantData, data: EndpointData) -> Event {
+    let participant = Arc::new(Participant::new(participant, false));
+    Event::Alive(Endpoint { participant, data: Arc::new(data), source: Source::Served })
 }
 
 pub(crate) fn gone(data: EndpointData) -> Event {
-    Event::Gone(Arc::new(data))
+    Event::Gone(Arc::new(data), Source::Served)
+}
+
+pub(crate) fn options(flags: &str) -> Options {
+    Options::from_flags(flags.split_whitespace()).unwrap()
+}
+
+pub(crate) fn of_type(data: ParticipantData, kind: &str) -> ParticipantData {
+    with(data, |data| data.properties.push(("PARTICIPANT_TYPE".to_owned(), kind.to_owned())))
+}
+
+pub(crate) fn of_cyclone(data: ParticipantData) -> ParticipantData {
+    with(data, |data| (data.vendor, data.domain) = ([1, 16], Some(0)))
 }

@@ -1,11 +1,13 @@
 //! The HTTP connection to the CNC, and the clock that paces it.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use reqwest::{RequestBuilder, StatusCode, Url};
 use serde::Deserialize;
-use takt_model::{InputError, Scenario, Syntax, limits};
+use serde_json::json;
+use takt_model::{InputError, Scenario, StreamAnswer, Syntax, limits};
 
 use super::{Reply, Request};
 use crate::StartError;
@@ -18,8 +20,9 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A PUT may wait for the solver, and then for the switches.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 
+#[derive(Clone)]
 pub(crate) struct Client {
-    http: reqwest::Client,
+    pub(super) http: reqwest::Client,
     base: Url,
     domain: String,
 }
@@ -67,18 +70,23 @@ impl Client {
         let until = Instant::now() + if scenario.is_some() { COMPARE_EVERY } else { LOOK_AGAIN_AFTER };
         shared.change(|ledger| ledger.compare(scenario, Instant::now()));
         while Instant::now() < until {
-            let request = shared.ledger().next_request();
-            let Some(request) = request else {
-                _ = tokio::time::timeout_at(until.into(), shared.changed.notified()).await;
-                continue;
+            let requests = shared.next_requests();
+            let replies = match &requests[..] {
+                [] => {
+                    _ = tokio::time::timeout_at(until.into(), shared.changed.notified()).await;
+                    continue;
+                }
+                [request] => vec![self.send(request).await?],
+                batch => self.send_batch(batch).await?,
             };
-            let reply = self.send(&request).await?;
             let now = Instant::now();
-            if matches!(reply, Reply::Failed(_)) {
-                shared.metrics.uni_failures.inc();
-            }
-            log(&request, &reply);
-            shared.ledger().handle_reply(&request, reply, now);
+            shared.metrics.uni_requests.inc_by((!matches!(requests[0], Request::Refresh(_))).into());
+            shared
+                .metrics
+                .uni_failures
+                .inc_by(replies.iter().any(|reply| matches!(reply, Reply::Failed(_))).into());
+            requests.iter().zip(&replies).for_each(|(request, reply)| log(request, reply));
+            shared.change(|ledger| ledger.handle_replies(requests.into_iter().zip(replies), now));
         }
         Ok(())
     }
@@ -111,7 +119,41 @@ impl Client {
         })
     }
 
-    fn url(&self, tail: &[&str]) -> Url {
+    /// The CNC stores the changes together, and configures the switches once.
+    async fn send_batch(&self, requests: &[Request]) -> Result<Vec<Reply>, String> {
+        #[derive(Deserialize)]
+        struct Outcome {
+            streams: Vec<StreamAnswer>,
+            invalid: HashMap<String, String>,
+        }
+        let (mut put, mut remove) = (Vec::new(), Vec::new());
+        for request in requests {
+            match request {
+                Request::Put { stream, .. } => put.push(stream),
+                Request::Withdraw(name) => remove.push(name),
+                Request::Refresh(_) => {}
+            }
+        }
+        let (status, body) =
+            exchange(self.http.patch(self.url(&["streams"])).json(&json!({"remove": remove, "put": put})))
+                .await?;
+        let Ok(Outcome { streams, mut invalid }) = serde_json::from_slice(&body) else {
+            return Ok(vec![Reply::Failed(detail(status, &body)); requests.len()]);
+        };
+        let mut answers: HashMap<_, _> =
+            streams.into_iter().map(|answer| (answer.entry.name.clone(), answer)).collect();
+        let reply = |request: &Request| match request {
+            Request::Put { stream, .. } => {
+                (answers.remove(&stream.name).map(|answer| Reply::Answer(answer.into())))
+                    .or(invalid.remove(&stream.name).map(Reply::Invalid))
+                    .unwrap_or(Reply::Absent)
+            }
+            _ => Reply::Absent,
+        };
+        Ok(requests.iter().map(reply).collect())
+    }
+
+    pub(super) fn url(&self, tail: &[&str]) -> Url {
         let mut url = self.base.clone();
         // An http URL always has a path.
         if let Ok(mut path) = url.path_segments_mut() {
@@ -121,7 +163,7 @@ impl Client {
     }
 }
 
-async fn exchange(request: RequestBuilder) -> Result<(StatusCode, Vec<u8>), String> {
+pub(super) async fn exchange(request: RequestBuilder) -> Result<(StatusCode, Vec<u8>), String> {
     // reqwest's own message names only the URL; the cause is further down the chain.
     let explain = |error: reqwest::Error| format!("{:#}", anyhow::Error::from(error));
     let mut response = request.send().await.map_err(explain)?;

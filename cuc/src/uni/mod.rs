@@ -1,12 +1,15 @@
 //! The CUC's side of the user/network interface.
 
+mod claims;
 mod client;
+mod inheritance;
+mod lease;
 mod reservations;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use client::Client;
-pub(crate) use reservations::Reservations;
+pub(crate) use reservations::{Progress, Reservations};
 use takt_model::{Stream, StreamAnswer};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -29,6 +32,8 @@ pub(crate) enum Reply {
     Absent,
     /// The same request would fail again.
     Invalid(String),
+    /// The talker has claimed too much, and the CNC was not asked.
+    OverLimit(String),
     /// The same request may succeed later.
     Failed(String),
 }

@@ -1,6 +1,6 @@
 //! What the CUC wants, what the CNC has, and the requests that close the gap. No I/O.
 //!
-//! Requests go one at a time, and a comparison never overlaps one. The queues are sets of names, so
+//! Requests and batches go one at a time, and a comparison never overlaps one. The queues are sets of names, so
 //! they are no longer than the tables, and changes that pile up while the CNC is away cancel out.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -9,13 +9,29 @@ use std::time::{Duration, Instant};
 
 use takt_model::{RolloutState, Stream, StreamAnswer, UdpFlow};
 
+use super::claims::Claims;
+use super::inheritance::Inheritance;
 use super::{Reply, Request};
+use crate::Options;
 
 /// Settled answers age too, when a switch fails or the CNC replans. Each comparison renews this many.
 const REFRESHED_IN_TURN: usize = 8;
 
+/// The CNC's limit.
+const BATCH: usize = 256;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    Pending,
+    Refused,
+    Configured,
+}
+
 struct Wanted {
+    /// What is asked of the CNC.
     stream: Stream,
+    /// What the known flows need, if that is less.
+    narrower: Option<Stream>,
     /// The latest reply about this version of the stream.
     reply: Option<Reply>,
 }
@@ -33,7 +49,8 @@ impl Wanted {
     }
 
     fn is_refused(&self) -> bool {
-        matches!(self.reply, Some(Reply::Answer(_) | Reply::Invalid(_))) && !self.is_admitted()
+        matches!(self.reply, Some(Reply::Answer(_) | Reply::Invalid(_) | Reply::OverLimit(_)))
+            && !self.is_admitted()
     }
 
     fn is_pending(&self) -> bool {
@@ -47,13 +64,17 @@ pub(crate) struct Reservations {
     owner: String,
     started: Instant,
     grace: Duration,
+    /// A backup only follows.
+    is_active: bool,
     wanted: BTreeMap<String, Wanted>,
+    claims: Claims,
     /// This owner's streams in the CNC, those on their way included.
     held: BTreeSet<String>,
     /// Other owners' streams, to notice when one of them frees some room.
     foreign: Vec<Stream>,
-    /// Streams of an earlier run that no flow has claimed. `None` before the first comparison.
-    inherited: Option<HashMap<String, Option<UdpFlow>>>,
+    /// The streams that the known flows do not account for in full.
+    inherited: Inheritance,
+    has_compared: bool,
     to_withdraw: BTreeSet<String>,
     to_put: BTreeSet<String>,
     to_retry: BTreeSet<String>,
@@ -62,15 +83,18 @@ pub(crate) struct Reservations {
 }
 
 impl Reservations {
-    pub(crate) fn new(owner: String, started: Instant, grace: Duration) -> Self {
+    pub(crate) fn new(owner: String, started: Instant, grace: Duration, options: &Options) -> Self {
         Self {
             owner,
             started,
             grace,
+            is_active: true,
             wanted: BTreeMap::new(),
+            claims: Claims::new(options.max_mbps.clone()),
             held: BTreeSet::new(),
             foreign: Vec::new(),
-            inherited: None,
+            inherited: Inheritance::default(),
+            has_compared: false,
             to_withdraw: BTreeSet::new(),
             to_put: BTreeSet::new(),
             to_retry: BTreeSet::new(),
@@ -79,29 +103,75 @@ impl Reservations {
         }
     }
 
-    pub(crate) fn want(&mut self, mut stream: Stream) {
-        stream.owner = Some(self.owner.clone());
-        let name = stream.name.clone();
-        if self.wanted.get(&name).is_some_and(|wanted| wanted.stream == stream) {
+    pub(crate) fn is_active(&self) -> bool {
+        self.is_active
+    }
+
+    pub(crate) fn set_active(&mut self, is_active: bool) {
+        self.is_active = is_active;
+        self.to_withdraw.clear();
+        self.to_retry.clear();
+        let unanswered = self.wanted.iter().filter(|(_, wanted)| !wanted.is_admitted());
+        self.to_put = unanswered.map(|(name, _)| name.clone()).collect();
+    }
+
+    /// The name under which the CNC has this traffic already. Keeping it keeps the stream running.
+    pub(crate) fn inherited_name(&self, udp: UdpFlow) -> Option<&String> {
+        self.inherited.name_for(udp)
+    }
+
+    pub(crate) fn want(&mut self, mut needed: Stream) {
+        needed.owner = Some(self.owner.clone());
+        let name = needed.name.clone();
+        let (stream, narrower) = match self.inherited.widened(&needed).filter(|wide| *wide != needed) {
+            Some(wide) => (wide, Some(needed)),
+            None => (needed, None),
+        };
+        if self.is_active {
+            // The edge cannot give the same traffic to two streams, so an inherited one makes way.
+            if let Some(old) =
+                stream.udp.and_then(|udp| self.inherited.name_for(udp)).filter(|old| **old != name).cloned()
+            {
+                self.inherited.remove(&old);
+                self.to_withdraw.insert(old);
+            }
+            if narrower.is_none() {
+                self.inherited.remove(&name);
+            }
+        }
+        if let Some(wanted) = self.wanted.get_mut(&name).filter(|wanted| wanted.stream == stream) {
+            wanted.narrower = narrower;
             return;
         }
-        // The edge cannot give the same traffic to two streams, so an inherited one makes way.
-        let is_claimed =
-            |old: &String, udp: &mut _| *old == name || (stream.udp.is_some() && *udp == stream.udp);
-        if let Some(inherited) = &mut self.inherited {
-            self.to_withdraw.extend(inherited.extract_if(is_claimed).map(|(old, _)| old));
+        if !self.is_active && self.inherited.get(&name) == Some(&stream) {
+            self.to_refresh.insert(name.clone());
         }
         self.to_withdraw.remove(&name);
         self.to_put.insert(name.clone());
-        self.wanted.insert(name, Wanted { stream, reply: None });
+        self.wanted.insert(name, Wanted { stream, narrower, reply: None });
     }
 
     pub(crate) fn release(&mut self, name: &str) {
         for queue in [&mut self.to_put, &mut self.to_retry, &mut self.to_refresh] {
             queue.remove(name);
         }
-        if self.wanted.remove(name).is_some() && self.held.contains(name) {
+        if self.wanted.remove(name).is_some()
+            && self.held.contains(name)
+            && self.inherited.get(name).is_none()
+        {
             self.to_withdraw.insert(name.to_owned());
+        }
+    }
+
+    pub(crate) fn streams(&self) -> impl Iterator<Item = &Stream> {
+        self.wanted.values().map(|wanted| &wanted.stream)
+    }
+
+    pub(crate) fn progress(&self, name: &str) -> Progress {
+        match self.wanted.get(name) {
+            Some(wanted) if wanted.is_refused() => Progress::Refused,
+            Some(wanted) if wanted.is_admitted() && !wanted.is_pending() => Progress::Configured,
+            _ => Progress::Pending,
         }
     }
 
@@ -113,6 +183,8 @@ impl Reservations {
     pub(crate) fn obstacle(&self, name: &str) -> Option<String> {
         let earlier = if self.held.contains(name) { "; its earlier version stays" } else { "" };
         match &self.wanted.get(name)?.reply {
+            None if !self.is_active => Some("waiting for the active CUC".to_owned()),
+            Some(Reply::OverLimit(cause)) => Some(format!("{cause}{earlier}")),
             None | Some(Reply::Absent) => Some("waiting for the CNC".to_owned()),
             Some(Reply::Failed(cause)) => Some(format!("waiting for the CNC: {cause}")),
             Some(Reply::Invalid(cause)) => {
@@ -124,31 +196,52 @@ impl Reservations {
         }
     }
 
-    /// Withdrawals go first, as they make room. Second tries and refreshes never delay news.
-    pub(crate) fn next_request(&mut self) -> Option<Request> {
-        if let Some(name) = self.to_withdraw.pop_first() {
-            self.held.remove(&name);
-            return Some(Request::Withdraw(name));
+    /// What has piled up while the last request was on its way. Withdrawals go first, as they make
+    /// room. Second tries and refreshes never delay news.
+    pub(crate) fn next_requests(&mut self) -> Vec<Request> {
+        let mut batch = Vec::new();
+        if self.is_active {
+            while let Some(name) = (batch.len() < BATCH).then(|| self.to_withdraw.pop_first()).flatten() {
+                self.held.remove(&name);
+                self.claims.withdraw(&name);
+                batch.push(Request::Withdraw(name));
+            }
+            self.add_puts(&mut batch, |this| &mut this.to_put);
+            if batch.is_empty() {
+                self.add_puts(&mut batch, |this| &mut this.to_retry);
+            }
         }
-        if let Some(name) = self.to_put.pop_first().or_else(|| self.to_retry.pop_first()) {
+        if batch.is_empty() {
+            batch.extend(self.to_refresh.pop_first().map(Request::Refresh));
+        }
+        batch
+    }
+
+    fn add_puts(&mut self, batch: &mut Vec<Request>, queue: fn(&mut Self) -> &mut BTreeSet<String>) {
+        while let Some(name) = (batch.len() < BATCH).then(|| queue(self).pop_first()).flatten() {
             self.to_retry.remove(&name);
-            let stream = Box::new(self.wanted.get(&name)?.stream.clone());
-            return Some(Request::Put { stream, replaces: !self.held.insert(name) });
+            let Some(wanted) = self.wanted.get_mut(&name) else { continue };
+            match self.claims.grant(&wanted.stream) {
+                Ok(()) => batch.push(Request::Put {
+                    stream: wanted.stream.clone().into(),
+                    replaces: !self.held.insert(name),
+                }),
+                Err(cause) => wanted.reply = Some(Reply::OverLimit(cause)),
+            }
         }
-        self.to_refresh.pop_first().map(Request::Refresh)
     }
 
     pub(crate) fn handle_reply(&mut self, request: &Request, mut reply: Reply) {
         match request {
             Request::Withdraw(_) => self.retry_refused(),
             Request::Put { stream, replaces } => {
-                let outcome = Wanted { stream: (**stream).clone(), reply: Some(reply) };
+                let outcome = Wanted { stream: (**stream).clone(), narrower: None, reply: Some(reply) };
                 let (admitted, refused) = (outcome.is_admitted(), outcome.is_refused());
                 // A reply about a version that has since changed is of no use.
                 if let Some(wanted) =
                     self.wanted.get_mut(&stream.name).filter(|wanted| wanted.stream == **stream)
                 {
-                    *wanted = outcome;
+                    wanted.reply = outcome.reply;
                 }
                 if refused && !replaces {
                     self.held.remove(&stream.name);
@@ -157,7 +250,12 @@ impl Reservations {
                 }
             }
             Request::Refresh(name) => {
-                let Some(wanted) = self.wanted.get_mut(name).filter(|wanted| wanted.is_admitted()) else {
+                // A backup has sent no request, so it checks that the answer is about what it wants.
+                let is_followed =
+                    |wanted: &Wanted| !self.is_active && self.inherited.get(name) == Some(&wanted.stream);
+                let Some(wanted) =
+                    self.wanted.get_mut(name).filter(|wanted| wanted.is_admitted() || is_followed(wanted))
+                else {
                     return;
                 };
                 let Reply::Answer(answer) = &mut reply else { return };
@@ -173,33 +271,46 @@ impl Reservations {
 
     /// Takes in all that the CNC holds. Call it before `want` learns of the same network.
     pub(crate) fn compare(&mut self, streams: Vec<Stream>, network_changed: bool, now: Instant) {
-        let current: HashMap<_, _> = streams.iter().map(|stream| (stream.name.as_str(), stream)).collect();
+        let (own, foreign): (Vec<_>, Vec<_>) =
+            streams.into_iter().partition(|stream| stream.owner.as_ref() == Some(&self.owner));
+        let is_first = !std::mem::replace(&mut self.has_compared, true);
+        if self.is_active && now.duration_since(self.started) >= self.grace {
+            if !self.inherited.is_empty() {
+                self.inherit(Vec::new());
+            }
+        } else if is_first || !self.is_active {
+            self.inherit(own.clone());
+        }
+        let current: HashMap<_, _> =
+            own.iter().chain(&foreign).map(|stream| (stream.name.as_str(), stream)).collect();
         let is_current = |stream: &Stream| current.get(stream.name.as_str()) == Some(&stream);
         if network_changed || !self.foreign.iter().all(is_current) {
             self.retry_refused();
         }
         for (name, wanted) in &mut self.wanted {
-            if wanted.is_admitted() && !is_current(&wanted.stream) {
+            let is_there = is_current(&wanted.stream);
+            if !is_there && (wanted.is_admitted() || !self.is_active) {
                 wanted.reply = None;
             }
-            if wanted.is_pending() {
+            if wanted.is_pending() || is_there && !self.is_active && wanted.answer().is_none() {
                 self.to_refresh.insert(name.clone());
-            } else if !wanted.is_admitted() && !wanted.is_refused() {
+            } else if !matches!(wanted.reply, Some(Reply::Answer(_) | Reply::Invalid(_))) {
                 self.to_retry.insert(name.clone());
             }
         }
-        let own: Vec<_>;
-        (own, self.foreign) =
-            streams.into_iter().partition(|stream| stream.owner.as_ref() == Some(&self.owner));
-        self.held = own.iter().map(|stream| stream.name.clone()).collect();
-        let inherited =
-            self.inherited.get_or_insert_with(|| own.into_iter().map(|s| (s.name, s.udp)).collect());
-        if now.duration_since(self.started) >= self.grace {
-            inherited.clear();
-        }
-        let is_orphan = |name: &&String| !self.wanted.contains_key(*name) && !inherited.contains_key(*name);
+        self.claims.reset(&own);
+        (self.held, self.foreign) = (own.into_iter().map(|stream| stream.name).collect(), foreign);
+        let is_orphan =
+            |name: &&String| !self.wanted.contains_key(*name) && self.inherited.get(name).is_none();
         self.to_withdraw = self.held.iter().filter(is_orphan).cloned().collect();
         self.refresh_in_turn();
+    }
+
+    fn inherit(&mut self, streams: Vec<Stream>) {
+        self.inherited = Inheritance::new(streams);
+        let needed =
+            self.wanted.values().map(|wanted| wanted.narrower.as_ref().unwrap_or(&wanted.stream).clone());
+        needed.collect::<Vec<_>>().into_iter().for_each(|stream| self.want(stream));
     }
 
     pub(crate) fn retry_refused(&mut self) {

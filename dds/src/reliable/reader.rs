@@ -76,7 +76,7 @@ impl ReliableReader {
     }
 
     pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
-        let satisfied = self.announced.is_some_and(|last| last < self.expected);
+        let satisfied = self.is_up_to_date();
         if satisfied {
             self.retry = Retry::default();
         }
@@ -113,6 +113,11 @@ impl ReliableReader {
 
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.retry.due
+    }
+
+    /// Whether it has all that the writer's last HEARTBEAT named.
+    pub fn is_up_to_date(&self) -> bool {
+        self.announced.is_some_and(|last| last < self.expected)
     }
 
     /// The memory of what has arrived and cannot be delivered yet.

@@ -6,15 +6,44 @@ use std::time::{Duration, Instant, SystemTime};
 
 use takt_dds::{Change, EndpointData, EntityId, Guid, Malformed, Role};
 
-use super::client::SERVER;
-use super::server::Server;
-use super::{Event, Fault};
+use super::server::{Server, server_prefix};
+use super::{Gate, Pair, Verdict};
+use crate::events::Event;
+use crate::fault::Fault;
 use crate::limits;
-use crate::testing::{Application, participant, reader, with, writer};
+use crate::testing::{Application, of_cyclone, of_type, options, participant, reader, with, writer};
+
+mod guards;
+mod introductions;
 
 const TICK: Duration = Duration::from_millis(10);
 
+/// Holds the pairs that a test names.
+#[derive(Default)]
+struct Holder {
+    held: BTreeSet<Pair>,
+    released: Vec<Pair>,
+    given_up: Vec<Pair>,
+}
+
+impl Gate for Holder {
+    fn verdict(&self, pair: Pair) -> Verdict {
+        if self.held.contains(&pair) { Verdict::Hold } else { Verdict::Introduce }
+    }
+
+    fn give_up(&mut self, pair: Pair) {
+        self.given_up.extend(self.held.take(&pair).inspect(|&pair| self.released.push(pair)));
+    }
+
+    fn next_released(&mut self) -> Option<Pair> {
+        self.released.pop()
+    }
+}
+
 struct World {
+    gate: Holder,
+    /// Every datagram of the server, with its receiver.
+    sent: Vec<(SocketAddr, Vec<u8>)>,
     server: Server,
     applications: BTreeMap<u8, Application>,
     /// The endpoints that the server's events leave alive.
@@ -33,7 +62,14 @@ impl World {
     fn new(seed: u64, loss_percent: u8) -> Self {
         let now = Instant::now();
         Self {
-            server: Server::new(Box::new(|_| address(1)), now, SystemTime::UNIX_EPOCH),
+            gate: Holder::default(),
+            sent: Vec::new(),
+            server: Server::new(
+                &options(""),
+                Box::new(|_| address(1)),
+                Vec::new(),
+                (now, SystemTime::UNIX_EPOCH),
+            ),
             applications: BTreeMap::new(),
             alive: BTreeSet::new(),
             faults: Vec::new(),
@@ -78,7 +114,9 @@ impl World {
             if self.server.poll_timeout().is_some_and(|timeout| timeout <= self.now) {
                 self.server.handle_timeout(self.now);
             }
+            self.faults.extend(self.server.introduce(&mut self.gate).err());
             for (to, datagram) in self.server.transmit(self.now) {
+                self.sent.push((to, datagram.clone()));
                 let receiver = self.applications.iter_mut().find(|(host, _)| address(**host) == to);
                 if let Some((_, receiver)) = receiver.filter(|_| self.rng.u8(..100) >= self.loss_percent) {
                     receiver.receive(&datagram);
@@ -87,7 +125,8 @@ impl World {
             for event in self.server.take_events() {
                 match event {
                     Event::Alive(endpoint) => _ = self.alive.insert(endpoint.data.guid),
-                    Event::Gone(data) => assert!(self.alive.remove(&data.guid)),
+                    Event::Gone(data, _) => assert!(self.alive.remove(&data.guid)),
+                    Event::Subscription(..) => unreachable!(),
                 }
             }
         }
@@ -167,7 +206,7 @@ fn a_server_that_was_held_up_does_not_blame_its_clients() {
 #[test]
 fn a_client_is_greeted_again_only_after_it_was_cut_off() {
     let (mut world, ..) = World::with_pair();
-    let server = Guid { prefix: SERVER, entity: EntityId::PARTICIPANT };
+    let server = Guid { prefix: server_prefix(0), entity: EntityId::PARTICIPANT };
     assert!(world.host(11).known.remove(&server));
     world.run(30);
     assert!(!world.host(11).known.contains(&server));
@@ -179,79 +218,34 @@ fn a_client_is_greeted_again_only_after_it_was_cut_off() {
 }
 
 #[test]
-fn a_fragmented_announcement_is_reported() {
-    let mut world = World::new(0, 0);
-    let datagram = b"RTPS\x02\x03\x01\x0fAAAAAAAAAAAA\x16\0\0\0\0\0\0\x1c\0\0\x03\xc7\0\0\x03\xc2\
-        \0\0\0\0\0\0\0\x01\0\0\0\x01\0\x01\0\x04\0\0\0\x08half";
-    world.deliver(11, vec![datagram.to_vec()]);
-    assert_eq!(world.faults, [Fault::Fragmented]);
+fn large_announcements_cross_in_fragments_under_loss() {
+    for seed in 0..8 {
+        let mut world = World::new(seed, 20);
+        let wordy = with(participant(11), |data| data.properties = vec![("note".into(), "x".repeat(5000))]);
+        world.applications.insert(11, Application::new(wordy));
+        let large = with(writer(11, "Brake"), |data| data.qos.user_data = vec![7; 40_000]);
+        world.host(11).create(&large);
+        world.host(10).create(&reader(10, "Brake"));
+        world.run(10);
+        assert!(world.knows(10, &large) && world.faults.is_empty(), "seed {seed}");
+        assert!(world.sent.iter().all(|(_, datagram)| datagram.len() <= 1400));
+    }
 }
 
 #[test]
-fn a_bad_announcement_is_refused_and_the_next_is_served() {
-    let (mut world, writer, _) = World::with_pair();
-    let renamed = with(writer.clone(), |data| data.topic = "Other".to_owned());
-    let long = self::writer(11, &"x".repeat(limits::TOPIC_BYTES + 1));
-    let large =
-        with(self::writer(11, "Big"), |data| data.qos.user_data = vec![0; limits::ANNOUNCEMENT_BYTES]);
-    let cases = [
-        (reader(10, "Radio"), Malformed::Invalid("speaking for another participant").into()),
-        (renamed, Malformed::Invalid("the reuse of a GUID").into()),
-        (long, Fault::OverLimit("the length of a topic's name")),
-        (large, Fault::OverLimit("the size of an announcement")),
-    ];
-    for (endpoint, fault) in cases {
-        world.host(11).create(&endpoint);
-        world.run(1);
-        assert_eq!((std::mem::take(&mut world.faults), world.alive.len()), (vec![fault], 2));
-    }
-    world.host(11).write(Role::Writer, Change::sample(None, [0, 3, 0, 0].into()));
-    world.host(11).create(&self::writer(11, "Good"));
+fn a_restarted_server_tells_its_clients_who_has_gone_meanwhile() {
+    let (mut world, _, reader) = World::with_pair();
+    let stays = self::reader(12, "Brake");
+    world.host(12).create(&stays);
     world.run(1);
-    assert_eq!(world.faults, [Malformed::Truncated("a parameter list").into()]);
-    assert_eq!(world.alive.len(), 3);
-}
-
-#[test]
-fn a_participant_has_a_limit_on_endpoints() {
-    let mut world = World::new(0, 0);
-    for n in 0..=limits::ENDPOINTS_OF_PARTICIPANT {
-        world.host(11).create(&writer(11, &format!("{n:03x}")));
-    }
+    world.applications.remove(&10);
+    let later = (world.now, SystemTime::UNIX_EPOCH + Duration::from_secs(1_800_000_000));
+    world.server = Server::new(&options(""), Box::new(|_| address(1)), world.server.members(), later);
+    world.host(12).delete(&stays);
+    world.run(participant(10).lease.as_secs() - 1);
+    assert!(world.knows(11, &reader) && !world.knows(11, &stays));
     world.run(2);
-    assert_eq!(world.alive.len(), limits::ENDPOINTS_OF_PARTICIPANT);
-    assert_eq!(world.faults, [Fault::OverLimit("a participant's endpoints")]);
-}
-
-#[test]
-fn replies_go_to_the_sender_whatever_locator_it_announces() {
-    let mut world = World::new(0, 0);
-    let elsewhere = with(participant(11), |data| data.metatraffic_unicast = vec![address(99)]);
-    world.deliver(11, Application::new(elsewhere).transmit(world.now));
-    let receivers: BTreeSet<_> = world.server.transmit(world.now).into_iter().map(|(to, _)| to).collect();
-    assert_eq!(receivers, [address(11)].into());
-}
-
-#[test]
-fn a_client_that_sends_damaged_packets_disturbs_no_other() {
-    let (mut world, writer, reader) = World::with_pair();
-    for round in 0..1500 {
-        let host = 100 + (round % 20) as u8;
-        let mut faulty = Application::new(participant(host));
-        faulty.create(&self::writer(host, "Brake"));
-        let mut datagrams = faulty.transmit(world.now);
-        for datagram in &mut datagrams {
-            for _ in 0..world.rng.usize(1..4) {
-                let at = world.rng.usize(..datagram.len());
-                datagram[at] = world.rng.u8(..);
-            }
-        }
-        world.deliver(host, datagrams);
-    }
-    assert!(world.faults.len() > 100, "{}", world.faults.len());
-    let late = self::reader(12, "Brake");
-    world.host(12).create(&late);
-    world.run(1);
-    assert!(world.knows(10, &writer) && world.knows(11, &reader));
-    assert!(world.knows(12, &writer) && world.knows(11, &late));
+    let known = &world.applications[&11].known;
+    assert!(!known.contains(&participant(10).guid()) && known.contains(&participant(12).guid()));
+    assert_eq!(world.server.members().len(), 2);
 }

@@ -1,0 +1,84 @@
+//! What a participant's announcement implies.
+
+use std::net::SocketAddr;
+use std::ops::Deref;
+
+use takt_dds::ParticipantData;
+
+const FAST_DDS: [u8; 2] = [0x01, 0x0f];
+const NO_VENDOR: [u8; 2] = [0, 0];
+/// Above this domain the standard ports reach Linux's ephemeral range, where a port says nothing.
+const HIGHEST_DOMAIN_BY_PORT: u16 = 101;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// It hears of others only from the server, and only of those on its topics.
+    Client,
+    /// It hears of everything.
+    SuperClient,
+    /// It speaks plain SPDP, as Cyclone does, and exchanges endpoints directly with each peer it knows.
+    Peer,
+}
+
+#[derive(Debug)]
+pub(crate) struct Participant {
+    data: ParticipantData,
+    pub(crate) kind: Kind,
+    /// `None` goes with every domain.
+    pub(crate) dds_domain: Option<u32>,
+}
+
+impl Deref for Participant {
+    type Target = ParticipantData;
+
+    fn deref(&self) -> &ParticipantData {
+        &self.data
+    }
+}
+
+impl Participant {
+    /// With `merges_domains` a client is of every domain, as at the stock server.
+    pub(crate) fn new(data: ParticipantData, merges_domains: bool) -> Self {
+        let kind = match data.property("PARTICIPANT_TYPE") {
+            Some("CLIENT") => Kind::Client,
+            Some("SUPER_CLIENT" | "SERVER" | "BACKUP") => Kind::SuperClient,
+            None if [FAST_DDS, NO_VENDOR].contains(&data.vendor) => Kind::Client,
+            _ => Kind::Peer,
+        };
+        let is_kept_apart = kind == Kind::Peer || !merges_domains;
+        Self {
+            dds_domain: data.domain.or_else(|| domain_by_ports(&data)).filter(|_| is_kept_apart),
+            kind,
+            data,
+        }
+    }
+
+    pub(crate) fn shares_domain_with(&self, other: &Self) -> bool {
+        self.dds_domain.zip(other.dds_domain).is_none_or(|(a, b)| a == b)
+            && self.domain_tag == other.domain_tag
+    }
+
+    /// A participant of no known vendor is judged as one of Fast DDS, which compares the least.
+    pub(crate) fn is_fast_dds(&self) -> bool {
+        [FAST_DDS, NO_VENDOR].contains(&self.vendor)
+    }
+
+    pub(crate) fn is_fast_dds_2(&self) -> bool {
+        self.is_fast_dds() && self.domain.is_none()
+    }
+
+    pub(crate) fn needs_a_server(&self) -> bool {
+        self.kind != Kind::Peer && self.property("PARTICIPANT_TYPE").is_some()
+    }
+}
+
+/// Fast DDS 2 announces no domain, but by default its two ports follow from it (clause 9.6.1.1).
+fn domain_by_ports(data: &ParticipantData) -> Option<u32> {
+    let by_port = |locators: &[SocketAddr], first_port: u16| {
+        let offset = locators.first()?.port().checked_sub(first_port)?;
+        (offset % 2 == 0 && offset % 250 < 240).then_some(offset / 250)
+    };
+    let domain = by_port(&data.metatraffic_unicast, 7410)?;
+    (domain <= HIGHEST_DOMAIN_BY_PORT && by_port(&data.default_unicast, 7411) == Some(domain))
+        .then_some(domain.into())
+}

@@ -1,0 +1,229 @@
+//! The discovery server, without I/O.
+//!
+//! After each input the caller takes the events, lets the server `introduce`, and has it `transmit`.
+
+mod introductions;
+mod tables;
+
+use std::collections::{BTreeSet, HashMap};
+use std::hash::BuildHasher;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant, SystemTime};
+
+pub(crate) use introductions::{Gate, Pair, Verdict};
+use takt_dds::{Envelope, Guid, GuidPrefix, Role, Submessage};
+
+use super::announcement::check_size;
+use super::client::Client;
+use super::pace::Pace;
+use super::roster::{Member, Roster};
+use super::{Kind, Pieces, Quotas, Usage, role_on};
+use crate::Options;
+use crate::events::Event;
+use crate::fault::Fault;
+
+/// A timer that is this late means that the server itself was held up.
+const STALL: Duration = Duration::from_millis(500);
+/// Unknown senders share so many buckets, by their address.
+const STRANGERS: usize = 256;
+
+/// Gives the server's address as the sender of a datagram reaches it.
+type OwnAddress = Box<dyn Fn(SocketAddr) -> SocketAddr + Send>;
+
+pub(super) struct Server {
+    prefix: GuidPrefix,
+    merges_domains: bool,
+    own_address: OwnAddress,
+    started: (Instant, SystemTime),
+    clients: HashMap<GuidPrefix, Box<Client>>,
+    /// The super clients that are being told of everything.
+    watchers: BTreeSet<GuidPrefix>,
+    topics: HashMap<String, BTreeSet<(Role, Guid)>>,
+    /// Each participant and endpoint, with each client that knows it.
+    audience: BTreeSet<(Guid, GuidPrefix)>,
+    /// Clients, each with a participant or an endpoint of which it may have to hear.
+    to_consider: BTreeSet<(GuidPrefix, Guid)>,
+    roster: Roster,
+    quotas: Quotas,
+    strangers: Vec<Pace>,
+    pieces: Pieces,
+    /// The clients that may have something to send.
+    touched: BTreeSet<GuidPrefix>,
+    timers: BTreeSet<(Instant, GuidPrefix)>,
+    events: Vec<Event>,
+    /// Counts the participants that have come or gone.
+    pub(super) turnover: u64,
+    pub(super) unknown_submessages: u64,
+}
+
+/// Fast DDS 2 clients expect this of the server at that place in `ROS_DISCOVERY_SERVER`.
+pub(super) const fn server_prefix(id: u8) -> GuidPrefix {
+    let mut prefix = *b"DS\0_EPROSIMA";
+    prefix[2] = id;
+    GuidPrefix(prefix)
+}
+
+impl Server {
+    /// `earlier` are the participants of an earlier run.
+    pub(super) fn new(
+        options: &Options,
+        own_address: OwnAddress,
+        earlier: Vec<Member>,
+        (now, wall_clock): (Instant, SystemTime),
+    ) -> Self {
+        Self {
+            prefix: server_prefix(options.server_id),
+            merges_domains: options.merge_dds_domains,
+            own_address,
+            started: (now, wall_clock),
+            clients: HashMap::new(),
+            watchers: BTreeSet::new(),
+            topics: HashMap::new(),
+            audience: BTreeSet::new(),
+            to_consider: BTreeSet::new(),
+            roster: Roster::new(earlier, now),
+            quotas: Quotas::default(),
+            strangers: vec![Pace::new(now); STRANGERS],
+            pieces: Pieces::default(),
+            touched: BTreeSet::new(),
+            timers: BTreeSet::new(),
+            events: Vec::new(),
+            turnover: 0,
+            unknown_submessages: 0,
+        }
+    }
+
+    /// Returns the first fault. A broken submessage costs the rest of its datagram, and a bad
+    /// announcement only itself.
+    pub(super) fn handle_datagram(
+        &mut self,
+        from: SocketAddr,
+        bytes: &[u8],
+        now: Instant,
+    ) -> Result<(), Fault> {
+        self.pace_of(from, bytes).admit(bytes.len(), now)?;
+        let (mut submessages, mut outcome) = (takt_dds::decode(bytes), Ok(()));
+        for envelope in &mut submessages {
+            let handled =
+                envelope.map_err(Fault::from).and_then(|envelope| self.handle(from, &envelope, now));
+            outcome = outcome.and(handled);
+        }
+        self.unknown_submessages += submessages.unknown();
+        outcome
+    }
+
+    fn pace_of(&mut self, from: SocketAddr, datagram: &[u8]) -> &mut Pace {
+        let bucket = self.clients.hasher().hash_one(from.ip()) as usize % STRANGERS;
+        let sender = datagram.get(8..).and_then(<[u8]>::first_chunk).map(|&prefix| GuidPrefix(prefix));
+        match sender.and_then(|prefix| self.clients.get_mut(&prefix)) {
+            Some(client) if client.address.ip() == from.ip() => &mut client.pace,
+            _ => &mut self.strangers[bucket],
+        }
+    }
+
+    fn handle(&mut self, from: SocketAddr, envelope: &Envelope, now: Instant) -> Result<(), Fault> {
+        let Envelope { source, destination, submessage, .. } = *envelope;
+        if destination.is_some_and(|prefix| prefix != self.prefix) || source == self.prefix {
+            return Ok(());
+        }
+        let mut outcome = match (role_on(submessage.channel()), submessage) {
+            // Fast DDS sends these outside the reliable protocol too, so they cannot wait their turn.
+            (Some(None), _) => self.pieces.take(envelope).and_then(|whole| {
+                whole.map_or(Ok(()), |(sequence, change)| {
+                    self.handle_participant(source, from, sequence, change, now)
+                })
+            }),
+            (Some(_), Submessage::DataFrag(fragment)) if fragment.first_fragment == 1 => {
+                check_size(fragment.sample_bytes as usize)
+            }
+            _ => Ok(()),
+        };
+        let Some(client) = self.touch(source) else { return outcome };
+        for (role, change) in client.handle(&submessage, now) {
+            outcome = outcome.and(self.handle_endpoint(source, role, change));
+        }
+        let Some(client) = self.clients.get_mut(&source) else { return outcome };
+        if self.quotas.check(client.home, Usage::default()).is_err() {
+            client.shed();
+        }
+        // Not sooner: a writer whose participant knows its readers already cannot be held back.
+        if client.kind() == Kind::SuperClient
+            && client.has_announced_writers()
+            && self.watchers.insert(source)
+        {
+            self.consider_everything_for(source);
+        }
+        self.recharge(source);
+        outcome
+    }
+
+    pub(super) fn handle_timeout(&mut self, now: Instant) {
+        // The clients' signs of life are then still in the socket, and their streams must not go.
+        if self.timers.first().is_some_and(|&(timer, _)| now.duration_since(timer) > STALL) {
+            self.clients.values_mut().for_each(|client| client.renew_lease(now));
+        }
+        while let Some(&(_, prefix)) = self.timers.first().filter(|(timer, _)| *timer <= now) {
+            self.timers.pop_first();
+            if let Some(cause) = self.touch(prefix).and_then(|client| client.lapse(now)) {
+                self.remove_participant(prefix, cause);
+            }
+        }
+        for end in self.roster.handle_timeout(now) {
+            self.turnover += 1;
+            self.publish_missed(end);
+        }
+    }
+
+    /// Call it before `poll_timeout`.
+    #[must_use]
+    pub(super) fn transmit(&mut self, now: Instant) -> Vec<(SocketAddr, Vec<u8>)> {
+        let mut datagrams = Vec::new();
+        for prefix in std::mem::take(&mut self.touched) {
+            let Some(client) = self.clients.get_mut(&prefix) else { continue };
+            datagrams.extend(client.transmit(now).into_iter().map(|datagram| (client.address, datagram)));
+            let timer = client.poll_timeout();
+            if let Some(old) = client.timer.replace(timer) {
+                self.timers.remove(&(old, prefix));
+            }
+            self.timers.insert((timer, prefix));
+        }
+        datagrams
+    }
+
+    pub(super) fn poll_timeout(&self) -> Option<Instant> {
+        self.timers.first().map(|&(timer, _)| timer).into_iter().chain(self.roster.poll_timeout()).min()
+    }
+
+    pub(super) fn has_news(&self) -> bool {
+        !self.events.is_empty() || !self.to_consider.is_empty()
+    }
+
+    #[must_use]
+    pub(super) fn take_events(&mut self) -> Vec<Event> {
+        std::mem::take(&mut self.events)
+    }
+
+    pub(super) fn participant_count(&self) -> usize {
+        self.clients.len()
+    }
+
+    /// What the next run should be given as `earlier`.
+    pub(super) fn members(&self) -> Vec<Member> {
+        let present =
+            self.clients.iter().map(|(&prefix, client)| Member::new(prefix, client.announcement.data.lease));
+        present.chain(self.roster.absent()).collect()
+    }
+
+    fn touch(&mut self, prefix: GuidPrefix) -> Option<&mut Client> {
+        let client = self.clients.get_mut(&prefix)?;
+        self.touched.insert(prefix);
+        Some(client)
+    }
+
+    fn recharge(&mut self, prefix: GuidPrefix) {
+        if let Some(client) = self.clients.get_mut(&prefix) {
+            let usage = client.usage();
+            self.quotas.charge(client.home, &mut client.charged, usage);
+        }
+    }
+}

@@ -1,0 +1,12 @@
+use std::io;
+use std::path::Path;
+
+/// Through a file beside it, so that no reader sees half a document.
+pub(crate) fn replace(path: &Path, content: &[u8]) -> io::Result<()> {
+    if path.symlink_metadata().is_ok_and(|old| !old.is_file()) {
+        return Err(io::Error::other("not a regular file"));
+    }
+    let draft = path.with_added_extension("tmp");
+    std::fs::write(&draft, content)?;
+    std::fs::rename(draft, path)
+}

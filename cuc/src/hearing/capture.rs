@@ -1,0 +1,128 @@
+//! The frames of a pcap or pcapng file.
+
+use std::io::{Cursor, Read};
+use std::time::Duration;
+
+use pcap_parser::traits::PcapNGPacketBlock;
+use pcap_parser::{Block, Linktype, PcapBlockOwned, PcapError};
+
+/// The largest block; sixteen times what the capture tools allow a frame.
+const BUFFER_BYTES: usize = 4 << 20;
+const MOST_INTERFACES: usize = 65_536;
+
+pub(super) struct Frame<'a> {
+    pub(super) link: Linktype,
+    /// Since the epoch. A simple packet block has none.
+    pub(super) time: Option<Duration>,
+    pub(super) bytes: &'a [u8],
+    /// Whether the capture kept only its start.
+    pub(super) is_cut: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Interface {
+    link: Linktype,
+    ticks_a_second: u64,
+    offset_seconds: i64,
+}
+
+impl Interface {
+    fn time(&self, ticks: u64) -> Duration {
+        let nanos = u128::from(ticks % self.ticks_a_second) * 1_000_000_000 / u128::from(self.ticks_a_second);
+        Duration::new((ticks / self.ticks_a_second).saturating_add_signed(self.offset_seconds), nanos as u32)
+    }
+}
+
+/// Gives each frame to `visit`. Returns why the reading ended early, if it did.
+///
+/// # Errors
+/// With the cause, if this is no capture at all.
+pub(super) fn read(
+    mut file: impl Read + Send,
+    mut visit: impl FnMut(Frame),
+) -> Result<Option<String>, String> {
+    // The parser wants the whole header in its first read, which a pipe does not promise.
+    let mut start = Vec::new();
+    file.by_ref().take(1 << 16).read_to_end(&mut start).map_err(|error| error.to_string())?;
+    let why_not = why_no_capture(&start);
+    let mut reader =
+        pcap_parser::create_reader(BUFFER_BYTES, Cursor::new(start).chain(file)).map_err(|_| why_not)?;
+    let (mut interfaces, mut frames) = (Vec::new(), 0u64);
+    loop {
+        let cause = match reader.next() {
+            Ok((length, block)) => {
+                if let Some(frame) = frame_of(&block, &mut interfaces) {
+                    frames += 1;
+                    visit(frame);
+                }
+                reader.consume_noshift(length);
+                continue;
+            }
+            Err(PcapError::Eof) => return Ok(None),
+            Err(PcapError::Incomplete(_)) => match reader.refill() {
+                Ok(()) => continue,
+                Err(_) => "cannot be read",
+            },
+            Err(PcapError::UnexpectedEof) => "is cut short",
+            Err(_) => "is damaged",
+        };
+        let place = reader.consumed();
+        return Ok(Some(format!(
+            "the capture {cause} at byte {place}; these are the flows of its first {frames} frames"
+        )));
+    }
+}
+
+fn why_no_capture(start: &[u8]) -> &'static str {
+    match start {
+        [] => "it is empty",
+        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
+            "it is compressed; unpack it first, or pipe it in as -"
+        }
+        [0x0a, 0x0d, 0x0d, 0x0a, ..] | [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] => {
+            "its header is cut short or damaged"
+        }
+        _ => "it is neither pcap nor pcapng",
+    }
+}
+
+fn frame_of<'a>(block: &'a PcapBlockOwned, interfaces: &mut Vec<Interface>) -> Option<Frame<'a>> {
+    let (interface, ticks, bytes, length) = match block {
+        PcapBlockOwned::LegacyHeader(header) => {
+            let ticks_a_second = if header.is_nanosecond_precision() { 1_000_000_000 } else { 1_000_000 };
+            *interfaces = vec![Interface { link: header.network, ticks_a_second, offset_seconds: 0 }];
+            return None;
+        }
+        PcapBlockOwned::Legacy(frame) => {
+            let interface = interfaces.first()?;
+            let ticks = u64::from(frame.ts_sec) * interface.ticks_a_second + u64::from(frame.ts_usec);
+            (interface, Some(ticks), frame.data, frame.origlen)
+        }
+        PcapBlockOwned::NG(Block::SectionHeader(_)) => {
+            interfaces.clear();
+            return None;
+        }
+        PcapBlockOwned::NG(Block::InterfaceDescription(description))
+            if interfaces.len() < MOST_INTERFACES =>
+        {
+            let base: u64 = if description.if_tsresol & 0x80 == 0 { 10 } else { 2 };
+            let ticks_a_second = base.saturating_pow((description.if_tsresol & 0x7f).into());
+            interfaces.push(Interface {
+                link: description.linktype,
+                ticks_a_second,
+                offset_seconds: description.if_tsoffset,
+            });
+            return None;
+        }
+        PcapBlockOwned::NG(Block::EnhancedPacket(frame)) => {
+            let ticks = u64::from(frame.ts_high) << 32 | u64::from(frame.ts_low);
+            (interfaces.get(frame.if_id as usize)?, Some(ticks), frame.packet_data(), frame.origlen)
+        }
+        PcapBlockOwned::NG(Block::SimplePacket(frame)) => {
+            (interfaces.first()?, None, frame.packet_data(), frame.origlen)
+        }
+        PcapBlockOwned::NG(_) => return None,
+    };
+    let time = ticks.map(|ticks| interface.time(ticks));
+    Some(Frame { link: interface.link, time, bytes, is_cut: bytes.len() < length as usize })
+}

@@ -1,0 +1,114 @@
+//! The entries of a SOME/IP-SD message.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use someip_parse::SomeipMsgSlice;
+use someip_parse::sd::entries::{EventGroupEntryType, SdServiceEntryType, U24};
+use someip_parse::sd::options::TransportProtocol;
+use someip_parse::sd::{SdEntry, SdEntryWithOptions, SdOptionSlice, SdSlice};
+
+use crate::fault::Fault;
+
+pub(super) struct Message {
+    /// Set from a start until the session id first wraps.
+    pub(super) reboot: bool,
+    pub(super) session: u16,
+    /// An entry that is not sound costs only itself.
+    pub(super) entries: Vec<Result<Entry, Fault>>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Offer,
+    Subscribe { eventgroup: u16, counter: u8 },
+    Answer { eventgroup: u16, counter: u8 },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Entry {
+    pub(super) kind: Kind,
+    pub(super) service: u16,
+    pub(super) instance: u16,
+    pub(super) major_version: u8,
+    /// Zero stops or refuses, and `None` lasts until a reboot.
+    pub(super) ttl: Option<Duration>,
+    pub(super) addresses: Addresses,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Addresses {
+    pub(super) udp: Option<SocketAddr>,
+    pub(super) tcp: Option<SocketAddr>,
+    pub(super) multicast: Option<SocketAddr>,
+}
+
+impl Message {
+    pub(super) fn read(datagram: &[u8]) -> Result<Self, Fault> {
+        let message = SomeipMsgSlice::from_slice(datagram).map_err(malformed)?;
+        let body = SdSlice::from_slice_with_flag(message.payload(), true).map_err(malformed)?;
+        let entries =
+            body.entries_with_options().filter_map(|item| item.map(entry).map_err(malformed).transpose());
+        Ok(Self {
+            reboot: body.flags().reboot,
+            session: message.request_id() as u16,
+            entries: entries.collect(),
+        })
+    }
+}
+
+fn malformed(cause: impl ToString) -> Fault {
+    Fault::MalformedSomeIp(cause.to_string())
+}
+
+/// `None` for a search.
+fn entry(item: SdEntryWithOptions) -> Option<Entry> {
+    let fields = item.entry();
+    let kind = match fields.to_owned() {
+        SdEntry::Service(entry) if entry.entry_type == SdServiceEntryType::OfferService => Kind::Offer,
+        SdEntry::Service(_) => return None,
+        SdEntry::Eventgroup(entry) => {
+            let (eventgroup, counter) = (entry.eventgroup_id, entry.counter.value());
+            match entry.entry_type {
+                EventGroupEntryType::SubscribeOrStop => Kind::Subscribe { eventgroup, counter },
+                EventGroupEntryType::SubscribeAckOrNack => Kind::Answer { eventgroup, counter },
+            }
+        }
+    };
+    let mut addresses = Addresses::default();
+    for option in item.options_run_1().chain(item.options_run_2()) {
+        let (address, protocol): (SocketAddr, _) = match option {
+            SdOptionSlice::Ipv4Endpoint(it) => {
+                ((it.ipv4_address(), it.port()).into(), it.transport_protocol())
+            }
+            SdOptionSlice::Ipv6Endpoint(it) => {
+                ((it.ipv6_address(), it.port()).into(), it.transport_protocol())
+            }
+            SdOptionSlice::Ipv4Multicast(it) => {
+                ((it.ipv4_address(), it.port()).into(), it.transport_protocol())
+            }
+            SdOptionSlice::Ipv6Multicast(it) => {
+                ((it.ipv6_address(), it.port()).into(), it.transport_protocol())
+            }
+            _ => continue,
+        };
+        let place = match protocol {
+            // In a stream, port 0 would stand for every port.
+            _ if address.port() == 0 => continue,
+            TransportProtocol::Udp if address.ip().is_multicast() => &mut addresses.multicast,
+            TransportProtocol::Udp => &mut addresses.udp,
+            TransportProtocol::Tcp => &mut addresses.tcp,
+            TransportProtocol::Generic(_) => continue,
+        };
+        place.get_or_insert(address);
+    }
+    let ttl = Some(fields.ttl().value()).filter(|&seconds| seconds != U24::MAX_U32);
+    Some(Entry {
+        kind,
+        service: fields.service_id(),
+        instance: fields.instance_id(),
+        major_version: fields.major_version(),
+        ttl: ttl.map(|seconds| Duration::from_secs(seconds.into())),
+        addresses,
+    })
+}

@@ -47,17 +47,20 @@ pub(super) fn read(
     let why_not = why_no_capture(&start);
     let mut reader =
         pcap_parser::create_reader(BUFFER_BYTES, Cursor::new(start).chain(file)).map_err(|_| why_not)?;
-    let (mut interfaces, mut frames) = (Vec::new(), 0u64);
+    let (mut section, mut frames) = (Section::default(), 0u64);
     loop {
         let cause = match reader.next() {
-            Ok((length, block)) => {
-                if let Some(frame) = frame_of(&block, &mut interfaces) {
-                    frames += 1;
-                    visit(frame);
+            Ok((length, block)) => match section.handle(&block) {
+                Ok(frame) => {
+                    if let Some(frame) = frame {
+                        frames += 1;
+                        visit(frame);
+                    }
+                    reader.consume_noshift(length);
+                    continue;
                 }
-                reader.consume_noshift(length);
-                continue;
-            }
+                Err(UnknownInterface) => "has a frame of an unknown interface",
+            },
             Err(PcapError::Eof) => return Ok(None),
             Err(PcapError::Incomplete(_)) => match reader.refill() {
                 Ok(()) => continue,
@@ -86,43 +89,63 @@ fn why_no_capture(start: &[u8]) -> &'static str {
     }
 }
 
-fn frame_of<'a>(block: &'a PcapBlockOwned, interfaces: &mut Vec<Interface>) -> Option<Frame<'a>> {
-    let (interface, ticks, bytes, length) = match block {
-        PcapBlockOwned::LegacyHeader(header) => {
-            let ticks_a_second = if header.is_nanosecond_precision() { 1_000_000_000 } else { 1_000_000 };
-            *interfaces = vec![Interface { link: header.network, ticks_a_second, offset_seconds: 0 }];
-            return None;
+struct UnknownInterface;
+
+/// What the blocks so far say about the frames that follow.
+#[derive(Default)]
+struct Section {
+    interfaces: Vec<Interface>,
+    is_big_endian: bool,
+}
+
+impl Section {
+    /// `None` for a block that holds no frame.
+    fn handle<'a>(&mut self, block: &'a PcapBlockOwned) -> Result<Option<Frame<'a>>, UnknownInterface> {
+        let numbered = |number: u32| self.interfaces.get(number as usize).ok_or(UnknownInterface);
+        let (interface, ticks, bytes, length) = match block {
+            PcapBlockOwned::Legacy(frame) => {
+                let interface = numbered(0)?;
+                let ticks = u64::from(frame.ts_sec) * interface.ticks_a_second + u64::from(frame.ts_usec);
+                (interface, Some(ticks), frame.data, frame.origlen)
+            }
+            PcapBlockOwned::NG(Block::EnhancedPacket(frame)) => {
+                let ticks = u64::from(frame.ts_high) << 32 | u64::from(frame.ts_low);
+                (numbered(frame.if_id)?, Some(ticks), frame.packet_data(), frame.origlen)
+            }
+            PcapBlockOwned::NG(Block::SimplePacket(frame)) => {
+                (numbered(0)?, None, frame.packet_data(), frame.origlen)
+            }
+            other => {
+                self.describe(other);
+                return Ok(None);
+            }
+        };
+        let time = ticks.map(|ticks| interface.time(ticks));
+        Ok(Some(Frame { link: interface.link, time, bytes, is_cut: bytes.len() < length as usize }))
+    }
+
+    fn describe(&mut self, block: &PcapBlockOwned) {
+        match block {
+            PcapBlockOwned::LegacyHeader(header) => {
+                let ticks_a_second = if header.is_nanosecond_precision() { 1_000_000_000 } else { 1_000_000 };
+                self.interfaces = vec![Interface { link: header.network, ticks_a_second, offset_seconds: 0 }];
+            }
+            PcapBlockOwned::NG(Block::SectionHeader(header)) => {
+                *self = Self { interfaces: Vec::new(), is_big_endian: header.big_endian() };
+            }
+            PcapBlockOwned::NG(Block::InterfaceDescription(description))
+                if self.interfaces.len() < MOST_INTERFACES =>
+            {
+                let base: u64 = if description.if_tsresol & 0x80 == 0 { 10 } else { 2 };
+                // The parser reads this option as little-endian in every section.
+                let offset = description.if_tsoffset;
+                self.interfaces.push(Interface {
+                    link: description.linktype,
+                    ticks_a_second: base.saturating_pow((description.if_tsresol & 0x7f).into()),
+                    offset_seconds: if self.is_big_endian { offset.swap_bytes() } else { offset },
+                });
+            }
+            _ => {}
         }
-        PcapBlockOwned::Legacy(frame) => {
-            let interface = interfaces.first()?;
-            let ticks = u64::from(frame.ts_sec) * interface.ticks_a_second + u64::from(frame.ts_usec);
-            (interface, Some(ticks), frame.data, frame.origlen)
-        }
-        PcapBlockOwned::NG(Block::SectionHeader(_)) => {
-            interfaces.clear();
-            return None;
-        }
-        PcapBlockOwned::NG(Block::InterfaceDescription(description))
-            if interfaces.len() < MOST_INTERFACES =>
-        {
-            let base: u64 = if description.if_tsresol & 0x80 == 0 { 10 } else { 2 };
-            let ticks_a_second = base.saturating_pow((description.if_tsresol & 0x7f).into());
-            interfaces.push(Interface {
-                link: description.linktype,
-                ticks_a_second,
-                offset_seconds: description.if_tsoffset,
-            });
-            return None;
-        }
-        PcapBlockOwned::NG(Block::EnhancedPacket(frame)) => {
-            let ticks = u64::from(frame.ts_high) << 32 | u64::from(frame.ts_low);
-            (interfaces.get(frame.if_id as usize)?, Some(ticks), frame.packet_data(), frame.origlen)
-        }
-        PcapBlockOwned::NG(Block::SimplePacket(frame)) => {
-            (interfaces.first()?, None, frame.packet_data(), frame.origlen)
-        }
-        PcapBlockOwned::NG(_) => return None,
-    };
-    let time = ticks.map(|ticks| interface.time(ticks));
-    Some(Frame { link: interface.link, time, bytes, is_cut: bytes.len() < length as usize })
+    }
 }

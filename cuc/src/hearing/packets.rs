@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use etherparse::defrag::IpDefragPool;
-use etherparse::{EtherType, IpNumber, NetSlice, SlicedPacket, TransportSlice, UdpSlice};
+use etherparse::{EtherType, IpNumber, LaxSlicedPacket, NetSlice, SlicedPacket, TransportSlice, UdpSlice};
 use pcap_parser::Linktype;
 
 use super::Protocol;
@@ -13,6 +13,7 @@ use super::Protocol;
 const FRAGMENT_TIME: Duration = Duration::from_secs(30);
 const FRAGMENT_WINDOW: u64 = 256;
 const R_TAG: u16 = 0xf1c1;
+const UDP_HEADER_BYTES: usize = 8;
 
 /// One of RTPS or SOME/IP-SD.
 pub(super) struct Datagram {
@@ -66,6 +67,19 @@ impl Packets {
         let whole = self.fragments.process_sliced_packet(packet, (now, count), ()).ok()??;
         datagram(&UdpSlice::from_slice(&whole.payload).ok()?)
     }
+}
+
+/// Of a frame that the snap length has cut: whether its start leaves open that it was discovery.
+pub(super) fn may_be_discovery(link: Linktype, start: &[u8]) -> bool {
+    /// A link's header and its tags are shorter, so a longer frame without IP is of another protocol.
+    const LINK_BYTES: usize = 40;
+    let Ok(Some(ip)) = unwrap_link(link, start) else { return start.len() < LINK_BYTES };
+    let Ok(packet) = LaxSlicedPacket::from_ip(ip) else { return true };
+    let udp = packet.ip_payload().filter(|payload| payload.ip_number == IpNumber::UDP);
+    udp.is_some_and(|udp| match udp.payload.get(UDP_HEADER_BYTES..) {
+        Some(payload @ [_, _, _, _, ..]) if !udp.fragmented => Protocol::of(payload).is_some(),
+        _ => true,
+    })
 }
 
 /// The IP packet in a frame.

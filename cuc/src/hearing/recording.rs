@@ -11,9 +11,9 @@ use takt_model::{InputError, Network, Scenario, Stream};
 
 use super::Listener;
 use super::capture::{self, Frame};
-use super::packets::{Packets, UnknownLink};
+use super::packets::{Packets, UnknownLink, may_be_discovery};
 use crate::fault::Fault;
-use crate::flows::{FlowId, Matcher, Pairing, Rules};
+use crate::flows::{FlowId, Matcher, Mismatch, Pairing, Rules};
 use crate::ledger::Ledger;
 use crate::uni::Reservations;
 use crate::{Options, limits};
@@ -51,6 +51,8 @@ impl Recording {
         let early_end = capture::read(file, |frame| replay.handle(&frame))
             .map_err(|cause| InputError::new(name, cause))?;
         let Replay { now, seen, faults, .. } = replay;
+        let mut faults = Vec::from_iter(faults);
+        faults.sort_by_key(|&(_, (first, _))| first);
         let warnings = faults.into_iter().map(|(cause, (first, count))| match count {
             1 => format!("frame {first}: {cause}"),
             _ => format!("frame {first} and {} more: {cause}", count - 1),
@@ -128,7 +130,7 @@ impl Replay {
                     self.note(fault.to_string());
                 }
             }
-            Ok(None) if frame.is_cut => {
+            Ok(None) if frame.is_cut && may_be_discovery(frame.link, frame.bytes) => {
                 self.note("only its start was captured; record with a larger snap length".to_owned())
             }
             Ok(None) => {}
@@ -143,6 +145,9 @@ impl Replay {
     fn record(&mut self, id: FlowId, mut pairing: Option<Pairing>) {
         let is_full = self.seen.len() >= 2 * limits::FLOWS;
         match (self.seen.get_mut(&id), &mut pairing) {
+            // These follow from the participants, so the match was a guess from before both were heard.
+            (Some(_), Some(Err(pair)))
+                if matches!(pair.mismatch, Mismatch::Domains(..) | Mismatch::Discovery) => {}
             (Some((_, has_ended)), None) | (Some((Ok(_), has_ended)), Some(Err(_))) => {
                 return *has_ended = true;
             }

@@ -3,14 +3,17 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use someip_parse::SomeipMsgSlice;
-use someip_parse::sd::entries::{EventGroupEntryType, SdServiceEntryType, U24};
+use someip_parse::sd::entries::{ENTRY_LEN, EventGroupEntryType, SdServiceEntryType, U24};
 use someip_parse::sd::options::TransportProtocol;
-use someip_parse::sd::{SdEntry, SdEntryWithOptions, SdOptionSlice, SdSlice};
+use someip_parse::sd::{
+    REBOOT_FLAG, SdEntriesWithOptionsIterator, SdEntry, SdEntryWithOptions, SdOptionSlice, SdOptionsIndex,
+};
+use someip_parse::{SomeipMsgSlice, SomeipMsgsIterator};
 
 use crate::fault::Fault;
 
-pub(super) struct Message {
+pub(super) struct Message<'a> {
+    pub(super) bytes: &'a [u8],
     /// Set from a start until the session id first wraps.
     pub(super) reboot: bool,
     pub(super) session: u16,
@@ -43,18 +46,36 @@ pub(super) struct Addresses {
     pub(super) multicast: Option<SocketAddr>,
 }
 
-impl Message {
-    pub(super) fn read(datagram: &[u8]) -> Result<Self, Fault> {
-        let message = SomeipMsgSlice::from_slice(datagram).map_err(malformed)?;
-        let body = SdSlice::from_slice_with_flag(message.payload(), true).map_err(malformed)?;
+impl<'a> Message<'a> {
+    pub(super) fn all_in(datagram: &'a [u8]) -> impl Iterator<Item = Result<Self, Fault>> {
+        let messages = SomeipMsgsIterator::new(datagram);
+        let of_discovery =
+            messages.filter(|message| message.as_ref().map_or(true, SomeipMsgSlice::is_someip_sd));
+        of_discovery.map(|message| Self::read(&message.map_err(malformed)?))
+    }
+
+    /// The library's `SdSlice` would refuse all entries for one, and a message that fills a frame.
+    fn read(message: &SomeipMsgSlice<'a>) -> Result<Self, Fault> {
+        let cut = || malformed("its entries or options do not fit its length");
+        let (&[flags, ..], rest) = message.payload().split_first_chunk::<4>().ok_or_else(cut)?;
+        let (entries, rest) = split_array(rest).ok_or_else(cut)?;
+        let (options, _) = split_array(rest).ok_or_else(cut)?;
+        let options = SdOptionsIndex::from_slice(options).map_err(malformed)?;
         let entries =
-            body.entries_with_options().filter_map(|item| item.map(entry).map_err(malformed).transpose());
+            entries.chunks(ENTRY_LEN).flat_map(|one| SdEntriesWithOptionsIterator::new(one, &options));
         Ok(Self {
-            reboot: body.flags().reboot,
+            bytes: message.slice(),
+            reboot: flags & REBOOT_FLAG != 0,
             session: message.request_id() as u16,
-            entries: entries.collect(),
+            entries: entries.filter_map(|item| item.map(entry).map_err(malformed).transpose()).collect(),
         })
     }
+}
+
+/// An array that starts with its length, and what follows it.
+fn split_array(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
+    let (&length, rest) = bytes.split_first_chunk()?;
+    rest.split_at_checked(u32::from_be_bytes(length) as usize)
 }
 
 fn malformed(cause: impl ToString) -> Fault {

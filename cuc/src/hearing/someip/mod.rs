@@ -42,7 +42,22 @@ impl Listener {
         now: Instant,
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
-        let (message, from, to) = (Message::read(&datagram.payload)?, datagram.from.ip(), datagram.to.ip());
+        let mut outcome = Ok(());
+        for message in Message::all_in(&datagram.payload) {
+            outcome =
+                outcome.and(message.and_then(|message| self.handle_message(datagram, message, now, events)));
+        }
+        outcome
+    }
+
+    fn handle_message(
+        &mut self,
+        datagram: &Datagram,
+        message: Message,
+        now: Instant,
+        events: &mut Vec<Event>,
+    ) -> Result<(), Fault> {
+        let (from, to) = (datagram.from.ip(), datagram.to.ip());
         match self.sessions.note(datagram, &message, now) {
             Arrival::Copy => return Ok(()),
             Arrival::AfterReboot => {

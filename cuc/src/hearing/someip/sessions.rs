@@ -24,7 +24,7 @@ pub(super) enum Arrival {
 struct Relation {
     /// The flag and the session id.
     latest: (bool, u16),
-    /// The hashes of the last few datagrams, with their times.
+    /// The hashes of the last few messages, with their times.
     recent: VecDeque<(u64, Instant)>,
 }
 
@@ -33,7 +33,7 @@ pub(super) struct Sessions(HashMap<(SocketAddr, IpAddr), Relation>);
 
 impl Sessions {
     pub(super) fn note(&mut self, datagram: &Datagram, message: &Message, now: Instant) -> Arrival {
-        let (key, hash) = ((datagram.from, datagram.to.ip()), self.0.hasher().hash_one(&datagram.payload));
+        let (key, hash) = ((datagram.from, datagram.to.ip()), self.0.hasher().hash_one(message.bytes));
         let mut arrival = Arrival::InTurn;
         if let Some(Relation { latest: (was_rebooting, session), recent }) = self.0.get(&key) {
             if recent.iter().any(|&(other, time)| other == hash && now.duration_since(time) < COPIES_WITHIN) {

@@ -4,6 +4,7 @@ mod live;
 mod table;
 
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -59,14 +60,16 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
 }
 
 fn recorded(arguments: &Arguments, network: Option<Network>) -> Result<Found, InputError> {
-    let (name, rules) = (arguments.source.display().to_string(), arguments.rules.as_deref());
-    let Recording { flows, unmatched, streams, warnings, .. } = if arguments.source == Path::new("-") {
-        Recording::read("standard input", std::io::stdin(), rules, network)?
+    let (name, file): (String, Box<dyn Read + Send>) = if arguments.source == Path::new("-") {
+        ("standard input".to_owned(), Box::new(std::io::stdin()))
     } else {
+        let name = arguments.source.display().to_string();
         let file =
             File::open(&arguments.source).map_err(|error| InputError::new(&name, error.to_string()))?;
-        Recording::read(&name, file, rules, network)?
+        (name, Box::new(file))
     };
+    let Recording { flows, unmatched, streams, warnings, .. } =
+        Recording::read(&name, file, arguments.rules.as_deref(), network)?;
     warnings.iter().for_each(|warning| eprintln!("warning: {name}: {warning}"));
     Ok(Found { flows, unmatched, streams })
 }

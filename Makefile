@@ -4,6 +4,7 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 APP    := $(TARGET)/fastdds-app
 JAZZY  := $(abspath $(TARGET))/peers/jazzy
 KILTED := $(abspath $(TARGET))/peers/kilted
+FUZZ   := $(abspath $(TARGET))/fuzz
 LINT   := $(TARGET)/lint
 TSNKIT := $(TARGET)/tsnkit
 
@@ -22,10 +23,10 @@ APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
 PYTHON_FILES := $(wildcard */tests/*.py)
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
-SCRIPTS      := .ci/run deploy/install-packages
+SCRIPTS      := .ci/run deploy/install-packages fuzz/seed
 
-.PHONY: release demo test build peers lint bench-discovery bench-loop bench-planner \
-        bench-packages demo-packages discovery-packages peer-packages test-packages
+.PHONY: release demo test build peers lint fuzz bench-discovery bench-loop bench-planner \
+        bench-packages demo-packages discovery-packages fuzz-packages peer-packages test-packages
 .NOTPARALLEL:
 
 release:
@@ -47,6 +48,7 @@ peers: peer-packages $(PEERS)
 
 lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
 	cargo fmt --all --check
+	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES) $(PYTHON_PEERS)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/cache $(PYTHON_FILES)
@@ -56,8 +58,19 @@ lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
 	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
 	shellcheck $(SCRIPTS)
 
-# PARTS="1x4 K1" runs only those. The parts: 1x4 1x8 K1 K2-K5.
-bench-discovery: discovery-packages $(APP) release
+# PARTS="rtps" runs only that. The parts: rtps server capture.
+# The lock file gives the fuzzers the product's versions, and RUSTC_BOOTSTRAP gives stable Rust the sanitizer.
+FUZZ_SECONDS ?= 180
+fuzz: fuzz-packages $(FUZZ)/bin/cargo-fuzz
+	cp Cargo.lock fuzz/
+	fuzz/seed ../shared/captures $(FUZZ)/corpus
+	for part in $(or $(PARTS),rtps server capture); do \
+	    RUSTC_BOOTSTRAP=1 $(FUZZ)/bin/cargo-fuzz run --target-dir $(FUZZ) --codegen-units 16 $$part $(FUZZ)/corpus/$$part \
+	        -- -max_total_time=$(FUZZ_SECONDS) -max_len=32768 -timeout=10 -print_final_stats=1 || exit; \
+	done
+
+# PARTS="1x4 K1" runs only those. The parts: 1x4 1x8 K1 K2-K5 restart.
+bench-discovery: discovery-packages peers release
 	@$(TARGET)/release/bench-discovery $(PARTS)
 
 bench-loop: demo-packages $(APP) release
@@ -74,7 +87,10 @@ demo-packages:
 	@deploy/install-packages $(DEMO_PACKAGES)
 
 discovery-packages:
-	@deploy/install-packages $(DEMO_PACKAGES) fastdds-tools iproute2
+	@deploy/install-packages $(PEER_PACKAGES) iproute2
+
+fuzz-packages:
+	@deploy/install-packages g++ tshark
 
 peer-packages:
 	@deploy/install-packages $(PEER_PACKAGES)
@@ -133,6 +149,9 @@ $(KILTED)/installed: examples/ros/requirements.txt
 	python3 -m venv $(KILTED)
 	$(KILTED)/bin/pip $(PIP_INSTALL) --no-deps --no-compile --requirement $< cyclonedds==11.0.1 someip==0.3.0
 	@touch $@
+
+$(FUZZ)/bin/cargo-fuzz:
+	cargo install --locked --debug --root $(FUZZ) cargo-fuzz@0.13.2
 
 $(LINT)/bin/ruff:
 	python3 -m venv $(LINT)

@@ -1,5 +1,7 @@
 //! Takt's HTTP API.
 
+use std::net::{IpAddr, SocketAddr};
+
 use anyhow::{Result, ensure};
 use reqwest::Method;
 use serde::de::DeserializeOwned;
@@ -29,12 +31,24 @@ pub struct FlowTiming {
 }
 
 impl Flow {
+    pub fn talker_ip(&self) -> Option<IpAddr> {
+        ip_of(self.talker.as_ref()?)
+    }
+
+    pub fn listener_ip(&self) -> Option<IpAddr> {
+        ip_of(self.listener.as_ref()?)
+    }
+
     pub fn is_configured(&self) -> bool {
         self.answer
             .iter()
             .flat_map(|answer| &answer.status)
             .any(|status| status.state == RolloutState::Configured)
     }
+}
+
+fn ip_of(address: &str) -> Option<IpAddr> {
+    address.parse().as_ref().map(SocketAddr::ip).ok()
 }
 
 pub struct Client {
@@ -51,13 +65,16 @@ impl Client {
         Ok(Self { http, address: address.to_owned() })
     }
 
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
     /// A `path` that does not start with a slash is within domain `default`.
     pub fn send(&self, method: &str, path: &str, body: Vec<u8>) -> Result<(u16, Value)> {
         let prefix = if path.starts_with('/') { "" } else { "/v1/domains/default/" };
-        let request = self.http.request(
-            Method::from_bytes(method.as_bytes())?,
-            format!("http://{}{prefix}{path}", self.address),
-        );
+        let request = self
+            .http
+            .request(Method::from_bytes(method.as_bytes())?, format!("{}{prefix}{path}", self.url()));
         let response = request.body(body).send()?;
         let (status, kind) = (response.status().as_u16(), response.headers().get("content-type").cloned());
         ensure!(
@@ -86,10 +103,14 @@ impl Client {
         self.get("scenario")
     }
 
+    pub fn flows(&self) -> Result<Vec<Flow>> {
+        self.get("/v1/flows")
+    }
+
     /// Waits until every switch on the route of the topic's flow has confirmed its stream.
     pub fn protected_flow(&self, topic: &str) -> Result<Flow> {
         eventually(&format!("the stream of {topic}"), || {
-            let flow = self.get::<Vec<Flow>>("/v1/flows")?.into_iter().find(|flow| flow.topic == topic);
+            let flow = self.flows()?.into_iter().find(|flow| flow.topic == topic);
             ensure!(flow.as_ref().is_none_or(Flow::is_configured), "{flow:?}");
             Ok(flow)
         })

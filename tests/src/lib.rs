@@ -14,7 +14,7 @@ pub use cells::chain_of_cells;
 pub use client::{Client, Flow};
 pub use dds::{Application, Stack, StockServer, someip_command};
 pub use files::{example, loopback_ring, program, shared};
-pub use namespace::{Host, enter_own_network, ip, move_to_own_network};
+pub use namespace::{Host, add_bridge, enter_own_network, ip, move_to_own_network, system_path};
 pub use process::{Process, eventually};
 pub use report::{Row, chosen_parts, print_report, stage};
 pub use rustix::process::Signal;

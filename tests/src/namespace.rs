@@ -12,12 +12,12 @@ const INSIDE: &str = "TAKT_TEST_IN_NAMESPACE";
 const BRIDGE: &str = "backbone";
 
 /// `ip` is in `/sbin` on some systems, which a user's `PATH` may lack.
-fn path() -> String {
+pub fn system_path() -> String {
     format!("{}:/usr/sbin:/sbin", std::env::var("PATH").unwrap_or_default())
 }
 
 fn run(mut command: Command) -> Result<()> {
-    let output = command.env("PATH", path()).output()?;
+    let output = command.env("PATH", system_path()).output()?;
     ensure!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
     Ok(())
 }
@@ -68,13 +68,18 @@ pub fn move_to_own_network() -> Result<()> {
     Err(own_program_in_new_network()?.args(std::env::args_os().skip(1)).exec().into())
 }
 
+/// The bridge that [`Host::at`] plugs into. It floods multicast, and keeps its address as ports come.
+pub fn add_bridge(address: IpAddr) -> Result<()> {
+    ip(&format!("link add name {BRIDGE} address 02:00:00:00:00:01 up type bridge mcast_snooping 0"))?;
+    ip(&format!("address add {address}/24 dev {BRIDGE}"))
+}
+
 /// Runs the calling test again in an empty network, with a bridge at `address`/24. Returns true
 /// there, and false in the outer process once the inner one has passed.
 pub fn enter_own_network(address: IpAddr) -> Result<bool> {
     if std::env::var_os(INSIDE).is_some() {
         ip("link set lo up")?;
-        ip(&format!("link add name {BRIDGE} up type bridge"))?;
-        ip(&format!("address add {address}/24 dev {BRIDGE}"))?;
+        add_bridge(address)?;
         return Ok(true);
     }
     let test = std::thread::current().name().context("not a test's thread")?.to_owned();
@@ -137,7 +142,7 @@ impl Host {
         entering
     }
 
-    fn ip(&self, arguments: &str) -> Result<()> {
+    pub fn ip(&self, arguments: &str) -> Result<()> {
         run(self.inside(&ip_command(arguments)))
     }
 }

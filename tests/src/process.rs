@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use rustix::process::{Pid, Signal, kill_process};
 
 /// There only so that a failure ends.
-const PATIENCE: Duration = Duration::from_secs(90);
+const PATIENCE: Duration = Duration::from_secs(25);
 const PAUSE: Duration = Duration::from_millis(10);
 
 /// Asks until `look` gives a value. Its errors count as "not yet".
@@ -64,10 +64,15 @@ impl Process {
 
     /// The first line that contains `text`.
     pub fn wait_for(&mut self, text: &str) -> Result<String> {
+        self.wait_for_count(text, 1)
+    }
+
+    /// The last of the first `count` lines that contain `text`.
+    pub fn wait_for_count(&mut self, text: &str, count: usize) -> Result<String> {
         let found = eventually(&format!("the line {text:?}"), || {
             // The reader lets go of the lines at the end of the output.
             let has_ended = Arc::strong_count(&self.lines) == 1;
-            let line = self.lines().into_iter().find(|line| line.contains(text));
+            let line = self.lines().into_iter().filter(|line| line.contains(text)).nth(count - 1);
             Ok((line.is_some() || has_ended).then_some(line))
         });
         found

@@ -74,6 +74,38 @@ fn a_stream_that_does_not_fit_gets_its_reason_and_changes_nothing() {
 }
 
 #[test]
+fn a_batch_is_one_commit_in_which_each_stream_is_judged_by_itself() {
+    let (takt, _folder) = up(Some(&ring()));
+    let patch = |batch: Value| takt.api.send("PATCH", "streams", batch.to_string().into()).unwrap();
+    let named = |name: &str, talker| with(request(talker, "CCU"), "name", json!(name));
+    let put =
+        [named("fits", "ZCU1"), with(named("late", "ZCU1"), "max_latency_ns", json!(9)), named("lost", "X")];
+    let (status, outcome) = patch(json!({"remove": ["flow1", "absent"], "put": put}));
+    let admitted = [0, 1].map(|n| &outcome["streams"][n]["admitted"]);
+    assert_eq!((status, admitted), (200, [&json!(true), &json!(false)]));
+    assert!(outcome["invalid"]["lost"].as_str().unwrap().contains("unknown node"), "{outcome}");
+    let after = takt.api.plan().unwrap();
+    assert_eq!(["fits", "late", "flow1"].map(|name| after.stream(name).is_some()), [true, false, false]);
+    assert_eq!(takt.api.metric("takt_cnc_changes_total").unwrap(), 2);
+
+    assert_eq!(patch(json!({"remove": ["fits"], "put": [put[0], put[0]]})).0, 400);
+    assert_eq!(patch(json!({"remove": vec!["fits"; 257]})).0, 400);
+    assert_eq!(takt.api.plan().unwrap(), after);
+}
+
+#[test]
+fn a_lease_has_one_holder() {
+    let (takt, _folder) = up(None);
+    let claim = |holder, term_ms| {
+        takt.api.put("leases/pair", &json!({"holder": holder, "term_ms": term_ms})).unwrap()
+    };
+    for holder in ["a", "b"] {
+        assert_eq!(claim(holder, 60_000).1["holder"], "a");
+    }
+    assert_eq!([claim("a", 60_001).0, claim("", 1).0], [400; 2]);
+}
+
+#[test]
 fn bad_requests_name_the_place_and_the_cause() {
     let (takt, _folder) = up(Some(&ring()));
     let (before, good) = (takt.api.plan().unwrap(), request("ZCU1", "CCU"));

@@ -210,8 +210,11 @@ impl Client {
         let mut outbox = Outbox::new(self.server, prefix, ByteOrder::Little);
         // Only Fast DDS 2 talks to a server before it has been greeted. The reliable writer's first
         // change is the same one, so the two cannot disagree.
-        let needs_greeting =
-            if is_peer { is_sign_of_life || !self.has_replied } else { !self.participants.writer.is_in_step() };
+        let needs_greeting = if is_peer {
+            is_sign_of_life || !self.has_replied
+        } else {
+            !self.participants.writer.is_in_step()
+        };
         if needs_greeting {
             self.is_greeted = true;
             outbox.push_change(Channel::PARTICIPANTS, SequenceNumber(1), &self.greeting);

@@ -6,6 +6,7 @@ mod comparison;
 mod generator;
 mod load;
 mod processes;
+mod restart;
 mod scenarios;
 mod server;
 mod tap;
@@ -25,7 +26,7 @@ use scenarios::Setup;
 
 type Part = fn() -> Result<Vec<Row>>;
 
-const PARTS: [(&str, Part); 4] = [
+const PARTS: [(&str, Part); 5] = [
     ("1x4", || targets::one_writer(&stock_clients(Load::new("1 writer, 4 readers", 1, 4))?)),
     ("1x8", || targets::one_writer(&stock_clients(Load::new("1 writer, 8 readers", 1, 8))?)),
     ("K1", || targets::sixty_clients(&stock_clients(Load::new("K1", 10, 5))?)),
@@ -37,6 +38,7 @@ const PARTS: [(&str, Part); 4] = [
             generated(Load::new("K5", 200, 2))?,
         ])
     }),
+    ("restart", restart::compare),
 ];
 
 fn main() -> Result<()> {

@@ -1,0 +1,22 @@
+//! Stock applications against the CUC. Each test has a network of its own, with a namespace for each station.
+
+mod daemons;
+mod faults;
+mod hearing;
+mod matching;
+mod network_first;
+mod restart;
+mod stacks;
+mod the_loop;
+mod vehicle;
+mod wire;
+
+use std::collections::BTreeSet;
+
+use anyhow::{Context, Result, ensure};
+use daemons::{CNC, CUC, Daemons};
+use serde_json::Value;
+use takt_tests::Stack::{self, Cyclone010, Cyclone11, FastDds29, FastDds32, FastDds214, Ros2};
+use takt_tests::{Application, Client, Flow, Process, Signal, eventually};
+use vehicle::{CCU, DISCOVERY, SERVER, Vehicle, ZCU1, ZCU2, in_a_vehicle, ring, timed};
+use wire::Wire;

@@ -16,6 +16,9 @@ pub(crate) const TOPIC_BYTES: usize = 256;
 pub(crate) const LOCATORS: usize = 16;
 pub(crate) const PARTITIONS: usize = 64;
 pub(crate) const PARTITION_BYTES: usize = 256;
+/// Requests for types that one client has yet to answer.
+pub(crate) const TYPE_REQUESTS: usize = 1_024;
+pub(crate) const TYPE_REQUEST_BYTES: usize = 4 << 10;
 /// Changes that a client has not acknowledged.
 pub(crate) const BACKLOG: usize = 2 * ENDPOINTS;
 pub(crate) const LEASE: std::time::Duration = std::time::Duration::from_secs(3600);

@@ -8,9 +8,11 @@ use std::time::{Duration, Instant};
 
 use takt_dds::{
     ByteOrder, Change, Channel, EndpointData, EntityId, Guid, GuidPrefix, Origin, Outbox, ParticipantData,
-    ReliableReader, ReliableWriter, Role, SequenceNumber, Submessage,
+    Role, SequenceNumber, Submessage,
 };
 
+use super::duplex::Duplex;
+use super::lookup::Lookup;
 use super::pace::Pace;
 use super::relay::Relay;
 use super::{Announcement, Kind, Participant, Usage, role_on};
@@ -26,12 +28,6 @@ const SHORTEST_CALL: Duration = Duration::from_millis(50);
 const CREDIT: [usize; 2] = [4, 256];
 /// About what the tables need to remember that a client knows one participant or endpoint.
 pub(super) const BYTES_TO_KNOW: usize = 256;
-
-/// One discovery channel, in both directions.
-struct Duplex {
-    writer: ReliableWriter,
-    reader: ReliableReader,
-}
 
 pub(super) struct Client {
     pub(super) announcement: Announcement<Participant>,
@@ -49,6 +45,7 @@ pub(super) struct Client {
     /// The participants and endpoints that it has been, or will be, told of; true if of their latest state.
     pub(super) known: BTreeMap<Guid, bool>,
     pub(super) relay: Relay,
+    pub(super) lookup: Option<Box<Lookup>>,
     server: GuidPrefix,
     last_heard: Instant,
     credit: usize,
@@ -74,11 +71,7 @@ impl Client {
         origin: Origin,
         now: Instant,
     ) -> Self {
-        let duplex = |channel| {
-            let reader = ReliableReader::new(channel, origin);
-            let reader = if announcement.data.is_fast_dds() { reader } else { reader.by_the_standard() };
-            Duplex { writer: ReliableWriter::new(channel, origin), reader }
-        };
+        let duplex = |channel| Duplex::new(channel, origin, announcement.data.is_fast_dds());
         let (mut participants, greeting) =
             (duplex(Channel::PARTICIPANTS), greeting(server, &announcement.data));
         participants.writer.write(greeting.clone());
@@ -86,6 +79,7 @@ impl Client {
             publications: duplex(Channel::PUBLICATIONS),
             subscriptions: duplex(Channel::SUBSCRIPTIONS),
             participants,
+            lookup: announcement.data.asks_the_server_for_types().then(|| Box::new(Lookup::new(origin))),
             announcement,
             sequence: SequenceNumber(0),
             address,
@@ -120,27 +114,38 @@ impl Client {
 
     pub(super) fn usage(&self) -> Usage {
         let buffered: usize = self.duplexes().map(|duplex| duplex.reader.buffered_bytes()).sum();
-        let bytes =
-            self.announcement.size() + self.endpoint_bytes + buffered + self.known.len() * BYTES_TO_KNOW;
+        let lookups = self.lookup.as_deref().map_or(0, Lookup::bytes);
+        let bytes = lookups
+            + self.announcement.size()
+            + self.endpoint_bytes
+            + buffered
+            + self.known.len() * BYTES_TO_KNOW;
         Usage { participants: 1, endpoints: self.endpoints.len(), bytes }
     }
 
     pub(super) fn shed(&mut self) {
-        for duplex in [&mut self.participants, &mut self.publications, &mut self.subscriptions] {
-            duplex.reader.shed();
-        }
+        self.duplexes_mut().for_each(|duplex| duplex.reader.shed());
     }
 
     pub(super) fn renew_lease(&mut self, now: Instant) {
         self.last_heard = now;
     }
 
-    /// Runs the reliable protocol, and returns the news about the client's own endpoints.
-    pub(super) fn handle(&mut self, submessage: &Submessage, now: Instant) -> Vec<(Role, Change)> {
+    /// Runs the reliable protocol, and returns the changes that are now complete, other than on SPDP.
+    pub(super) fn handle(&mut self, submessage: &Submessage, now: Instant) -> Vec<Change> {
         let (role, is_peer) = (role_on(submessage.channel()), self.kind() == Kind::Peer);
         let is_reply = matches!(submessage, Submessage::AckNack(_)) || is_peer && role != Some(None);
         self.has_replied |= self.is_greeted && is_reply;
         (self.last_heard, self.credit) = (now, CREDIT[usize::from(self.has_replied)]);
+        match (&mut self.lookup, submessage.channel().writer) {
+            (Some(lookup), id) if id == Channel::TYPE_REQUESTS.writer => {
+                return lookup.requests.handle(submessage);
+            }
+            (Some(lookup), id) if id == Channel::TYPE_REPLIES.writer => {
+                return lookup.replies.handle(submessage);
+            }
+            _ => {}
+        }
         let Some(role) = role.filter(|role| role.is_some() || !is_peer) else { return Vec::new() };
         if let (Submessage::AckNack(acknack), None) = (submessage, role) {
             // Either may mean that the server's lease has run out. Such a client still replies on
@@ -150,21 +155,17 @@ impl Client {
                 self.participants.writer.write(self.greeting.clone());
             }
         }
-        let duplex = self.duplex_about(role);
-        match submessage {
-            Submessage::AckNack(acknack) => duplex.writer.handle(acknack),
-            Submessage::NackFrag(nack) => duplex.writer.handle_nack_frag(nack),
-            _ => {}
+        let changes = self.duplex_about(role).handle(submessage);
+        if role.is_none() {
+            return Vec::new();
         }
-        let changes = duplex.reader.handle(submessage);
-        let Some(role) = role else { return Vec::new() };
         // The client has only now started SEDP; getting in step at once saves its match a round trip.
         for writer in [&mut self.publications.writer, &mut self.subscriptions.writer] {
             if !writer.is_in_step() && !changes.is_empty() {
                 writer.request_heartbeat();
             }
         }
-        changes.into_iter().map(|change| (role, change)).collect()
+        changes
     }
 
     pub(super) fn tell_of_participant(&mut self, peer: Announcement<Participant>, sequence: SequenceNumber) {
@@ -219,11 +220,7 @@ impl Client {
             self.is_greeted = true;
             outbox.push_change(Channel::PARTICIPANTS, SequenceNumber(1), &self.greeting);
         }
-        let duplexes = [&mut self.participants, &mut self.publications, &mut self.subscriptions];
-        for duplex in duplexes.into_iter().skip(is_peer.into()) {
-            duplex.writer.transmit(now, &mut outbox);
-            duplex.reader.transmit(now, &mut outbox);
-        }
+        self.duplexes_mut().skip(is_peer.into()).for_each(|duplex| duplex.transmit(now, &mut outbox));
         datagrams.extend(outbox.into_datagrams());
         datagrams.truncate(self.credit);
         self.credit -= datagrams.len();
@@ -260,7 +257,13 @@ impl Client {
     }
 
     fn duplexes(&self) -> impl Iterator<Item = &Duplex> {
-        [&self.participants, &self.publications, &self.subscriptions].into_iter()
+        let lookups = self.lookup.iter().flat_map(|lookup| [&lookup.requests, &lookup.replies]);
+        [&self.participants, &self.publications, &self.subscriptions].into_iter().chain(lookups)
+    }
+
+    fn duplexes_mut(&mut self) -> impl Iterator<Item = &mut Duplex> {
+        let lookups = self.lookup.iter_mut().flat_map(|lookup| [&mut lookup.requests, &mut lookup.replies]);
+        [&mut self.participants, &mut self.publications, &mut self.subscriptions].into_iter().chain(lookups)
     }
 
     fn duplex_about(&mut self, role: Option<Role>) -> &mut Duplex {
@@ -273,12 +276,12 @@ impl Client {
 }
 
 /// The server's own announcement, in the client's domain.
-fn greeting((prefix, address): (GuidPrefix, SocketAddr), client: &ParticipantData) -> Change {
+fn greeting((prefix, address): (GuidPrefix, SocketAddr), client: &Participant) -> Change {
     let mut data = ParticipantData::new(prefix);
     (data.domain, data.domain_tag) = (client.domain, client.domain_tag.clone());
     data.metatraffic_unicast.push(address);
     data.default_unicast.push(address);
-    data.lease = SERVER_LEASE;
+    (data.lease, data.looks_up_types) = (SERVER_LEASE, client.asks_the_server_for_types());
     let properties = [("PARTICIPANT_TYPE", "SERVER"), ("DS_VERSION", "2.0")];
     data.properties = properties.map(|(name, value)| (name.to_owned(), value.to_owned())).into();
     Change::sample(Some(data.guid().into()), data.encode(ByteOrder::Little).into())

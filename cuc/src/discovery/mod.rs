@@ -2,8 +2,10 @@
 
 mod announcement;
 mod client;
+mod duplex;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod lookup;
 mod pace;
 mod participant;
 mod pieces;

@@ -63,8 +63,15 @@ impl Participant {
         [FAST_DDS, NO_VENDOR].contains(&self.vendor)
     }
 
-    pub(crate) fn is_fast_dds_2(&self) -> bool {
-        self.is_fast_dds() && self.domain.is_none()
+    /// Fast DDS 2.14.6 does too, but announces no version.
+    pub(crate) fn lets_wildcards_match_the_default_partition(&self) -> bool {
+        !self.is_fast_dds()
+            || self.product_version.is_some_and(|version| version >= [3, 2, 4] && version != [3, 3, 0])
+    }
+
+    /// Fast DDS 3 takes up no endpoint of a type that is new to it until the server has explained the type.
+    pub(crate) fn asks_the_server_for_types(&self) -> bool {
+        self.kind != Kind::Peer && self.looks_up_types && self.domain.is_some()
     }
 
     pub(crate) fn needs_a_server(&self) -> bool {

@@ -74,8 +74,9 @@ fn shared_partitions<'a>(
     requested: &'a [String],
     stack: &Participant,
 ) -> Vec<&'a str> {
-    // No list stands for the empty name, which in Fast DDS 2 not even a wildcard matches.
-    let has_wildcards = !stack.is_fast_dds_2() || !offered.is_empty() && !requested.is_empty();
+    // No list stands for the empty name.
+    let has_wildcards =
+        stack.lets_wildcards_match_the_default_partition() || !offered.is_empty() && !requested.is_empty();
     let names = |list: &'a [String]| list.iter().map(String::as_str).chain(list.is_empty().then_some(""));
     let is_wild = |name: &str| name.contains(['*', '?']);
     // Cyclone knows no brackets, and never matches two patterns.

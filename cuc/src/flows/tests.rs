@@ -71,7 +71,7 @@ fn pairs_that_the_stacks_would_not_match_have_no_flow() {
 
 #[test]
 fn each_stack_matches_by_its_own_rules() {
-    let fast_dds_3 = |data| with(data, |data: &mut ParticipantData| data.domain = Some(0));
+    let fast_dds_3 = |data| with(data, |data: &mut ParticipantData| data.product_version = Some([3, 2, 4]));
     let stacks: [fn(ParticipantData) -> ParticipantData; 3] = [|data| data, fast_dds_3, of_cyclone];
     let matches = |writer: EndpointData, reader: EndpointData| {
         stacks.map(|stack| {

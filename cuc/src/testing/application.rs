@@ -73,7 +73,9 @@ impl Application {
     pub(crate) fn receive(&mut self, datagram: &[u8]) {
         for envelope in takt_dds::decode(datagram) {
             let submessage = envelope.unwrap().submessage;
-            let place = CHANNELS.iter().position(|&channel| channel == submessage.channel()).unwrap();
+            let Some(place) = CHANNELS.iter().position(|&channel| channel == submessage.channel()) else {
+                continue;
+            };
             let (writer, reader) = &mut self.channels[place];
             match &submessage {
                 Submessage::AckNack(acknack) => writer.handle(acknack),

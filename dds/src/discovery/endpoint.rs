@@ -27,6 +27,8 @@ pub struct EndpointData {
     pub type_name: String,
     /// The XTypes hash of the minimal type. It is read, and not written.
     pub type_hash: Option<[u8; 14]>,
+    /// The same of the complete type.
+    pub complete_type_hash: Option<[u8; 14]>,
     /// If this and `multicast` are empty, the participant's default locators apply.
     pub unicast: Vec<SocketAddr>,
     pub multicast: Vec<SocketAddr>,
@@ -45,6 +47,7 @@ impl EndpointData {
             topic,
             type_name,
             type_hash: None,
+            complete_type_hash: None,
             unicast: Vec::new(),
             multicast: Vec::new(),
             max_sample_bytes: None,
@@ -55,7 +58,7 @@ impl EndpointData {
     /// The channel that carried the payload gives the role.
     pub fn decode(role: Role, payload: &[u8]) -> Result<Self, Malformed> {
         let (mut guid, mut topic, mut type_name) = (None, None, None);
-        let (mut multicast, mut type_hash) = (Vec::new(), None);
+        let (mut multicast, mut type_hash, mut complete_type_hash) = (Vec::new(), None, None);
         let (mut unicast, mut max_sample_bytes, mut qos) = (Vec::new(), None, Qos::default_for(role));
         parameters::read_payload(payload, |id, value| {
             match id {
@@ -64,7 +67,7 @@ impl EndpointData {
                 PID_TYPE_NAME => type_name = Some(value.string()?),
                 PID_UNICAST_LOCATOR => unicast.extend(value.udp_locator()?),
                 PID_MULTICAST_LOCATOR => multicast.extend(value.udp_locator()?),
-                PID_TYPE_INFORMATION => type_hash = value.minimal_type_hash(),
+                PID_TYPE_INFORMATION => [type_hash, complete_type_hash] = value.type_hashes(),
                 PID_TYPE_MAX_SIZE_SERIALIZED => max_sample_bytes = Some(value.u32()?).filter(|&n| n > 0),
                 _ => qos.read_policy(id, value)?,
             }
@@ -76,6 +79,7 @@ impl EndpointData {
             topic: topic.ok_or(Malformed::Missing("the topic's name"))?,
             type_name: type_name.ok_or(Malformed::Missing("the type's name"))?,
             type_hash,
+            complete_type_hash,
             unicast,
             multicast,
             max_sample_bytes,

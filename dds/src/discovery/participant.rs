@@ -15,8 +15,11 @@ const PID_DEFAULT_MULTICAST_LOCATOR: u16 = 0x0048;
 const PID_BUILTIN_ENDPOINT_SET: u16 = 0x0058;
 const PID_PROPERTY_LIST: u16 = 0x0059;
 const PID_DOMAIN_TAG: u16 = 0x4014;
+/// Fast DDS's own.
+const PID_PRODUCT_VERSION: u16 = 0x8000;
 /// A writer and a reader on each of the three discovery channels.
 const DISCOVERY_ENDPOINTS: u32 = 0x3f;
+const TYPE_LOOKUP_ENDPOINTS: u32 = 0xf000;
 
 /// What a participant announces about itself.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -36,6 +39,10 @@ pub struct ParticipantData {
     /// How long it may be silent. Infinity is `Duration::MAX`.
     pub lease: Duration,
     pub properties: Vec<(String, String)>,
+    /// Whether it asks for types, and answers such requests (XTypes 1.3, 7.6.3.3).
+    pub looks_up_types: bool,
+    /// Major, minor and patch, if the vendor is that of Fast DDS. It is read, and not written.
+    pub product_version: Option<[u8; 3]>,
 }
 
 impl ParticipantData {
@@ -51,6 +58,8 @@ impl ParticipantData {
             default_multicast: Vec::new(),
             lease: Duration::from_secs(100),
             properties: Vec::new(),
+            looks_up_types: false,
+            product_version: None,
         }
     }
 
@@ -74,6 +83,8 @@ impl ParticipantData {
                 PID_VENDOR_ID => data.vendor = value.array()?,
                 // Fast DDS 3 has a number for "unknown".
                 PID_DOMAIN_ID => data.domain = Some(value.u32()?).filter(|&id| id != u32::MAX),
+                PID_BUILTIN_ENDPOINT_SET => data.looks_up_types = !value.u32()? & TYPE_LOOKUP_ENDPOINTS == 0,
+                PID_PRODUCT_VERSION => data.product_version = value.array().ok(),
                 PID_DOMAIN_TAG => data.domain_tag = value.string()?,
                 PID_LEASE_DURATION => data.lease = value.duration()?,
                 PID_PROPERTY_LIST => {
@@ -102,7 +113,8 @@ impl ParticipantData {
             out.locators(PID_DEFAULT_UNICAST_LOCATOR, &self.default_unicast);
             out.locators(PID_DEFAULT_MULTICAST_LOCATOR, &self.default_multicast);
             out.parameter(PID_LEASE_DURATION, |out| out.duration(self.lease));
-            out.parameter(PID_BUILTIN_ENDPOINT_SET, |out| out.u32(DISCOVERY_ENDPOINTS));
+            let more = if self.looks_up_types { TYPE_LOOKUP_ENDPOINTS } else { 0 };
+            out.parameter(PID_BUILTIN_ENDPOINT_SET, |out| out.u32(DISCOVERY_ENDPOINTS | more));
             out.parameter(PID_PROPERTY_LIST, |out| {
                 out.u32(self.properties.len() as u32);
                 for (name, value) in &self.properties {

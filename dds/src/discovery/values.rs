@@ -36,15 +36,22 @@ impl Input<'_> {
         Ok(u16::try_from(port).ok().filter(|&port| port != 0).map(|port| SocketAddr::new(ip, port)))
     }
 
-    /// From a TypeInformation in XCDR2 (XTypes 1.3, 7.6.3.2). `None` if it has another layout.
-    pub(super) fn minimal_type_hash(&mut self) -> Option<[u8; 14]> {
-        const MINIMAL_MEMBER: u32 = 0x1001;
+    /// The hashes of the minimal and the complete type in a TypeInformation in XCDR2 (XTypes 1.3, 7.6.3.2).
+    pub(super) fn type_hashes(&mut self) -> [Option<[u8; 14]>; 2] {
         const EK_MINIMAL: u8 = 0xf1;
-        let (_length, member) = (self.u32().ok()?, self.u32().ok()?);
-        // Length code 4 puts the member's length before those of the two nested structures.
-        self.take(if member >> 28 & 7 == 4 { 12 } else { 8 }).ok()?;
-        let [kind, hash @ ..] = self.array::<15>().ok()?;
-        (member & 0x0fff_ffff == MINIMAL_MEMBER && kind == EK_MINIMAL).then_some(hash)
+        const EK_COMPLETE: u8 = 0xf2;
+        let _length = self.u32();
+        let mut next_member = || {
+            let (header, length) = (self.u32().ok()?, self.u32().ok()?);
+            // Length code 4 puts the member's length before those of the two nested structures.
+            let nested = if header >> 28 & 7 == 4 { 8 } else { 4 };
+            let member = self.take(length as usize).ok()?;
+            member.get(nested..)?.first_chunk::<15>().copied()
+        };
+        let members = [next_member(), next_member()];
+        [EK_MINIMAL, EK_COMPLETE].map(|wanted| {
+            members.iter().flatten().find_map(|&[kind, hash @ ..]| (kind == wanted).then_some(hash))
+        })
     }
 }
 

@@ -19,6 +19,11 @@ impl Channel {
     pub const PUBLICATIONS: Self = Self::builtin([0, 0, 3]);
     /// SEDP, about readers.
     pub const SUBSCRIPTIONS: Self = Self::builtin([0, 0, 4]);
+    /// The type lookup service.
+    pub const TYPE_REQUESTS: Self =
+        Self { reader: EntityId([0, 3, 0, 0xc4]), writer: EntityId([0, 3, 0, 0xc3]) };
+    pub const TYPE_REPLIES: Self =
+        Self { reader: EntityId([0, 3, 1, 0xc4]), writer: EntityId([0, 3, 1, 0xc3]) };
 
     const fn builtin([a, b, c]: [u8; 3]) -> Self {
         Self { reader: EntityId([a, b, c, 0xc7]), writer: EntityId([a, b, c, 0xc2]) }

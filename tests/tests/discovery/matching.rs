@@ -22,7 +22,7 @@ fn agree(vehicle: &Vehicle, stack: Stack) -> Result<()> {
         ("--partition front", "--partition rear --partition fr*", None),
         ("--partition fr?nt", "--partition front", None),
         ("--partition f*", "--partition fr*", is_cyclone.then_some("no common partition")),
-        ("", "--partition *", [FastDds29, FastDds214].contains(&stack).then_some("no common partition")),
+        ("", "--partition *", (!is_cyclone).then_some("no common partition")),
         ("--reliable --deadline-us 1000", "--deadline-us 2000", None),
     ];
     let takt = vehicle.up("")?;

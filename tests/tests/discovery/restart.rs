@@ -28,21 +28,19 @@ fn a_restarted_cuc_keeps_running_streams_and_drops_what_has_gone() -> Result<()>
         let running = entries(&cnc, "Brake")?;
         drop((killed, dies));
 
-        let restarted = daemons.cuc(FLAGS)?;
+        let mut restarted = daemons.cuc(FLAGS)?;
         for (stack, topic, ..) in &pairs {
             let mut reader = vehicle.start(ZCU2, *stack, &format!("reader --topic {topic}"))?;
             reader.wait_for_samples().context(topic.clone())?;
             reader.0.stop()?;
         }
         cnc.wait_until_gone(&gone)?;
+        restarted.wait_for(&format!("withdrawn stream={gone:?}"))?;
         bereaved.0.wait_for(" unmatched 0 ")?;
         eventually("the same streams as before", || Ok((entries(&cnc, "Brake")? == running).then_some(())))?;
         let log = restarted.lines().into_iter().filter(|line| line.contains("withdrawn"));
         let withdrawn: String = log.collect();
-        assert!(
-            withdrawn.contains(&gone) && running.iter().all(|entry| !withdrawn.contains(&entry.name)),
-            "{withdrawn}"
-        );
+        assert!(running.iter().all(|entry| !withdrawn.contains(&entry.name)), "{withdrawn}");
         for (stack, topic, _, reader) in &pairs {
             assert!(!reader.0.lines().concat().contains("unmatched"), "{topic}");
             cuc.protected_flow(&stack.wire_topic(topic))?;

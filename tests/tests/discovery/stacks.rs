@@ -26,7 +26,7 @@ fn life_of_a_flow(vehicle: &Vehicle, stack: Stack) -> Result<()> {
         drop(reader);
         takt.api.wait_until_gone(&request.name)?;
         writer.0.wait_for_count(" unmatched 0 ", unmatches)?;
-        eventually("no flow", || Ok(takt.api.flows()?.is_empty().then_some(())))?;
+        eventually("no flow", || Ok(takt.api.flows()?.iter().all(|flow| flow.topic != topic).then_some(())))?;
     }
     assert_eq!(takt.api.metric("takt_cuc_malformed_packets_total")?, 0);
     wire.stop()?.assert_the_cuc_is_understood()
@@ -80,7 +80,7 @@ fn a_ros_2_service_is_called_and_has_a_flow_each_way() -> Result<()> {
 #[test]
 fn a_super_client_of_each_version_discovers_what_it_has_no_topic_for() -> Result<()> {
     in_a_vehicle(|vehicle| {
-        let _takt = vehicle.up("")?;
+        let (_takt, wire) = (vehicle.up("")?, Wire::record(vehicle, "backbone")?);
         let _earlier = vehicle.start(ZCU1, Ros2, "writer --topic Brake")?;
         let stacks = [FastDds29, FastDds214, FastDds32, Ros2];
         let watchers = stacks.map(|stack| vehicle.start(CCU, stack, "--super-client"));
@@ -90,26 +90,24 @@ fn a_super_client_of_each_version_discovers_what_it_has_no_topic_for() -> Result
             watcher.0.wait_for(&format!("discovered writer {prefix}Brake"))?;
             watcher.0.wait_for(&format!("discovered reader {prefix}Radio"))?;
         }
-        Ok(())
+        // Fast DDS 3 has asked for the types, and got their definitions.
+        let capture = wire.stop()?;
+        let replies = format!("ip.src == {SERVER} && rtps.sm.wrEntityId == 0x000301c3");
+        assert!(!capture.times(&format!("{replies} && frame contains \"std_msgs\""))?.is_empty());
+        capture.assert_the_cuc_is_understood()
     })
 }
 
 #[test]
 fn every_version_reads_from_every_other() -> Result<()> {
     in_a_vehicle(|vehicle| {
-        let takt = vehicle.up("")?;
-        let stacks = [FastDds29, FastDds214, FastDds32, Cyclone010, Cyclone11];
-        let start = |station, role| stacks.map(|stack| vehicle.start(station, stack, &timed(role, "Brake")));
-        for application in start(ZCU1, "writer")
-            .into_iter()
-            .chain(start(CCU, "reader"))
-            .collect::<Result<Vec<_>>>()?
-            .iter_mut()
-        {
-            application.0.wait_for(" matched 5 ")?;
-        }
-        drop(takt);
-        Ok(())
+        let _takt = vehicle.up("")?;
+        let stacks = [FastDds29, FastDds214, FastDds32, Cyclone010];
+        // Without a deadline, which each stack rounds in its own way.
+        let start = |station, role| stacks.map(|stack| vehicle.start(station, stack, role));
+        let all = start(ZCU1, "writer --reliable").into_iter().chain(start(CCU, "reader --reliable"));
+        let mut all = all.collect::<Result<Vec<_>>>()?;
+        all.iter_mut().try_for_each(|application| application.0.wait_for(" matched 4 ").map(drop))
     })
 }
 

@@ -38,6 +38,7 @@ impl Capture {
     pub(crate) fn values(&self, filter: &str, field: &str) -> Result<Vec<String>> {
         let mut tshark = Command::new("tshark");
         // A port of the moment may be registered for another protocol.
+        tshark.args(["-o", "rtps.enable_rtps_reassembly:TRUE"]);
         tshark.args(["-n", "-o", "udp.try_heuristic_first:TRUE", "-Y", filter, "-T", "fields", "-e", field]);
         let output = tshark.arg("-r").arg(&self.0).env("HOME", self.0.parent().unwrap()).output()?;
         ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

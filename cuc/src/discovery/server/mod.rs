@@ -4,6 +4,7 @@
 
 mod introductions;
 mod tables;
+mod types;
 
 use std::collections::{BTreeSet, HashMap};
 use std::hash::BuildHasher;
@@ -39,6 +40,8 @@ pub(super) struct Server {
     /// The super clients that are being told of everything.
     watchers: BTreeSet<GuidPrefix>,
     topics: HashMap<String, BTreeSet<(Role, Guid)>>,
+    /// Each endpoint, under the hashes of its type.
+    types: BTreeSet<([u8; 14], Guid)>,
     /// Each participant and endpoint, with each client that knows it.
     audience: BTreeSet<(Guid, GuidPrefix)>,
     /// Clients, each with a participant or an endpoint of which it may have to hear.
@@ -79,6 +82,7 @@ impl Server {
             clients: HashMap::new(),
             watchers: BTreeSet::new(),
             topics: HashMap::new(),
+            types: BTreeSet::new(),
             audience: BTreeSet::new(),
             to_consider: BTreeSet::new(),
             roster: Roster::new(earlier, now),
@@ -139,8 +143,11 @@ impl Server {
             _ => Ok(()),
         };
         let Some(client) = self.touch(source) else { return outcome };
-        for (role, change) in client.handle(&submessage, now) {
-            outcome = outcome.and(self.handle_endpoint(source, role, change));
+        for change in client.handle(&submessage, now) {
+            outcome = outcome.and(match role_on(submessage.channel()).flatten() {
+                Some(role) => self.handle_endpoint(source, role, change),
+                None => self.handle_lookup(source, submessage.channel(), change),
+            });
         }
         let Some(client) = self.clients.get_mut(&source) else { return outcome };
         if self.quotas.check(client.home, Usage::default()).is_err() {

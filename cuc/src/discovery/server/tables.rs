@@ -80,6 +80,12 @@ impl Server {
         client.known.keys().for_each(|&guid| _ = self.audience.remove(&(guid, prefix)));
         client.endpoints.into_values().for_each(|endpoint| self.forget_endpoint(client.home, endpoint));
         self.retract((client.announcement.data.guid(), None));
+        // Whoever asked would wait for ever. Only a quota can refuse, and that is the asker's own fault.
+        client
+            .lookup
+            .into_iter()
+            .flat_map(|lookup| lookup.owed.into_values())
+            .for_each(|request| _ = self.pass_on(request));
     }
 
     pub(super) fn handle_endpoint(
@@ -113,7 +119,11 @@ impl Server {
             }
         }
         client.endpoint_bytes += endpoint.size();
-        client.endpoint_bytes -= client.endpoints.insert(guid, endpoint.clone()).map_or(0, |old| old.size());
+        if let Some(old) = client.endpoints.insert(guid, endpoint.clone()) {
+            client.endpoint_bytes -= old.size();
+            typed(&old.data).for_each(|entry| _ = self.types.remove(&entry));
+        }
+        self.types.extend(typed(&endpoint.data));
         self.events.push(alive(&client.announcement, &endpoint));
         self.recharge(source);
         self.consider_news_of(guid);
@@ -124,6 +134,7 @@ impl Server {
     fn forget_endpoint(&mut self, home: IpAddr, endpoint: Announcement<EndpointData>) {
         let (role, guid, topic) = (endpoint.data.role, endpoint.data.guid, &endpoint.data.topic);
         self.quotas.remove_endpoint(home, topic);
+        typed(&endpoint.data).for_each(|entry| _ = self.types.remove(&entry));
         if let Some(members) = self.topics.get_mut(topic)
             && members.remove(&(role, guid))
             && members.is_empty()
@@ -163,6 +174,10 @@ impl Server {
             }
         }
     }
+}
+
+fn typed(endpoint: &EndpointData) -> impl Iterator<Item = ([u8; 14], Guid)> {
+    [endpoint.type_hash, endpoint.complete_type_hash].into_iter().flatten().map(|hash| (hash, endpoint.guid))
 }
 
 fn alive(participant: &Announcement<Participant>, endpoint: &Announcement<EndpointData>) -> Event {

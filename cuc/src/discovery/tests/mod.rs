@@ -15,6 +15,7 @@ use crate::testing::{Application, of_cyclone, of_type, options, participant, rea
 
 mod guards;
 mod introductions;
+mod types;
 
 const TICK: Duration = Duration::from_millis(10);
 

@@ -35,7 +35,8 @@ struct Arguments {
     options: Options,
 }
 
-#[tokio::main]
+// One task serves discovery, so more threads would only add wake-ups and memory.
+#[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     takt_service::run_daemon(run(Arguments::parse())).await
 }

@@ -51,7 +51,9 @@ impl Capture {
 
     pub(crate) fn assert_the_cuc_is_understood(&self) -> Result<()> {
         let sent = format!("ip.src == {SERVER} && udp && !icmp");
-        let faulty = "!rtps || _ws.malformed || _ws.expert.severity >= warning";
+        // tshark reads a first fragment as if it were whole, whichever stack sends it.
+        let cut = r#"rtps.data_frag.number == 1 && _ws.expert.message === "Not enough bytes to read the parameter value""#;
+        let faulty = format!("!rtps || _ws.malformed || (_ws.expert.severity >= warning && !({cut}))");
         assert_eq!(self.values(&format!("{sent} && ({faulty})"), "_ws.expert.message")?, [""; 0]);
         assert!(!self.times(&sent)?.is_empty());
         Ok(())

@@ -5,16 +5,16 @@ use std::time::Duration;
 use anyhow::Context;
 use takt_model::InputError;
 use tokio::signal::unix::{SignalKind, signal};
-use tracing_subscriber::EnvFilter;
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
-/// Logs to standard error, filtered by `RUST_LOG`.
+/// Logs to standard error, filtered by `RUST_LOG`. `EnvFilter` would add a megabyte of regex code.
 fn init_logging() {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn,takt=info"));
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .init();
+    let asked = std::env::var("RUST_LOG").ok().and_then(|directives| directives.parse().ok());
+    let filter = asked.unwrap_or_else(|| Targets::new().with_default(Level::WARN).with_target("takt", Level::INFO));
+    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
+    tracing_subscriber::registry().with(lines).with(filter).init();
 }
 
 /// Completes on SIGINT or SIGTERM.

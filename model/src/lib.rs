@@ -5,11 +5,13 @@
 
 mod error;
 mod gates;
+mod gptp;
 mod ids;
 mod input;
 pub mod limits;
 mod network;
 mod plan;
+mod ports;
 mod redundancy;
 mod refusal;
 mod reservation;
@@ -21,10 +23,12 @@ mod whole;
 
 pub use error::InputError;
 pub use gates::{BestEffort, GateEntry, GateList, Share};
+pub use gptp::Gptp;
 pub use ids::{MacAddress, PortName};
 pub use input::{Syntax, decode_text, parse, read_file, read_plan};
 pub use network::{Link, Network, Node, NodeKind, Profile};
 pub use plan::{Guarantee, Hop, Outcome, Plan, PlannedStream, Schedule};
+pub use ports::{Neighbour, PortStatus};
 pub use redundancy::{Recovery, WeakLink};
 pub use refusal::{FailureCode, Offer, Refusal};
 pub use reservation::{Reservation, Window};

@@ -3,7 +3,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{MacAddress, Nanos, PortName, whole};
+use crate::{Gptp, MacAddress, Nanos, PortName, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -14,6 +14,9 @@ pub struct Network {
     pub sync_error_ns: Nanos,
     pub nodes: Vec<Node>,
     pub links: Vec<Link>,
+    /// If absent, the devices' clocks are left as they are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gptp: Option<Gptp>,
 }
 
 impl Network {
@@ -36,6 +39,9 @@ pub struct Node {
     /// The shortest such time; the longest if absent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub processing_min_ns: Option<Nanos>,
+    /// How much later than its gate allows the node may start a frame, as software does.
+    #[serde(default, skip_serializing_if = "Nanos::is_zero")]
+    pub send_delay_ns: Nanos,
     /// Processing starts after this many bytes, unless the egress link is faster.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub cut_through_bytes: Option<u32>,
@@ -47,6 +53,24 @@ pub struct Node {
     pub ip: Option<IpAddr>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mac: Option<MacAddress>,
+}
+
+impl Node {
+    /// With every optional field at its default.
+    pub fn new(name: String, kind: NodeKind) -> Self {
+        Self {
+            name,
+            kind,
+            profile: Profile::default(),
+            processing_ns: Nanos(0),
+            processing_min_ns: None,
+            send_delay_ns: Nanos(0),
+            cut_through_bytes: None,
+            max_gate_entries: None,
+            ip: None,
+            mac: None,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
@@ -89,9 +113,16 @@ pub struct Link {
     /// The largest frame that the link carries; 2,000 bytes, an 802.3 envelope frame, if absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub max_frame_bytes: Option<u32>,
+    /// No stream is routed over it. The CNC sets this when a device reports the failure.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub down: bool,
 }
 
 impl Link {
+    pub fn new(a: PortName, b: PortName, mbps: u32) -> Self {
+        Self { a, b, mbps, propagation_ns: Nanos(0), max_frame_bytes: None, down: false }
+    }
+
     pub fn frame_limit(&self) -> u32 {
         self.max_frame_bytes.unwrap_or(2_000)
     }

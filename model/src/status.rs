@@ -11,7 +11,7 @@ use crate::{Nanos, PlannedStream};
 pub struct StreamAnswer {
     #[serde(flatten)]
     pub entry: PlannedStream,
-    /// Absent for a refused stream.
+    /// Absent for a stream that was refused and not stored.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub status: Option<StreamStatus>,
 }
@@ -26,10 +26,13 @@ impl StreamAnswer {
 #[non_exhaustive]
 pub struct StreamStatus {
     pub state: RolloutState,
-    /// The bridges on the stream's route.
+    /// The bridges on the stream's route, after its talker if an agent serves that.
     pub devices: Vec<DeviceStatus>,
     /// Whether an agent makes the talker's station obey its gate list. The guarantee needs that.
     pub talker_gated: bool,
+    /// A link has failed under a member of a redundant stream, and another member carries it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub degraded: bool,
     /// Present in the answer to the request that changed the plan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub timing: Option<RolloutTiming>,
@@ -43,6 +46,8 @@ pub enum RolloutState {
     #[default]
     Pending,
     Configured,
+    /// Stored, but a device refuses it, or the network has no room or no route for it. It is tried again.
+    Failed,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -53,11 +58,14 @@ pub struct DeviceStatus {
     /// Why the device is not configured.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub message: Option<String>,
+    /// Its chip may drop frames of running streams while it loads new tables.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub may_drop_at_change: bool,
 }
 
 impl DeviceStatus {
     pub fn new(name: String, state: DeviceState, message: Option<String>) -> Self {
-        Self { name, state, message }
+        Self { name, state, message, may_drop_at_change: false }
     }
 }
 
@@ -87,6 +95,9 @@ pub struct RolloutTiming {
     pub store_ns: Nanos,
     /// Writing the YANG data, NETCONF both ways, and the agent's parsing and sending.
     pub agent_ns: Nanos,
-    /// From the last configuration frame to the last switch's reply.
+    /// The devices' own time to prepare and to commit.
     pub switches_ns: Nanos,
+    /// From the last device's commit until the change is in force and has been read back.
+    #[serde(default)]
+    pub wait_ns: Nanos,
 }

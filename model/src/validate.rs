@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use crate::{InputError, Nanos, Network, Node, NodeKind, Scenario, Stream, limits};
+use crate::{Gptp, InputError, Nanos, Network, Node, NodeKind, Scenario, Stream, limits};
 
 type Checked = Result<(), InputError>;
 type NodesByName<'a> = HashMap<&'a str, &'a Node>;
@@ -43,7 +43,9 @@ impl Network {
         at_most("links", self.links.len(), limits::LINKS)?;
         in_range("sync_error_ns", self.sync_error_ns, Nanos(0)..=limits::DELAY)?;
         self.check_nodes()?;
-        self.check_links()
+        self.check_links()?;
+        let gptp = |gptp| check_gptp(gptp, &self.nodes_by_name()).map_err(|error| error.within("gptp"));
+        self.gptp.as_ref().map_or(Ok(()), gptp)
     }
 
     fn nodes_by_name(&self) -> NodesByName<'_> {
@@ -99,6 +101,14 @@ impl Network {
     }
 }
 
+fn check_gptp(gptp: &Gptp, nodes: &NodesByName) -> Checked {
+    known("grandmaster", &gptp.grandmaster, nodes)?;
+    in_range("domain", gptp.domain, Gptp::DOMAINS)?;
+    in_range("log_sync_interval", gptp.log_sync_interval, Gptp::LOG_INTERVALS)?;
+    in_range("log_announce_interval", gptp.log_announce_interval, Gptp::LOG_INTERVALS)?;
+    in_range("log_pdelay_interval", gptp.log_pdelay_interval, Gptp::LOG_INTERVALS)
+}
+
 fn check_node(node: &Node) -> Checked {
     check_name("name", &node.name)?;
     if node.name.contains(':') {
@@ -108,6 +118,7 @@ fn check_node(node: &Node) -> Checked {
         ));
     }
     in_range("processing_ns", node.processing_ns, Nanos(0)..=limits::DELAY)?;
+    in_range("send_delay_ns", node.send_delay_ns, Nanos(0)..=limits::DELAY)?;
     if let Some(shortest) = node.processing_min_ns.filter(|&shortest| shortest > node.processing_ns) {
         let cause = format!("{shortest} is longer than processing_ns, {}", node.processing_ns);
         return Err(InputError::new("processing_min_ns", cause));

@@ -80,11 +80,11 @@ impl Demand {
     }
 
     pub(crate) fn fits(&self, port: &Port) -> bool {
-        self.frame_bytes <= port.frame_limit
+        self.frame_bytes <= port.frame_limit && !port.is_down
     }
 
     /// The time that a whole release takes on a port.
     pub(crate) fn burst(&self, port: &Port) -> Time {
-        self.frames * port.wire(self.wire_bytes)
+        self.frames * port.occupied(self.wire_bytes)
     }
 }

@@ -24,6 +24,8 @@ pub(crate) struct Limits {
     /// What the scenario allows each port.
     pub(crate) port_entries: i64,
     pub(crate) chip: Option<Chip>,
+    /// At a change, taprio starts the first entry of a list in place of the old list's last.
+    pub(crate) starts_early: bool,
 }
 
 impl Limits {
@@ -38,6 +40,7 @@ impl Limits {
             entries: 32_768,
             port_entries: node.max_gate_entries.map_or(i64::MAX, i64::from),
             chip: None,
+            starts_early: false,
         };
         match node.profile {
             Profile::Sja1110 => Self {
@@ -47,9 +50,12 @@ impl Limits {
                 chip: Some(Chip { gated_ports: 8 }),
                 ..generic
             },
-            Profile::Linux => {
-                Self { shortest_entry: ceil_div(60 * 8000, mbps), longest_cycle: (1 << 31) - 1, ..generic }
-            }
+            Profile::Linux => Self {
+                shortest_entry: ceil_div(60 * 8000, mbps),
+                longest_cycle: (1 << 31) - 1,
+                starts_early: true,
+                ..generic
+            },
             _ => generic,
         }
     }

@@ -57,7 +57,7 @@ impl Timing<'_> {
     pub(crate) fn window(&self, port: PortId) -> Time {
         let Self { topology, demand, mode } = *self;
         let port = &topology.ports[port];
-        let wire = port.wire(demand.wire_bytes);
+        let wire = port.occupied(demand.wire_bytes);
         let needed = match mode {
             Mode::Slot => demand.frames * wire,
             Mode::Lane { rounds } if port.node == demand.talker => ceil_div(demand.frames, rounds) * wire,
@@ -69,7 +69,7 @@ impl Timing<'_> {
                     let frames = demand.frames.min(sent / source.wire(demand.least_wire_bytes));
                     let rounding = if 8000 % port.mbps == 0 { 0 } else { frames };
                     let by_bytes = (sent * source.mbps / 8000).saturating_mul(8000) / port.mbps + rounding;
-                    (frames * wire).min(by_bytes).max(wire)
+                    (frames * wire).min(by_bytes + frames * port.send_delay).max(wire)
                 };
                 sources.iter().map(load_from).max().unwrap_or(0) * sources.len().min(demand.members) as i64
             }
@@ -83,14 +83,15 @@ impl Timing<'_> {
         let bridge = &topology.nodes[egress.node];
         let header =
             bridge.cut_through_bytes.filter(|_| egress.mbps <= ingress.mbps).map(|bytes| ingress.wire(bytes));
-        let (shortest, longest) = (ingress.wire(demand.least_wire_bytes), ingress.wire(demand.wire_bytes));
+        let (shortest, longest) =
+            (ingress.wire(demand.least_wire_bytes), ingress.occupied(demand.wire_bytes));
         let received = match mode {
             // On a faster link the window opens late enough not to run out of frames.
             Mode::Slot => {
-                header.unwrap_or(longest)
+                header.map_or(longest, |header| header + ingress.send_delay)
                     + (demand.frames - 1) * (longest - egress.wire(demand.wire_bytes)).max(0)
             }
-            Mode::Lane { .. } => header.map_or(0, |header| (header - shortest).max(0)),
+            Mode::Lane { .. } => header.map_or(0, |header| (header + ingress.send_delay - shortest).max(0)),
         };
         Lag {
             least: header.unwrap_or(shortest) + ingress.propagation + bridge.processing_min
@@ -105,7 +106,7 @@ impl Timing<'_> {
         let port = &topology.ports[port];
         let skew = if port.node == demand.talker { 0 } else { topology.sync_error };
         let least = |frames: i64| frames * port.wire(demand.least_wire_bytes) + port.propagation - skew;
-        let most = |frames: i64| frames * port.wire(demand.wire_bytes) + port.propagation + skew;
+        let most = |frames: i64| frames * port.occupied(demand.wire_bytes) + port.propagation + skew;
         match mode {
             Mode::Slot if shuffled => Tail { least: [least(1); 2], most: [most(demand.frames); 2] },
             Mode::Slot => {

@@ -34,13 +34,20 @@ pub(crate) struct Port {
     pub(crate) peer: NodeId,
     pub(crate) mbps: i64,
     pub(crate) propagation: Time,
+    pub(crate) send_delay: Time,
     pub(crate) frame_limit: u32,
+    pub(crate) is_down: bool,
     pub(crate) limits: Limits,
 }
 
 impl Port {
     pub(crate) fn wire(&self, bytes: i64) -> Time {
         ceil_div(bytes * 8000, self.mbps)
+    }
+
+    /// The longest that a frame holds the port.
+    pub(crate) fn occupied(&self, bytes: i64) -> Time {
+        self.wire(bytes) + self.send_delay
     }
 
     /// The time of the largest ordinary frame, with its VLAN tag, preamble and gap.
@@ -83,7 +90,9 @@ impl Topology {
                 peer: node_ids[far.node()],
                 mbps: link.mbps.into(),
                 propagation: link.propagation_ns.0 as Time,
+                send_delay: network.nodes[node].send_delay_ns.0 as Time,
                 frame_limit: link.frame_limit(),
+                is_down: link.down,
                 limits: Limits::of(&network.nodes[node], link.mbps.into()),
             });
         }

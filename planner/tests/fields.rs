@@ -46,6 +46,7 @@ fn the_least_latency_is_reached_and_nothing_below_it() {
         (&none, &json!({"sync_error_ns": 300}), json!({}), 4600, 600),
         (&json!({"processing_min_ns": 500}), &none, json!({}), 4000, 0),
         (&json!({"cut_through_bytes": 25}), &none, json!({}), 3200, 0),
+        (&json!({"send_delay_ns": 700}), &none, json!({}), 4700, 700),
     ] {
         for engine in ENGINES {
             let with_bound = |bound: u64| {

@@ -12,8 +12,11 @@ use tracing_subscriber::prelude::*;
 /// Logs to standard error, filtered by `RUST_LOG`. `EnvFilter` would add a megabyte of regex code.
 fn init_logging() {
     let asked = std::env::var("RUST_LOG").ok().and_then(|directives| directives.parse().ok());
-    let filter = asked.unwrap_or_else(|| Targets::new().with_default(Level::WARN).with_target("takt", Level::INFO));
-    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_ansi(std::io::stderr().is_terminal());
+    let filter =
+        asked.unwrap_or_else(|| Targets::new().with_default(Level::WARN).with_target("takt", Level::INFO));
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal());
     tracing_subscriber::registry().with(lines).with(filter).init();
 }
 

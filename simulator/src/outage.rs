@@ -17,7 +17,7 @@ pub(crate) struct Outage {
 
 impl Outage {
     pub(crate) fn new(fabric: &Fabric, cuts: &[Cut]) -> Result<Self, InputError> {
-        let mut from = vec![None::<u64>; fabric.network.links.len()];
+        let mut from: Vec<_> = fabric.network.links.iter().map(|link| link.down.then_some(0)).collect();
         for cut in cuts {
             let link = &mut from[fabric.port(&cut.port, "cuts")? / 2];
             *link = Some(link.map_or(cut.from.0, |earlier| earlier.min(cut.from.0)));

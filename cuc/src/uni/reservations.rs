@@ -54,9 +54,8 @@ impl Wanted {
     }
 
     fn is_pending(&self) -> bool {
-        self.answer()
-            .and_then(|answer| answer.status.as_ref())
-            .is_some_and(|s| s.state == RolloutState::Pending)
+        let status = self.answer().and_then(|answer| answer.status.as_ref());
+        self.is_admitted() && status.is_some_and(|status| status.state != RolloutState::Configured)
     }
 }
 

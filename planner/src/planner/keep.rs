@@ -55,8 +55,11 @@ impl Planner {
             listed.into_iter().filter(|&id| planner.table.booking_of(id).is_none()).collect();
         new.iter().for_each(|&id| planner.registry.forget_entry(id));
         if !new.is_empty() {
+            // A talker need not learn a new address, and no frame of a stream that has gone matches another.
+            planner.registry.inherit_addresses(&plan.streams);
             planner.place(&new, options, &budget);
             planner.audit_all(new);
+            planner.registry.inherit_addresses([]);
         }
         Ok(planner)
     }
@@ -79,9 +82,9 @@ impl Planner {
             }
         }
         let mut planner = Self::new(more.network)?;
-        planner.registry.inherit_addresses(&self.registry);
+        planner.registry.inherit_addresses(self.registry.ids().filter_map(|id| self.registry.entry(id)));
         planner.set_streams(streams, options)?;
-        planner.registry.inherit_addresses(&Default::default());
+        planner.registry.inherit_addresses([]);
         Ok(planner)
     }
 

@@ -1,6 +1,7 @@
 //! The streams of a planner, by id and by name.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ops::Range;
 
 use takt_model::{MacAddress, Outcome, PlannedStream, Stream};
 
@@ -8,6 +9,7 @@ use crate::demand::{Bounds, Demand, StreamId};
 
 /// Locally administered multicast addresses.
 const FIRST_ADDRESS: u64 = 0x0300_0000_0001;
+const OUR_ADDRESSES: Range<u64> = FIRST_ADDRESS..FIRST_ADDRESS + (1 << 39);
 
 #[derive(Default)]
 pub(super) struct Registry {
@@ -19,7 +21,7 @@ pub(super) struct Registry {
     listed: BTreeMap<usize, StreamId>,
     /// With its key in `listed`.
     by_name: HashMap<String, (StreamId, usize)>,
-    /// The addresses that streams had before a repack.
+    /// The addresses that streams had before they were moved.
     inherited: HashMap<String, MacAddress>,
     highest_inherited: u64,
     addresses: BTreeSet<u64>,
@@ -86,21 +88,23 @@ impl Registry {
         }
     }
 
-    pub(super) fn inherit_addresses(&mut self, from: &Self) {
-        let entries = from.ids().filter_map(|id| from.entry(id));
-        self.inherited =
-            entries.filter_map(|entry| Some((entry.name.clone(), entry.schedule()?.dest_mac))).collect();
-        self.highest_inherited = from.highest_address();
+    pub(super) fn inherit_addresses<'a>(&mut self, from: impl IntoIterator<Item = &'a PlannedStream>) {
+        let addressed =
+            from.into_iter().filter_map(|entry| Some((entry.name.clone(), entry.schedule()?.dest_mac)));
+        self.inherited = addressed.filter(|(_, address)| OUR_ADDRESSES.contains(&number(*address))).collect();
+        self.highest_inherited = self.inherited.values().copied().map(number).max().unwrap_or(0);
     }
 
     fn highest_address(&self) -> u64 {
-        let mut ours = self.addresses.range(FIRST_ADDRESS..FIRST_ADDRESS + (1 << 39));
+        let mut ours = self.addresses.range(OUR_ADDRESSES);
         ours.next_back().map_or(FIRST_ADDRESS - 1, |&last| last).max(self.highest_inherited)
     }
 
     /// Above every address in use, so that frames of a stream that has just gone match no new one.
     pub(super) fn address_for(&self, name: &str) -> MacAddress {
-        if let Some(&address) = self.inherited.get(name) {
+        if let Some(&address) =
+            self.inherited.get(name).filter(|&&old| !self.addresses.contains(&number(old)))
+        {
             return address;
         }
         let next = self.highest_address() + 1;

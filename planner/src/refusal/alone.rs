@@ -19,12 +19,13 @@ fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
     let name = |node: NodeId| &topology.nodes[node].name;
     let by_size = soonest(topology, demand, &|port| demand.fits(port) && is_on_path(demand, port));
     let &listener = demand.listeners.iter().find(|listener| !by_size.contains_key(listener))?;
-    let by_links = soonest(topology, demand, &|port| is_on_path(demand, port));
+    let by_links = soonest(topology, demand, &|port| !port.is_down && is_on_path(demand, port));
     if by_links.contains_key(&listener) {
         let narrow = topology.ports.iter().filter(|port| {
             by_size.contains_key(&port.node)
                 && !by_size.contains_key(&port.peer)
                 && !demand.fits(port)
+                && !port.is_down
                 && is_on_path(demand, port)
         });
         let port = narrow.min_by_key(|port| port.peer != listener && !topology.nodes[port.peer].is_bridge)?;
@@ -40,6 +41,12 @@ fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
     }
     let broken =
         demand.path.iter().flat_map(|path| path.windows(2)).find(|step| !by_links.contains_key(&step[1]));
+    let failed = topology.ports.iter().find(|port| {
+        port.is_down
+            && by_links.contains_key(&port.node)
+            && !by_links.contains_key(&port.peer)
+            && is_on_path(demand, port)
+    });
     let message = match broken {
         Some(&[from, _]) if from != demand.talker && !topology.nodes[from].is_bridge => {
             format!("the pinned path passes through {}, and stations do not forward", name(from))
@@ -49,7 +56,9 @@ fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
         }
         _ => format!("no route leads from {} to {}", name(demand.talker), name(listener)),
     };
-    let mut refusal = Refusal::new(FailureCode::BRIDGE_RESOURCES, true, message);
+    let cause = failed.map(|port| format!("the link at {} is down, so ", port.name)).unwrap_or_default();
+    let mut refusal = Refusal::new(FailureCode::BRIDGE_RESOURCES, true, cause + &message);
+    refusal.port = failed.map(|port| port.name.clone());
     refusal.bound = Some(if broken.is_some() { "path" } else { "listeners" }.to_owned());
     Some(refusal)
 }
@@ -99,7 +108,7 @@ fn soonest(topology: &Topology, demand: &Demand, is_usable: &dyn Fn(&Port) -> bo
             .map(|&port| &topology.ports[port])
             .filter(|port| is_usable(port))
         {
-            let (next, wire) = (&topology.nodes[port.peer], port.wire(demand.wire_bytes));
+            let (next, wire) = (&topology.nodes[port.peer], port.occupied(demand.wire_bytes));
             let behind_others = if node == demand.talker { (demand.frames - 1) * wire } else { 0 };
             let passage = match next.cut_through_bytes {
                 _ if !next.is_bridge => wire,

@@ -1,6 +1,6 @@
 //! From windows to gate control lists.
 
-use takt_model::{BestEffort, GateEntry, GateList, Share};
+use takt_model::{BestEffort, GateEntry, GateList, Nanos, Share};
 
 use super::Timetable;
 use crate::time::{Time, lcm, nanos};
@@ -39,7 +39,12 @@ impl Timetable {
             now = start + length;
         }
         append(between, base + cycle - now);
-        Some(GateList::new(topology.ports[port].name.clone(), nanos(base), nanos(cycle), entries))
+        let Port { name, limits, .. } = &topology.ports[port];
+        let mut list = GateList::new(name.clone(), nanos(base), nanos(cycle), entries);
+        if limits.starts_early && (list.entries.len() as i64) < limits.port_entries {
+            begin_in_a_gap(&mut list, limits.shortest_entry as u64);
+        }
+        Some(list)
     }
 
     /// On one chip each cycle is a multiple of the shorter ones.
@@ -50,7 +55,19 @@ impl Timetable {
     }
 }
 
-/// `list` must come from [`Timetable::gate_list`], so that no gap wraps around its end.
+/// Makes the list begin `margin` into its longest gap, where the old list and the new one agree.
+fn begin_in_a_gap(list: &mut GateList, margin: u64) {
+    let gaps = list.entries.iter().copied().enumerate().filter(|(_, entry)| entry.gates & 1 == 1);
+    let longest = gaps.max_by_key(|(_, entry)| entry.duration_ns);
+    let Some((index, gap)) = longest.filter(|(_, gap)| gap.duration_ns.0 >= 2 * margin) else { return };
+    let before: u64 = list.entries[..index].iter().map(|entry| entry.duration_ns.0).sum();
+    list.base_ns.0 = (list.base_ns.0 + before + margin) % list.cycle_ns.0;
+    list.entries.rotate_left(index);
+    list.entries[0].duration_ns.0 -= margin;
+    list.entries.push(GateEntry { duration_ns: Nanos(margin), ..gap });
+}
+
+/// A gap that wraps around the end of `list` counts as two, as it does for taprio.
 pub(crate) fn best_effort(list: &GateList, port: &Port) -> BestEffort {
     let gaps = || list.entries.iter().filter(|entry| entry.gates & 1 == 1).map(|entry| entry.duration_ns);
     let share = |least: Time| {

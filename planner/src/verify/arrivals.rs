@@ -14,8 +14,9 @@ pub(super) fn user(id: usize, flow: &Flow, hop: usize, instances: u32, fabric: &
         queue: flow.queue,
         period: flow.period,
         frames: flow.frames,
-        wire: Span::new(port.time_for(flow.bytes.lo), port.time_for(flow.bytes.hi)),
+        wire: Span::new(port.time_for(flow.bytes.lo), port.time_for(flow.bytes.hi) + port.send_delay),
         mbps: port.mbps,
+        send_delay: port.send_delay,
         skew: if at_talker { 0 } else { fabric.sync_error },
         passages: if at_talker { releases(flow, instances) } else { forwarded(flow, hop, fabric) },
     }
@@ -51,8 +52,9 @@ fn forwarded(flow: &Flow, hop: usize, fabric: &Fabric) -> Vec<Passage> {
         let ingress = &fabric.ports[feeder.port];
         let header = bridge.cut_through_bytes.filter(|_| egress.mbps <= ingress.mbps);
         for sent in &feeder.passages {
+            let late = Span::new(0, ingress.send_delay);
             let received =
-                header.map_or(sent.end, |bytes| sent.start.plus(Span::at(ingress.time_for(bytes))));
+                header.map_or(sent.end, |bytes| sent.start.plus(late.shifted(ingress.time_for(bytes))));
             let mut ready = received.plus(bridge.processing.shifted(ingress.propagation));
             ready.clock = ready.clock.widened(fabric.sync_error);
             if sent.period.is_some() {

@@ -23,7 +23,9 @@ pub(super) struct Egress {
     pub(super) peer: usize,
     pub(super) mbps: i64,
     pub(super) propagation: Time,
+    pub(super) send_delay: Time,
     pub(super) frame_limit: u32,
+    pub(super) is_down: bool,
 }
 
 impl Egress {
@@ -68,7 +70,9 @@ impl Fabric {
                     peer: node_named[far.node()],
                     mbps: link.mbps.into(),
                     propagation: link.propagation_ns.0 as Time,
+                    send_delay: network.nodes[node].send_delay_ns.0 as Time,
                     frame_limit: link.frame_limit(),
+                    is_down: link.down,
                 });
             }
         }
@@ -85,7 +89,8 @@ impl Fabric {
             for &port in self.nodes[node]
                 .ports
                 .iter()
-                .filter(|&&port| port / 2 != link && frame_bytes <= self.ports[port].frame_limit)
+                .filter(|&&port| port / 2 != link && !self.ports[port].is_down)
+                .filter(|&&port| frame_bytes <= self.ports[port].frame_limit)
             {
                 let peer = self.ports[port].peer;
                 if !std::mem::replace(&mut reached[peer], true) && self.nodes[peer].forwards {

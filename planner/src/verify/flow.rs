@@ -68,6 +68,7 @@ impl Flow {
             hops: in_forwarding_order(hops, fabric)?,
         };
         flow.mark_shuffled_hops(fabric);
+        flow.check_links_that_are_down(fabric)?;
         if stream.redundancy > 1 {
             flow.check_link_failures(talker, stream.frame_bytes, fabric)?;
         }
@@ -86,20 +87,34 @@ impl Flow {
         }
     }
 
+    /// The listeners that no member reaches without the ports that have failed.
+    fn cut_off(&self, has_failed: impl Fn(usize) -> bool, fabric: &Fabric) -> impl Iterator<Item = &Claim> {
+        let mut alive = Vec::with_capacity(self.hops.len());
+        for hop in &self.hops {
+            let is_fed = hop.feeders.is_empty() || hop.feeders.iter().any(|&feeder| alive[feeder]);
+            alive.push(is_fed && !has_failed(hop.port));
+        }
+        self.claims.iter().filter(move |claim| {
+            !(self.hops.iter().zip(&alive)).any(|(hop, &up)| up && fabric.ports[hop.port].peer == claim.node)
+        })
+    }
+
+    /// A member may cross such a link, so that a failure need not move a redundant stream.
+    fn check_links_that_are_down(&self, fabric: &Fabric) -> Result<(), String> {
+        let is_down = |port: usize| fabric.ports[port].is_down;
+        let Some(hop) = self.hops.iter().find(|hop| is_down(hop.port)) else { return Ok(()) };
+        self.cut_off(is_down, fabric).next().map_or(Ok(()), |claim| {
+            let (port, listener) = (&fabric.ports[hop.port].name, &fabric.nodes[claim.node].name);
+            Err(format!("it does not reach {listener}, since the link at {port} is down"))
+        })
+    }
+
     /// A link may be a single point of failure only if the topology leaves no other way.
     fn check_link_failures(&self, talker: usize, frame_bytes: u32, fabric: &Fabric) -> Result<(), String> {
-        let mut alive = vec![false; self.hops.len()];
         for cut in &self.hops {
             let link = cut.port / 2;
-            for (i, hop) in self.hops.iter().enumerate() {
-                alive[i] =
-                    hop.port / 2 != link && (hop.feeders.is_empty() || hop.feeders.iter().any(|&f| alive[f]));
-            }
-            let served = |node| {
-                (self.hops.iter().zip(&alive)).any(|(hop, &up)| up && fabric.ports[hop.port].peer == node)
-            };
             let mut reachable = None;
-            for claim in self.claims.iter().filter(|claim| !served(claim.node)) {
+            for claim in self.cut_off(|port| port / 2 == link, fabric) {
                 let is_only_link = |node: usize| {
                     fabric.nodes[node].ports.len() == 1 && fabric.nodes[node].ports[0] / 2 == link
                 };

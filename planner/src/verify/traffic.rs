@@ -153,6 +153,7 @@ pub(super) struct User {
     /// The time of one frame on this port.
     pub(super) wire: Span,
     pub(super) mbps: i64,
+    pub(super) send_delay: Time,
     /// The most that this port's clock differs from that of the traffic's source.
     pub(super) skew: Time,
     /// In order of source and frame.
@@ -164,7 +165,9 @@ impl User {
         let mut work = Work::of(passage.most_frames, self.wire.hi);
         if passage.most_frames > 1 {
             let rounding = if 8000 % self.mbps == 0 { 0 } else { passage.most_frames };
-            work.time = work.time.min(passage.most_bytes.saturating_mul(8000) / self.mbps + rounding);
+            let by_bytes = passage.most_bytes.saturating_mul(8000) / self.mbps + rounding;
+            work.time =
+                work.time.min(by_bytes.saturating_add(passage.most_frames.saturating_mul(self.send_delay)));
         }
         work
     }

@@ -47,7 +47,11 @@ pub(crate) fn scenario(seed: u64, most_streams: usize) -> Scenario {
     let streams: Vec<Value> = (0..random.usize(1..=most_streams))
         .map(|index| stream(random, index, periods, &homes, &parents))
         .collect();
-    let network = json!({"sync_error_ns": pick(random, &[0, 100, 1000]), "nodes": nodes, "links": links});
+    let mut network = json!({"sync_error_ns": pick(random, &[0, 100, 1000]), "nodes": nodes, "links": links});
+    for node in network["nodes"].as_array_mut().unwrap().iter_mut().filter(|node| node["profile"] == "linux")
+    {
+        node["send_delay_ns"] = pick(random, &[0, 300, 5000]).into();
+    }
     super::scenario(json!({"network": network, "streams": streams}))
 }
 

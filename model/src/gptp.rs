@@ -1,0 +1,43 @@
+use std::ops::RangeInclusive;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::whole;
+
+/// How the clocks are synchronised (802.1AS). An interval is the binary logarithm of its seconds.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Gptp {
+    /// The node whose clock all others follow.
+    pub grandmaster: String,
+    #[serde(default, deserialize_with = "whole::number")]
+    pub domain: u8,
+    #[serde(default = "eight_a_second")]
+    pub log_sync_interval: i8,
+    #[serde(default)]
+    pub log_announce_interval: i8,
+    #[serde(default)]
+    pub log_pdelay_interval: i8,
+}
+
+fn eight_a_second() -> i8 {
+    -3
+}
+
+impl Gptp {
+    pub const DOMAINS: RangeInclusive<u8> = 0..=127;
+    pub const LOG_INTERVALS: RangeInclusive<i8> = -7..=7;
+
+    /// With the intervals that 802.1AS has by default.
+    pub fn new(grandmaster: String) -> Self {
+        Self {
+            grandmaster,
+            domain: 0,
+            log_sync_interval: eight_a_second(),
+            log_announce_interval: 0,
+            log_pdelay_interval: 0,
+        }
+    }
+}

@@ -1,4 +1,5 @@
 use std::net::SocketAddr;
+use std::path::Path;
 use std::sync::Arc;
 
 use prometheus_client::registry::Registry;
@@ -7,12 +8,15 @@ use takt_yang::{AgentServer, ServerOptions};
 
 use crate::driver::Driver;
 use crate::link::Link;
-use crate::{StartError, Switch, switch};
+use crate::linux::Linux;
+use crate::{LinuxOptions, StartError, Switch, SwitchKeys, switch};
 
-/// A NETCONF server in front of switches that speak 0xF123. It serves until it is dropped.
-pub struct Agent {
-    driver: Arc<Driver>,
-    server: AgentServer<Driver>,
+/// A NETCONF server in front of 0xF123 switches, or of this host's ports. It serves until it is dropped.
+pub struct Agent(Serving);
+
+enum Serving {
+    Switches(AgentServer<Driver>, Arc<Driver>),
+    Linux(AgentServer<Linux>, Arc<Linux>),
 }
 
 impl Agent {
@@ -21,36 +25,47 @@ impl Agent {
         options: ServerOptions,
         interface: &str,
         switches: &[Switch],
+        keys: &SwitchKeys,
     ) -> Result<Self, StartError> {
         switch::check_set(switches)?;
-        Ok(Self::on(Link::raw(interface)?, options, switches).await?)
+        let driver = Arc::new(Driver::start(Link::raw(interface)?));
+        driver.serve(switches, keys)?;
+        Ok(Self(Serving::Switches(AgentServer::start(options, driver.clone()).await?, driver)))
+    }
+
+    /// Configures ports of the network namespace that it runs in.
+    pub async fn start_linux(options: ServerOptions, linux: LinuxOptions) -> Result<Self, StartError> {
+        let linux = Arc::new(Linux::start(linux)?);
+        Ok(Self(Serving::Linux(AgentServer::start(options, linux.clone()).await?, linux)))
     }
 
     /// Where the NETCONF server listens.
     pub fn address(&self) -> SocketAddr {
-        self.server.address()
-    }
-
-    pub fn register_metrics(&self, registry: &mut Registry) {
-        self.server.register_metrics(registry);
-        for (name, help, counter) in self.driver.counters.described() {
-            registry.register(name, help, counter.clone());
+        match &self.0 {
+            Serving::Switches(server, _) => server.address(),
+            Serving::Linux(server, _) => server.address(),
         }
     }
 
-    pub(crate) async fn on(
-        link: Link,
-        options: ServerOptions,
-        switches: &[Switch],
-    ) -> Result<Self, InputError> {
-        let driver = Arc::new(Driver::start(link));
-        driver.serve(switches);
-        Ok(Self { server: AgentServer::start(options, driver.clone()).await?, driver })
+    /// Makes a file of XML or RFC 7951 JSON the running configuration. An error changes nothing.
+    pub async fn load(&self, file: &Path) -> Result<(), InputError> {
+        match &self.0 {
+            Serving::Switches(server, _) => server.load(file).await,
+            Serving::Linux(server, _) => server.load(file).await,
+        }
     }
 
-    pub(crate) async fn replace_switches(&self, switches: &[Switch]) {
-        // In this order, an edit that slips in between is forgotten, and its client sends it again.
-        self.driver.serve(switches);
-        self.server.clear().await;
+    pub fn register_metrics(&self, registry: &mut Registry) {
+        let counters: Vec<_> = match &self.0 {
+            Serving::Switches(server, driver) => {
+                server.register_metrics(registry);
+                driver.counters.described().into()
+            }
+            Serving::Linux(server, linux) => {
+                server.register_metrics(registry);
+                linux.counters.described().into()
+            }
+        };
+        counters.into_iter().for_each(|(name, help, counter)| registry.register(name, help, counter.clone()));
     }
 }

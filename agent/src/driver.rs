@@ -1,17 +1,19 @@
 //! Gives the [`Controller`] a link and a clock, which makes it the NETCONF server's back end.
 
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use takt_model::{DeviceStatus, InputError, Nanos};
-use takt_yang::{Backend, Configuration, ReadBack};
+use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, network_time};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
-use tokio::time::{sleep_until, timeout};
+use tokio::time::{sleep, sleep_until, timeout};
 
-use crate::Switch;
-use crate::controller::{Controller, Counters};
-use crate::link::{Link, Sender};
+use crate::controller::{Controller, Counters, Life};
+use crate::link::{Link, Sender, random_number};
+use crate::{Switch, SwitchKeys};
 
 /// For a switch that keeps answering and never finishes. A silent one is given up on far sooner.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
@@ -20,6 +22,8 @@ const FRAMES_AT_ONCE: usize = 4096;
 pub(crate) struct Driver {
     pub counters: Counters,
     shared: Arc<Shared>,
+    /// The admit time of the last commit.
+    in_force_at: AtomicU64,
     task: AbortHandle,
 }
 
@@ -37,12 +41,21 @@ impl Driver {
         let controller = Mutex::new(Controller::new(address, counters.clone()));
         let shared = Arc::new(Shared { controller, work: Notify::new(), progress: Notify::new() });
         let task = tokio::spawn(shared.clone().run(send, frames)).abort_handle();
-        Self { counters, shared, task }
+        Self { counters, shared, in_force_at: AtomicU64::new(0), task }
     }
 
-    pub(crate) fn serve(&self, switches: &[Switch]) {
-        self.shared.lock().serve(Instant::now(), switches, fastrand::u32(..));
+    pub(crate) fn serve(&self, switches: &[Switch], keys: &SwitchKeys) -> Result<(), InputError> {
+        let life = Life { sequence: network_time().0, challenge: random_number()? };
+        self.shared.lock().serve(Instant::now(), switches, keys, life)?;
         self.shared.work.notify_one();
+        Ok(())
+    }
+
+    async fn wait_until_in_force(&self) {
+        let left = self.in_force_at.swap(0, Ordering::Relaxed).saturating_sub(network_time().0);
+        if left > 0 {
+            sleep(Duration::from_nanos(left)).await;
+        }
     }
 
     async fn work_while(&self, is_busy: fn(&Controller) -> bool) {
@@ -68,19 +81,41 @@ impl Drop for Driver {
 }
 
 impl Backend for Driver {
-    async fn apply(&self, configuration: &Configuration) -> Result<Nanos, InputError> {
-        self.shared.lock().configure(configuration.devices())?;
+    async fn prepare(
+        &self,
+        configuration: &Configuration,
+        required: &BTreeSet<String>,
+    ) -> Result<Nanos, Vec<DeviceStatus>> {
+        // A switch holds one change at a time.
+        self.wait_until_in_force().await;
+        self.shared.lock().propose(configuration.devices(), required).map_err(|refusal| vec![refusal])?;
+        self.work_while(Controller::is_offering).await;
+        let controller = self.shared.lock();
+        Some(controller.obstacles())
+            .filter(|obstacles| !obstacles.is_empty())
+            .map_or(Ok(controller.switch_time().into()), Err)
+    }
+
+    async fn commit(&self, at: ChangeTime) -> Nanos {
+        self.in_force_at.store(at.admit.0, Ordering::Relaxed);
+        self.shared.lock().commit(at);
         self.work_while(Controller::is_writing).await;
-        Ok(self.shared.lock().switch_time().into())
+        self.shared.lock().switch_time().into()
+    }
+
+    async fn verify(&self) {
+        self.wait_until_in_force().await;
+        self.shared.lock().start_read(false);
+        self.work_while(|controller| controller.is_reading() || controller.is_writing()).await;
     }
 
     async fn read_back(&self) -> Vec<ReadBack> {
-        self.shared.lock().start_read();
+        self.shared.lock().start_read(true);
         self.work_while(Controller::is_reading).await;
         self.shared.lock().take_read()
     }
 
-    fn devices(&self) -> Vec<DeviceStatus> {
+    fn devices(&self) -> Vec<DeviceFacts> {
         self.shared.lock().devices()
     }
 

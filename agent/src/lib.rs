@@ -1,7 +1,8 @@
-//! The agent: NETCONF server, 0xF123 back end and the emulated SJA1110.
+//! The agent: NETCONF server, the 0xF123 and Linux back ends, and the emulated SJA1110.
 //!
-//! An [`Agent`] configures switches on a real interface, where an [`Emulator`] can stand in for
-//! them. A [`LocalAgent`] is both in one process. `docs/agent.md` and `docs/f123.md` have the details.
+//! An [`Agent`] configures this host's ports, or switches on a real interface, where an [`Emulator`]
+//! can stand in for them. A [`LocalAgent`] is agent and emulator in one process. `docs/agent.md`,
+//! `docs/linux.md` and `docs/f123.md` have the details.
 
 mod agent;
 mod controller;
@@ -12,12 +13,17 @@ mod error;
 #[path = "../../yang/tests/example/mod.rs"]
 mod example;
 mod f123;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod link;
+mod linux;
 mod local;
 mod switch;
 
 pub use agent::Agent;
 pub use emulator::Emulator;
 pub use error::StartError;
+pub use f123::SwitchKeys;
+pub use linux::{LinuxOptions, LinuxPort, dry_run};
 pub use local::LocalAgent;
 pub use switch::Switch;

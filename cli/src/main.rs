@@ -1,5 +1,6 @@
 //! The `takt` command.
 
+mod export;
 mod flows;
 mod plan;
 mod plan_file;
@@ -30,6 +31,8 @@ enum Command {
     Verify(verify::Arguments),
     /// Run a plan frame by frame. Exit 0: every bound held, 1: not, 2: bad input
     Simulate(simulate::Arguments),
+    /// Write each device's YANG configuration. Exit 0: written, 1: the plan does not hold, 2: bad input
+    Export(export::Arguments),
     /// Show the flows of a capture, or of a running CUC
     Flows(flows::Arguments),
     /// Run the CUC, the CNC, an agent and emulated switches in one process
@@ -41,6 +44,7 @@ fn main() -> ExitCode {
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Export(arguments) => export::run(&arguments),
         Command::Flows(arguments) => flows::run(&arguments),
         Command::Up(arguments) => up::run(*arguments),
     };

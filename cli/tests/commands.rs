@@ -170,3 +170,35 @@ fn ctrl_c_takes_the_best_plan_so_far() {
     assert_eq!(folder.json("plan")["streams"][0]["admitted"], true);
     folder.takt("verify scenario plan", 0);
 }
+
+#[test]
+fn a_plan_that_holds_is_exported_for_each_device() {
+    let folder = Folder::with(&RING.replace("SW2", "../SW2"));
+    folder.takt("plan scenario -o plan", 0);
+    assert!(folder.takt("export scenario plan -o out", 0).contains("10 devices"));
+    let (scenario, plan): (takt_model::Scenario, _) = (
+        serde_json::from_value(folder.json("scenario")).unwrap(),
+        serde_json::from_value(folder.json("plan")).unwrap(),
+    );
+    for (node, file) in [("../SW2", "out/..%2FSW2.xml"), ("CCU", "out/CCU.xml")] {
+        let expected =
+            takt_yang::Configuration::from_plan(&scenario.network, &scenario.streams, &plan, [node]).unwrap();
+        assert_eq!(
+            takt_yang::Configuration::read_file(&folder.0.path().join(file), None),
+            Ok((expected, Vec::new()))
+        );
+    }
+    folder.takt("export scenario plan -o out --revision 2018", 0);
+    assert!(
+        std::fs::read_to_string(folder.0.path().join("out/SW1.xml")).unwrap().contains("<gate-parameters ")
+    );
+    assert!(
+        folder.takt("export scenario plan -o out --revision 2019", 2).contains("expected 2018, 2021 or 2023")
+    );
+
+    let mut broken = folder.json("plan");
+    broken["streams"][0]["listeners"][0]["latency_ns"] = json!(1);
+    folder.write("plan", &broken.to_string());
+    assert!(folder.takt("export scenario plan -o other", 1).contains("nothing is written"));
+    assert!(!folder.0.path().join("other").exists());
+}

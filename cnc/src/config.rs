@@ -51,11 +51,14 @@ impl Planning {
 
 type Preparation = Pin<Box<dyn Future<Output = Result<(), InputError>> + Send>>;
 
-/// How to reach one agent. The agent itself says which devices it serves.
+/// How to reach one agent, which says itself which devices it serves, or one vendor's device.
 #[derive(Clone)]
 pub struct AgentAccess {
     pub(crate) domain: String,
     pub(crate) address: String,
+    pub(crate) user: String,
+    /// The node, if the server is another vendor's.
+    pub(crate) device: Option<String>,
     pub(crate) key: PrivateKey,
     pub(crate) host_keys: Vec<PublicKey>,
     pub(crate) prepare: Option<Arc<dyn Fn(Network) -> Preparation + Send + Sync>>,
@@ -64,7 +67,13 @@ pub struct AgentAccess {
 impl AgentAccess {
     /// The CNC logs in at `address`, a `HOST:PORT`, with `key`, if the agent shows one of `host_keys`.
     pub fn new(domain: String, address: String, key: PrivateKey, host_keys: Vec<PublicKey>) -> Self {
-        Self { domain, address, key, host_keys, prepare: None }
+        Self { domain, address, user: "takt".to_owned(), device: None, key, host_keys, prepare: None }
+    }
+
+    /// The server is not an agent, but the NETCONF server of the bridge `node` itself.
+    #[must_use]
+    pub fn of_device(self, node: String, user: Option<String>) -> Self {
+        Self { device: Some(node), user: user.unwrap_or(self.user), ..self }
     }
 
     /// Awaits `prepare` before the agent is configured for a new network. An emulation builds its

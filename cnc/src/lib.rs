@@ -1,7 +1,7 @@
 //! The CNC: it keeps each domain's plan, and drives the devices to it.
 //!
 //! A request goes from `api` to a `domain`, which plans it, has the `store` commit it, and then
-//! publishes a new `snapshot`. One `rollout` task for each agent follows the snapshots.
+//! publishes a new `snapshot`. The domain's `rollout` follows the snapshots.
 
 mod api;
 mod config;
@@ -11,6 +11,7 @@ mod rollout;
 mod shell;
 mod snapshot;
 mod store;
+mod topology;
 
 pub use config::{AgentAccess, Config, Planning};
 pub use shell::Cnc;

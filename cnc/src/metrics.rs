@@ -9,6 +9,8 @@ pub(crate) struct Metrics {
     pub(crate) refusals: Counter,
     pub(crate) store_failures: Counter,
     pub(crate) agent_failures: Counter,
+    pub(crate) rollouts: Counter,
+    pub(crate) held_up: Counter,
     /// By domain.
     pub(crate) admitted: Family<[(&'static str, String); 1], Gauge>,
     pub(crate) planning: Histogram,
@@ -21,6 +23,8 @@ impl Metrics {
             refusals: Counter::default(),
             store_failures: Counter::default(),
             agent_failures: Counter::default(),
+            rollouts: Counter::default(),
+            held_up: Counter::default(),
             admitted: Family::default(),
             planning: Histogram::new(exponential_buckets(1e-4, 4.0, 10)),
         }
@@ -32,6 +36,12 @@ impl Metrics {
         registry.register("refusals", "Streams refused one by one", self.refusals.clone());
         registry.register("store_failures", "Changes that could not be stored", self.store_failures.clone());
         registry.register("agent_failures", "Sessions with agents that failed", self.agent_failures.clone());
+        registry.register("rollouts", "Changes committed on the devices", self.rollouts.clone());
+        registry.register(
+            "rollouts_held_up",
+            "Attempts that left the last good plan in place",
+            self.held_up.clone(),
+        );
         registry.register("admitted_streams", "Streams in the plan", self.admitted.clone());
         registry.register_with_unit(
             "planning",

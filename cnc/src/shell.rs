@@ -24,6 +24,10 @@ impl Cnc {
     /// If a setting is wrong, or the store cannot be read.
     pub async fn start(config: Config) -> Result<Self, InputError> {
         config.agents.iter().try_for_each(|agent| check_name(&agent.domain))?;
+        let mut addresses = std::collections::HashSet::new();
+        if let Some(twice) = config.agents.iter().find(|agent| !addresses.insert(&agent.address)) {
+            return Err(InputError::new(&twice.address, "this server is named twice"));
+        }
         let store = Store::open(&config.data).await?;
         let unreadable =
             |cause: String| InputError::new(config.data.join(store::FILE).display().to_string(), cause);
@@ -36,9 +40,11 @@ impl Cnc {
         let mut by_name = BTreeMap::new();
         for name in names {
             let agents = config.agents.iter().filter(|agent| agent.domain == name).cloned().collect();
-            let domain = Domain::new(name.clone(), services.clone(), agents);
-            domain.resume().await.map_err(|error| unreadable(format!("domain {name}: {error:#}")))?;
-            by_name.insert(name, Arc::new(domain));
+            let damaged = |error: anyhow::Error| unreadable(format!("domain {name}: {error:#}"));
+            let good = services.store.read_devices(&name).await.map_err(damaged)?;
+            let domain = Domain::start(name.clone(), services.clone(), agents, good);
+            domain.resume().await.map_err(damaged)?;
+            by_name.insert(name, domain);
         }
         Ok(Self {
             domains: Arc::new(Domains {
@@ -106,7 +112,7 @@ impl Domains {
         if all.len() >= MOST_DOMAINS && !all.contains_key(name) {
             return Err(ChangeError::TooManyDomains(MOST_DOMAINS));
         }
-        let new = || Arc::new(Domain::new(name.to_owned(), self.services.clone(), Vec::new()));
+        let new = || Domain::start(name.to_owned(), self.services.clone(), Vec::new(), BTreeMap::new());
         Ok(all.entry(name.to_owned()).or_insert_with(new).clone())
     }
 

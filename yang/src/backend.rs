@@ -1,20 +1,32 @@
-use takt_model::{DeviceStatus, InputError, Nanos};
+use std::collections::BTreeSet;
 
-use crate::{Configuration, ReadBack};
+use takt_model::{DeviceStatus, Nanos};
 
-/// The hardware behind an agent. The server makes one call to `apply` or `read_back` at a time.
+use crate::{ChangeTime, Configuration, DeviceFacts, ReadBack};
+
+/// The hardware behind an agent. The server awaits one call at a time.
 pub trait Backend: Send + Sync + 'static {
-    /// Gives each device its tables, and waits until it has answered or is given up on. Returns the
-    /// time from the last frame sent to the last answer.
-    ///
-    /// An error, whose place is the name of a device or of a port, means that nothing was changed.
-    fn apply(&self, configuration: &Configuration) -> impl Future<Output = Result<Nanos, InputError>> + Send;
+    /// Readies a change, and lets nothing of it take effect. Each device of `required` must accept
+    /// its tables now; the others get theirs after the commit. Returns the devices' own time, or
+    /// those that are in the way. A later call takes the place of this one.
+    fn prepare(
+        &self,
+        configuration: &Configuration,
+        required: &BTreeSet<String>,
+    ) -> impl Future<Output = Result<Nanos, Vec<DeviceStatus>>> + Send;
+
+    /// Makes what was prepared the goal of every device. One that fails now is brought there later.
+    /// Returns the devices' own time.
+    fn commit(&self, at: ChangeTime) -> impl Future<Output = Nanos> + Send;
+
+    /// Waits until the last commit is in force, and compares each device with it.
+    fn verify(&self) -> impl Future<Output = ()> + Send;
 
     /// Asks every device for the tables that it runs.
     fn read_back(&self) -> impl Future<Output = Vec<ReadBack>> + Send;
 
     /// Every device that is served, as last heard of.
-    fn devices(&self) -> Vec<DeviceStatus>;
+    fn devices(&self) -> Vec<DeviceFacts>;
 
     /// Named counts of events, for `/agent-state/counter`.
     fn counters(&self) -> Vec<(&'static str, u64)>;

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use takt_model::InputError;
+use takt_model::{DeviceState, DeviceStatus, InputError};
 
 use crate::modules;
 use crate::xml::Element;
@@ -13,6 +13,8 @@ const LONGEST_TEXT: usize = 1_000;
 /// The error tags of RFC 6241, appendix A.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Tag {
+    InUse,
+    LockDenied,
     InvalidValue,
     TooBig,
     MissingAttribute,
@@ -32,6 +34,8 @@ impl Tag {
     /// The tag's name, and the layer that it is reported for.
     fn describe(self) -> (&'static str, &'static str) {
         match self {
+            Self::InUse => ("in-use", "protocol"),
+            Self::LockDenied => ("lock-denied", "protocol"),
             Self::InvalidValue => ("invalid-value", "application"),
             Self::TooBig => ("too-big", "application"),
             Self::MissingAttribute => ("missing-attribute", "rpc"),
@@ -73,14 +77,7 @@ impl Fault {
 
     /// The same fault, seen from the parent of `element`.
     pub(crate) fn within(mut self, element: &Element) -> Self {
-        let keys = modules::keys_of(&element.name).iter();
-        let keys = keys.filter_map(|key| Some(Element::leaf(key, element.child_text(key)?)));
-        let step = Element {
-            name: element.name.clone(),
-            namespace: element.namespace.clone(),
-            ..Element::default()
-        };
-        self.steps.push(step.with_all(keys));
+        self.steps.push(element.outline());
         self
     }
 
@@ -137,6 +134,16 @@ impl fmt::Display for Fault {
 impl From<Fault> for InputError {
     fn from(fault: Fault) -> Self {
         Self::new(if fault.steps.is_empty() { "/".into() } else { fault.path() }, fault.message)
+    }
+}
+
+impl From<&DeviceStatus> for Fault {
+    fn from(device: &DeviceStatus) -> Self {
+        let tag = if device.state == DeviceState::Refused { Tag::InvalidValue } else { Tag::OperationFailed };
+        Self {
+            tag,
+            ..InputError::new(&device.name, device.message.as_deref().unwrap_or("it is not ready")).into()
+        }
     }
 }
 

@@ -1,7 +1,8 @@
 //! Device configuration as IEEE YANG instance data, and NETCONF over SSH to carry it.
 //!
-//! The CNC builds a [`Configuration`] from a plan and sends it with an [`AgentClient`]. An agent runs
-//! an [`AgentServer`] in front of a [`Backend`]. `docs/agent.md` describes the mapping.
+//! The CNC builds a [`Configuration`] from a plan and sends it with an [`AgentClient`] or a
+//! [`VendorClient`]. An agent runs an [`AgentServer`] in front of a [`Backend`]. `docs/netconf.md`
+//! describes the mapping.
 
 // The examples are shared with other test programs, which know this crate by its name.
 #[cfg(test)]
@@ -9,14 +10,18 @@ extern crate self as takt_yang;
 
 mod backend;
 mod client;
+mod clock;
 mod configuration;
 mod datastore;
+mod dialect;
 mod fault;
+mod filter;
 mod from_plan;
 mod mapping;
 mod modules;
 mod netconf;
 mod node;
+mod revision;
 mod schema;
 mod server;
 mod ssh;
@@ -27,9 +32,13 @@ mod tests;
 mod xml;
 
 pub use backend::Backend;
-pub use client::{AgentClient, ClientError};
+pub use client::{AgentClient, ClientError, VendorClient};
+pub use clock::{ChangeTime, Clock, ClockRole, network_time};
 pub use configuration::Configuration;
+pub use dialect::export;
+pub use filter::{Filter, Meter, StreamGate};
+pub use revision::Revision;
 pub use server::{AgentServer, ServerOptions};
 pub use ssh::{PrivateKey, PublicKey};
-pub use state::{AgentState, ReadBack};
+pub use state::{AgentState, DeviceFacts, Prepared, ReadBack};
 pub use tables::{Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};

@@ -5,10 +5,14 @@ pub(crate) const TAKT: &str = "urn:takt:yang:takt-agent";
 pub(crate) const BRIDGE: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-bridge";
 pub(crate) const SCHED: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched";
 pub(crate) const IANA_IF_TYPE: &str = "urn:ietf:params:xml:ns:yang:iana-if-type";
-const INTERFACES: &str = "urn:ietf:params:xml:ns:yang:ietf-interfaces";
-const SCHED_BRIDGE: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched-bridge";
-const IDENTIFICATION: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification";
-const FRER: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1cb-frer";
+pub(crate) const INTERFACES: &str = "urn:ietf:params:xml:ns:yang:ietf-interfaces";
+pub(crate) const SCHED_BRIDGE: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched-bridge";
+pub(crate) const IDENTIFICATION: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification";
+pub(crate) const FRER: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1cb-frer";
+pub(crate) const PSFP: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-psfp";
+pub(crate) const PSFP_BRIDGE: &str = "urn:ieee:std:802.1Q:yang:ieee802-dot1q-psfp-bridge";
+pub(crate) const PTP: &str = "urn:ieee:std:1588:yang:ieee1588-ptp-tt";
+pub(crate) const LIBRARY: &str = "urn:ietf:params:xml:ns:yang:ietf-yang-library";
 
 pub(crate) struct Module {
     pub name: &'static str,
@@ -28,7 +32,7 @@ const fn module(
 
 pub(crate) static OURS: Module = module("takt-agent", "2026-12-21", "takt", TAKT);
 
-pub(crate) static PUBLISHED: [Module; 7] = [
+pub(crate) static PUBLISHED: [Module; 10] = [
     module("ietf-interfaces", "2018-02-20", "if", INTERFACES),
     module("iana-if-type", "2026-03-17", "ianaift", IANA_IF_TYPE),
     module("ieee802-dot1q-bridge", "2023-10-26", "dot1q", BRIDGE),
@@ -36,6 +40,9 @@ pub(crate) static PUBLISHED: [Module; 7] = [
     module("ieee802-dot1q-sched-bridge", "2023-10-26", "sched-bridge", SCHED_BRIDGE),
     module("ieee802-dot1cb-stream-identification", "2021-12-08", "dot1cb-sid", IDENTIFICATION),
     module("ieee802-dot1cb-frer", "2021-12-08", "dot1cb-frer", FRER),
+    module("ieee802-dot1q-psfp", "2023-10-26", "psfp", PSFP),
+    module("ieee802-dot1q-psfp-bridge", "2023-10-26", "psfp-bridge", PSFP_BRIDGE),
+    module("ieee1588-ptp-tt", "2023-08-14", "ptp-tt", PTP),
 ];
 
 pub(crate) fn all() -> impl Iterator<Item = &'static Module> {
@@ -50,7 +57,11 @@ pub(crate) fn prefix_of(namespace: &str) -> Option<&'static str> {
 pub(crate) fn namespace_of(node: &str) -> Option<&'static str> {
     Some(match node {
         "hello" | "rpc" | "rpc-reply" => NETCONF,
-        "agent" | "agent-state" | "device-tables" => TAKT,
+        "agent" | "agent-state" | "device-tables" | "prepare" | "commit-at" | "abort" | "verify"
+        | "outcome" => TAKT,
+        "yang-library" | "modules-state" => LIBRARY,
+        "flow-meters" | "stream-gates" | "stream-filters" => PSFP_BRIDGE,
+        "ptp" => PTP,
         "interfaces" => INTERFACES,
         "bridges" | "bridge-port" => BRIDGE,
         "gate-parameter-table" => SCHED_BRIDGE,
@@ -63,7 +74,17 @@ pub(crate) fn namespace_of(node: &str) -> Option<&'static str> {
 /// The keys of a list; none for any other node.
 pub(crate) fn keys_of(node: &str) -> &'static [&'static str] {
     match node {
-        "interface" | "bridge" | "component" | "device" | "port-number" | "counter" => &["name"],
+        "interface" | "bridge" | "component" | "device" | "port-number" | "counter" | "port-state" => {
+            &["name"]
+        }
+        "module" | "import-only-module" | "module-set" | "schema" | "datastore" => &["name"],
+        "flow-meter-instance-table" => &["flow-meter-instance-id"],
+        "stream-gate-instance-table" => &["stream-gate-instance-id"],
+        "stream-filter-instance-table" => &["stream-filter-instance-id"],
+        "queue-max-sdu-table" => &["traffic-class"],
+        "instance" => &["instance-index"],
+        // In the FRER module this name is a leaf, which has no such child.
+        "port" => &["port-index"],
         "gate-control-entry" | "stream-identity" | "sequence-generation" | "sequence-recovery" => &["index"],
         "filtering-entry" => &["database-id", "vids", "address"],
         "vlan-registration-entry" => &["database-id", "vids"],
@@ -76,4 +97,16 @@ pub(crate) fn keys_of(node: &str) -> &'static [&'static str] {
 
 pub(crate) fn is_leaf_list(node: &str) -> bool {
     matches!(node, "input-port" | "output-port" | "egress-port" | "stream" | "port")
+}
+
+pub(crate) fn is_identity(leaf: &str) -> bool {
+    matches!(leaf, "type" | "bridge-type" | "operation-name")
+}
+
+/// Whether a leaf refers to an interface by its name.
+pub(crate) fn is_interface_reference(leaf: &str) -> bool {
+    matches!(
+        leaf,
+        "input-port" | "output-port" | "port" | "underlying-interface" | "ingress-port" | "egress-port"
+    )
 }

@@ -127,6 +127,10 @@ impl<'a> Node<'a> {
         self.number(0..=u32::MAX)
     }
 
+    pub(crate) fn uint64(&self) -> Read<u64> {
+        self.number(0..=u64::MAX)
+    }
+
     pub(crate) fn boolean(&self) -> Read<bool> {
         self.parse("true or false")
     }

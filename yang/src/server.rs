@@ -1,22 +1,23 @@
 //! The agent's NETCONF server: connections, sessions and their limits.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
 use prometheus_client::registry::Registry;
 use takt_model::InputError;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, oneshot};
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::timeout;
 
-use crate::datastore::{Datastore, off_thread};
+use crate::configuration::{parse_document, read_document};
+use crate::datastore::{Datastore, NO_SESSION, off_thread};
 use crate::fault::{Fault, Tag};
 use crate::netconf::framing::FramingError;
 use crate::netconf::hello::{self, Hello};
-use crate::netconf::request::{self, Request};
+use crate::netconf::request::{self, Request, Source, Store};
 use crate::schema::Schema;
 use crate::ssh::{Acceptor, Transport, TransportError};
 use crate::xml::Element;
@@ -28,6 +29,8 @@ const MOST_CONNECTIONS: usize = 64;
 /// For the SSH login, and again for the `<hello>`.
 const LOGIN_TIME: Duration = Duration::from_secs(10);
 const SEND_TIME: Duration = Duration::from_secs(60);
+/// It takes less time to read than to hand to another thread.
+const SMALL_MESSAGE: usize = 32 << 10;
 const PAUSE_AFTER_ACCEPT_ERROR: Duration = Duration::from_millis(100);
 
 #[derive(Debug, Clone)]
@@ -71,6 +74,14 @@ impl<B: Backend> AgentServer<B> {
 
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// Makes a file of XML or RFC 7951 JSON the running configuration. An error changes nothing.
+    pub async fn load(&self, file: &Path) -> Result<(), InputError> {
+        let config = parse_document(&read_document(file)?).map_err(|error| error.in_file(file))?;
+        let copy = Request::CopyConfig { target: Store::Running, source: Source::Config(config) };
+        let outcome = self.datastore.execute(copy, NO_SESSION).await;
+        outcome.map(drop).map_err(|fault| InputError::from(fault).in_file(file))
     }
 
     /// Forgets the running configuration, as a restart would. The back end is not told.
@@ -133,15 +144,22 @@ impl<B: Backend> Service<B> {
         let Ok(place) = self.sessions.try_acquire() else { return self.reject(peer, "too many sessions") };
         self.datastore.counters.sessions.inc();
         tracing::info!(%peer, session, "NETCONF session opened");
-        match self.converse(&mut transport, session).await {
+        let killed = self.datastore.open(session).await;
+        match self.converse(&mut transport, session, killed).await {
             Ok(()) => tracing::info!(session, "NETCONF session closed"),
             Err(cause) => tracing::info!(session, %cause, "NETCONF session ended"),
         }
+        self.datastore.close(session).await;
         drop(place);
         transport.close().await;
     }
 
-    async fn converse(&self, transport: &mut Transport, session: u32) -> Result<(), TransportError> {
+    async fn converse(
+        &self,
+        transport: &mut Transport,
+        session: u32,
+        mut killed: oneshot::Receiver<()>,
+    ) -> Result<(), TransportError> {
         send(transport, &hello::from_server(session)).await?;
         let message = timeout(LOGIN_TIME, self.receive(transport, session)).await??;
         let hello = Hello::parse(&message).and_then(|hello| match hello.session {
@@ -155,8 +173,14 @@ impl<B: Backend> Service<B> {
             }
         }
         loop {
-            let message = self.receive(transport, session).await?;
-            let parsed = off_thread(move || request::parse(&message)).await;
+            let message = tokio::select! {
+                message = self.receive(transport, session) => message?,
+                _ = &mut killed => return Ok(()),
+            };
+            let parsed = match message.len() {
+                ..SMALL_MESSAGE => Ok(request::parse(&message)),
+                _ => off_thread(move || request::parse(&message)).await,
+            };
             let (reply, request) = parsed.unwrap_or_else(|fault| (Element::new("rpc-reply"), Err(fault)));
             let closing = matches!(request, Ok(Request::CloseSession));
             let outcome = async { self.datastore.execute(request?, session).await }.await;

@@ -5,6 +5,8 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use takt_model::{GateList, MacAddress, PortName, UdpFlow};
 
+use crate::{Clock, Filter};
+
 /// One device's tables. Each list is sorted by its leading fields.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -13,6 +15,9 @@ pub struct Tables {
     pub vlans: Vec<Vlan>,
     pub forwarding: Vec<Forwarding>,
     pub streams: Vec<StreamFunctions>,
+    /// If absent, the device's clock is left as it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<Clock>,
 }
 
 impl Tables {
@@ -36,6 +41,7 @@ impl Tables {
             .chain(members)
             .chain(forwarding)
             .chain(self.streams.iter().flat_map(StreamFunctions::ports))
+            .chain(self.clock.iter().flat_map(|clock| clock.ports.keys()))
             .collect()
     }
 
@@ -90,7 +96,7 @@ impl Forwarding {
     }
 }
 
-/// The 802.1CB functions that a device applies to one stream.
+/// The 802.1CB and 802.1Qci functions that a device applies to one stream.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StreamFunctions {
@@ -98,6 +104,8 @@ pub struct StreamFunctions {
     pub dest_mac: MacAddress,
     /// Ingress ports that recognise the stream by `vid` and `dest_mac`.
     pub identify: BTreeSet<PortName>,
+    /// At the talker's own station, in place of `identify`: the ports by which the stream leaves.
+    pub send: BTreeSet<PortName>,
     pub tag: Vec<Tagging>,
     pub restore: Vec<Restoration>,
     /// Whether this device gives the frames their sequence numbers.
@@ -107,6 +115,7 @@ pub struct StreamFunctions {
     /// Egress ports that add an R-TAG.
     pub encode: BTreeSet<PortName>,
     pub recover: Vec<Recovery>,
+    pub filter: Option<Filter>,
 }
 
 impl StreamFunctions {
@@ -116,24 +125,26 @@ impl StreamFunctions {
             vid,
             dest_mac,
             identify: BTreeSet::new(),
+            send: BTreeSet::new(),
             tag: Vec::new(),
             restore: Vec::new(),
             generate: false,
             decode: BTreeSet::new(),
             encode: BTreeSet::new(),
             recover: Vec::new(),
+            filter: None,
         }
     }
 
     fn ports(&self) -> impl Iterator<Item = &PortName> {
-        (self.identify.iter().chain(&self.decode).chain(&self.encode))
+        (self.identify.iter().chain(&self.send).chain(&self.decode).chain(&self.encode))
             .chain(self.tag.iter().map(|tagging| &tagging.port))
             .chain(self.restore.iter().map(|restoration| &restoration.port))
             .chain(self.recover.iter().map(|recovery| &recovery.port))
     }
 }
 
-/// An ingress port that gives untagged UDP frames the stream's VLAN, priority and address.
+/// A bridge's ingress port, or a station's own, that gives untagged UDP frames the stream's VLAN, priority and address.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Tagging {

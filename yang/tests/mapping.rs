@@ -5,9 +5,11 @@ mod example;
 use std::collections::BTreeSet;
 use std::process::Command;
 
-use example::{CROSSING, Example, MULTICAST, REDUNDANT, UNICAST, address, figure_of_eight, ring};
+use example::{CROSSING, Example, MULTICAST, REDUNDANT, UNICAST, address, figure_of_eight, from_xml, ring};
 use takt_model::{GateEntry, MacAddress, Nanos, PortName};
-use takt_yang::{Configuration, Recovery, Restoration, StreamFunctions, Tagging};
+use takt_yang::{
+    ClockRole, Configuration, Filter, Meter, Recovery, Restoration, StreamFunctions, StreamGate, Tagging,
+};
 
 fn port(name: &str) -> PortName {
     name.parse().unwrap()
@@ -48,8 +50,75 @@ fn the_first_bridge_tags_and_replicates_and_the_last_eliminates_and_restores() {
     (last.identify, last.decode) = (ports("SW1:1 SW1:2"), ports("SW1:1 SW1:2"));
     last.recover = vec![Recovery::new(port("SW1:3"), 32, 2)];
     last.restore = vec![Restoration::new(port("SW1:3"), MacAddress([2, 0, 0, 0, 0, 0x0a]))];
+    // 100 bytes in 500 µs, and room for a release that is one and a half periods early.
+    first.filter = Some(Filter::new(6, 78, Some(Meter::new(1_600_000, 250)), None));
+    (middle.filter, last.filter) = [Some(Filter::new(6, 84, None, None)); 2].into();
     for (name, expected) in [("SW2", first), ("SW3", middle), ("SW1", last)] {
         assert_eq!(example.configuration().devices()[name].streams, [expected]);
+    }
+}
+
+#[test]
+fn a_talker_is_policed_at_its_station_and_gated_at_a_bridge_that_can() {
+    let mut example =
+        Example::new(ring(), &[UNICAST]).untagged("192.0.2.14:0", "192.0.2.10:7411").timed("CCU");
+    let filter_at =
+        |example: &Example, node: &str| example.of_all_nodes().devices()[node].streams[0].filter.unwrap();
+    let station = &example.of_all_nodes().into_devices()["Cam1"].streams[0];
+    assert_eq!((&station.send, station.tag.len(), station.identify.len()), (&ports("Cam1:1"), 1, 0));
+    assert_eq!(filter_at(&example, "Cam1").meter, Some(Meter::new(1_600_000, 150)));
+    assert_eq!(filter_at(&example, "SW3").gate, None);
+
+    // The second of five windows in a period is the first to end after the offset.
+    example.network.nodes.iter_mut().for_each(|node| node.profile = takt_model::Profile::Generic);
+    example.plan.reservations[0].every_ns = Nanos(100_000);
+    let takt_model::Outcome::Admitted(schedule) = &mut example.plan.streams[0].outcome else { panic!() };
+    schedule.offset_ns = Nanos(2_000);
+    let gate = StreamGate::new(Nanos(100_000 + 25 - 500), 500_000, 2_000 + 2 * 500, 78);
+    assert_eq!(filter_at(&example, "SW3"), Filter::new(6, 78, Some(Meter::new(1_600_000, 101)), Some(gate)));
+}
+
+#[test]
+fn time_spreads_from_the_grandmaster_as_a_tree() {
+    let mut example = Example::new(ring(), &[]).timed("CCU");
+    let ports_in = |example: &Example, role| -> BTreeSet<_> {
+        let clocks = example
+            .of_all_nodes()
+            .into_devices()
+            .into_values()
+            .flat_map(|tables| tables.clock.unwrap().ports);
+        clocks.filter(|(_, found)| *found == role).map(|(port, _)| port).collect()
+    };
+    assert_eq!(
+        ports_in(&example, ClockRole::Receiver),
+        ports("SW1:3 SW2:1 SW3:1 SW4:2 ZCU1:1 ZCU2:1 ZCU3:1 Cam1:1 Cam2:1")
+    );
+    assert_eq!(ports_in(&example, ClockRole::Passive), ports("SW3:2"));
+    example.network.links[0].down = true;
+    assert!(ports_in(&example, ClockRole::Receiver).is_superset(&ports("SW2:2 SW3:2")));
+    assert_eq!(ports_in(&example, ClockRole::Passive), ports("SW1:1 SW2:1"));
+}
+
+#[test]
+fn json_that_breaks_rfc_7951_is_refused_with_its_place() {
+    let wrapped = |entry: &str| format!(r#"{{"ietf-interfaces:interfaces": {{"interface": {entry}}}}}"#);
+    for (text, fault) in [
+        (r#"{"interfaces": {}}"#.to_owned(), "/: interfaces needs its module's name"),
+        (r#"{"other:interfaces": {}}"#.to_owned(), "the module other is not supported"),
+        (wrapped(r#"{"name": "a"}"#), "if:interface: a list is an array"),
+        (
+            wrapped(r#"[{"enabled": "true", "name": "a"}]"#),
+            "[if:name='a']/if:enabled: expected true or false",
+        ),
+        (wrapped(r#"[{"name": "a", "name": "a"}]"#), "this name is given twice"),
+        (wrapped(r#"[{"name": "\u0000"}]"#), "control characters"),
+        (wrapped(&format!("[{}{{}}{}]", r#"{"a":"#.repeat(40), "}".repeat(40))), "more than 32 levels"),
+        (wrapped("[,]"), "line 1"),
+        (" ".to_owned(), "the document is empty"),
+        ("<!DOCTYPE a [<!ENTITY b 'c'>]><config>&b;</config>".to_owned(), "document type declaration"),
+    ] {
+        let error = from_xml(&text).unwrap_err().to_string();
+        assert!(error.contains(fault), "{text}: {error}");
     }
 }
 
@@ -62,8 +131,8 @@ fn members_that_cross_in_a_bridge_stay_apart() {
 
 #[test]
 fn every_example_survives_the_round_trip() {
-    for configuration in example::all().iter().map(Example::configuration) {
-        assert_eq!(Configuration::from_xml(&configuration.to_xml()), Ok(configuration));
+    for configuration in example::all().iter().map(Example::of_all_nodes) {
+        assert_eq!(from_xml(&configuration.to_xml()), Ok(configuration));
     }
 }
 
@@ -79,11 +148,11 @@ fn awkward_names_and_long_times_survive_the_round_trip() {
     }
     let configuration = example.configuration();
     assert_eq!(configuration.devices()[&name].gate_lists[0].entries.len(), 3);
-    assert_eq!(Configuration::from_xml(&configuration.to_xml()), Ok(configuration));
+    assert_eq!(from_xml(&configuration.to_xml()), Ok(configuration));
 }
 
 #[test]
-fn yanglint_accepts_the_generated_data() {
+fn yanglint_accepts_the_generated_data_and_its_json_means_the_same() {
     let Some(modules) = example::shared("modules") else { return };
     let published = std::fs::read_dir(&modules).unwrap().map(|entry| entry.unwrap().path());
     let mut schemas: Vec<_> =
@@ -94,12 +163,21 @@ fn yanglint_accepts_the_generated_data() {
     let lint = |xml: &str| {
         std::fs::write(&data, xml).unwrap();
         let mut command = Command::new("yanglint");
-        command.args(["--type", "config", "--path"]).arg(&modules).args(&schemas).arg(data.path());
+        command
+            .args(["--type", "config", "--format", "json", "--path"])
+            .arg(&modules)
+            .args(&schemas)
+            .arg(data.path());
         let output = command.output().expect("yanglint, of the package libyang2-tools");
-        output.status.success().then_some(()).ok_or(String::from_utf8_lossy(&output.stderr).into_owned())
+        output
+            .status
+            .success()
+            .then_some(output.stdout)
+            .ok_or(String::from_utf8_lossy(&output.stderr).into_owned())
     };
     for example in example::all() {
-        assert_eq!(lint(&example.configuration().to_xml()), Ok(()));
+        let json = lint(&example.of_all_nodes().to_xml()).unwrap();
+        assert_eq!(Configuration::parse(&json, None), Ok((example.of_all_nodes(), Vec::new())));
     }
     assert!(lint(&everything().to_xml().replace("<input-port>SW", "<input-port>X")).is_err());
 }
@@ -131,14 +209,15 @@ fn a_fault_is_named_with_its_place() {
         ("yang:ieee802-dot1cb-frer", "yang:other", "/frer", "must be in the namespace"),
         ("</interfaces>", "", "/", "not closed"),
     ] {
-        let error = Configuration::from_xml(&xml.replacen(from, to, 1)).unwrap_err();
+        let error = from_xml(&xml.replacen(from, to, 1)).unwrap_err();
         assert!(error.place.contains(place) && error.cause.contains(cause), "{to}: {error}");
     }
 }
 
 #[test]
 fn damaged_data_is_refused_or_survives_a_round_trip_of_its_own() {
-    let xml = Example::new(figure_of_eight(), &[CROSSING]).untagged("192.0.2.11:0", "192.0.2.10:7411");
+    let xml =
+        Example::new(figure_of_eight(), &[CROSSING]).untagged("192.0.2.11:0", "192.0.2.10:7411").timed("T");
     let xml = xml.configuration().to_xml();
     let pieces: Vec<_> = xml.split_inclusive('>').collect();
     let leaves: Vec<_> = (1..pieces.len()).filter(|&i| !pieces[i].starts_with('<')).collect();
@@ -155,9 +234,9 @@ fn damaged_data_is_refused_or_survives_a_round_trip_of_its_own() {
             1 => damaged[at] = &twice,
             _ => damaged[at] = &other,
         }
-        match Configuration::from_xml(&damaged.concat()) {
+        match from_xml(&damaged.concat()) {
             Ok(read) => {
-                assert_eq!(Configuration::from_xml(&read.to_xml()), Ok(read), "{other} for {}", pieces[at]);
+                assert_eq!(from_xml(&read.to_xml()), Ok(read), "{other} for {}", pieces[at]);
                 accepted += 1;
             }
             Err(_) => refused += 1,

@@ -5,13 +5,14 @@ use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand};
 use prometheus_client::registry::Registry;
-use takt_agent::{Agent, Switch};
+use takt_agent::{Agent, LinuxOptions, LinuxPort, Switch, SwitchKeys};
 use takt_model::{InputError, Scenario};
-use takt_yang::{PrivateKey, PublicKey, ServerOptions};
+use takt_yang::{Configuration, PrivateKey, PublicKey, ServerOptions};
+use tokio::signal::unix::{SignalKind, signal};
 
-/// A NETCONF server that configures TSN switches with 0xF123 frames
+/// A NETCONF server that configures this host's ports, or TSN switches with 0xF123 frames
 #[derive(Parser)]
 #[command(
     name = "takt-agent",
@@ -30,19 +31,31 @@ struct Arguments {
 enum Command {
     /// Makes an SSH key at FILE and FILE.pub, unless there is one, and prints the public half
     Keygen { file: PathBuf },
+    /// Makes a new FILE with a 0xF123 key for each switch
+    SwitchKeys {
+        file: PathBuf,
+        #[arg(long, value_name = "ID", required = true, value_delimiter = ',')]
+        device_id: Vec<u16>,
+    },
+    /// Prints the tc and bridge commands that do what a file of YANG data says, and changes nothing
+    DryRun {
+        /// XML or RFC 7951 JSON
+        file: PathBuf,
+        /// The device to show [default: the only one]
+        #[arg(long, value_name = "NAME")]
+        node: Option<String>,
+        /// The interface of a port, where it has another name
+        #[arg(long, value_name = "NAME[=INTERFACE]")]
+        port: Vec<LinuxPort>,
+        /// Shows the commands for hardware offload
+        #[arg(long)]
+        offload: bool,
+    },
 }
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("devices").required(true).args(["node", "switch", "scenario"])))]
 struct Serve {
-    /// The interface that leads to the switches
-    #[arg(long, value_name = "NAME")]
-    interface: String,
-    /// A switch and its device ID; repeat it for each switch
-    #[arg(long, value_name = "NAME=ID", required_unless_present = "scenario")]
-    switch: Vec<Switch>,
-    /// Serves every bridge of this scenario, with device IDs from 1 in the order of its nodes
-    #[arg(long, value_name = "FILE", conflicts_with = "switch")]
-    scenario: Option<PathBuf>,
     /// Where the NETCONF server listens
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8300")]
     listen: SocketAddr,
@@ -52,12 +65,56 @@ struct Serve {
     /// The public keys that may log in, one on each line
     #[arg(long, value_name = "FILE")]
     authorized_keys: PathBuf,
+    /// YANG data in XML or RFC 7951 JSON, loaded at the start and on SIGHUP
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
     /// A folder with the published IEEE and IETF modules, to validate against as well
     #[arg(long, value_name = "DIR")]
     yang_dir: Option<PathBuf>,
     /// Serves /healthz and /metrics over HTTP here
     #[arg(long, value_name = "ADDR")]
     metrics: Option<SocketAddr>,
+
+    /// The name of this host in the network
+    #[arg(long, value_name = "NAME", requires = "port", help_heading = "Linux")]
+    node: Option<String>,
+    /// A port to configure, and the speed to pace it at; repeat it for each
+    #[arg(long, value_name = "NAME[=INTERFACE][@MBPS]", requires = "node", help_heading = "Linux")]
+    port: Vec<LinuxPort>,
+    /// Has the hardware run the gate lists, where the driver can
+    #[arg(long, requires = "node", help_heading = "Linux")]
+    offload: bool,
+    /// Reports the neighbours that lldpd knows
+    #[arg(long, value_name = "SOCKET", num_args = 0..=1, default_missing_value = "/run/lldpd.socket", requires = "node", help_heading = "Linux")]
+    lldp: Option<PathBuf>,
+    /// Writes the 802.1AS settings here, for ptp4l
+    #[arg(long, value_name = "FILE", requires = "node", help_heading = "Linux")]
+    ptp4l: Option<PathBuf>,
+
+    /// The interface that leads to the switches
+    #[arg(
+        long,
+        value_name = "NAME",
+        required_unless_present = "node",
+        conflicts_with = "node",
+        help_heading = "0xF123"
+    )]
+    interface: Option<String>,
+    /// A switch and its device ID; repeat it for each switch
+    #[arg(long, value_name = "NAME=ID", help_heading = "0xF123")]
+    switch: Vec<Switch>,
+    /// Serves every bridge of this scenario, with device IDs from 1 in the order of its nodes
+    #[arg(long, value_name = "FILE", help_heading = "0xF123")]
+    scenario: Option<PathBuf>,
+    /// The key of each switch, by its device ID
+    #[arg(
+        long,
+        value_name = "FILE",
+        required_unless_present = "node",
+        conflicts_with = "node",
+        help_heading = "0xF123"
+    )]
+    switch_keys: Option<PathBuf>,
 }
 
 #[tokio::main]
@@ -68,11 +125,33 @@ async fn main() -> ExitCode {
             (Some(Command::Keygen { file }), _) => {
                 Ok(writeln!(std::io::stdout(), "{}", PrivateKey::load_or_create(&file)?.public_key())?)
             }
+            (Some(Command::SwitchKeys { file, device_id }), _) => {
+                Ok(SwitchKeys::generate(device_id)?.write_new(&file)?)
+            }
+            (Some(Command::DryRun { file, node, port, offload }), _) => dry_run(&file, node, port, offload),
             (None, Some(arguments)) => serve(arguments).await,
-            (None, None) => Err(InputError::new("--interface", "it is missing").into()),
+            (None, None) => Err(InputError::new("--host-key", "it is missing").into()),
         }
     })
     .await
+}
+
+fn dry_run(file: &Path, node: Option<String>, ports: Vec<LinuxPort>, offload: bool) -> anyhow::Result<()> {
+    let (configuration, warnings) = Configuration::read_file(file, node.as_deref())?;
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let mut devices = configuration.into_devices();
+    let (name, tables) = match node {
+        Some(node) => devices
+            .remove_entry(&node)
+            .ok_or_else(|| InputError::new("--node", "the file has no such device"))?,
+        None if devices.len() > 1 => {
+            return Err(InputError::new("--node", "the file has several devices; name one").into());
+        }
+        None => devices.pop_first().unwrap_or_default(),
+    };
+    let mut options = LinuxOptions::new(name, ports);
+    options.offload = offload;
+    Ok(write!(std::io::stdout(), "{}", takt_agent::dry_run(&tables, &options)?)?)
 }
 
 async fn serve(arguments: Serve) -> anyhow::Result<()> {
@@ -81,11 +160,35 @@ async fn serve(arguments: Serve) -> anyhow::Result<()> {
     let host_key = PrivateKey::load_or_create(&arguments.host_key)?;
     let mut options = ServerOptions::new(arguments.listen, host_key, authorized);
     options.yang_dir = arguments.yang_dir;
-    let agent = Agent::start(options, &arguments.interface, &switches).await?;
-    tracing::info!(listen = %agent.address(), switches = switches.len(), "the agent is ready");
+    let agent = match arguments.interface.zip(arguments.switch_keys) {
+        Some((interface, keys)) => {
+            Agent::start(options, &interface, &switches, &SwitchKeys::read(&keys)?).await?
+        }
+        None => {
+            let mut linux = LinuxOptions::new(arguments.node.unwrap_or_default(), arguments.port);
+            (linux.offload, linux.lldp_socket, linux.ptp4l_file) =
+                (arguments.offload, arguments.lldp, arguments.ptp4l);
+            Agent::start_linux(options, linux).await?
+        }
+    };
+    let mut hang_ups = signal(SignalKind::hangup())?;
+    if let Some(file) = &arguments.config {
+        agent.load(file).await?;
+    }
+    tracing::info!(listen = %agent.address(), "the agent is ready");
     let mut metrics = Registry::default();
     agent.register_metrics(&mut metrics);
-    daemon::serve_metrics(arguments.metrics, metrics).await
+    let reload = async {
+        while hang_ups.recv().await.is_some() {
+            let Some(file) = &arguments.config else { continue };
+            match agent.load(file).await {
+                Ok(()) => tracing::info!(file = %file.display(), "loaded the configuration"),
+                Err(error) => tracing::error!("kept the configuration as it was: {error}"),
+            }
+        }
+        Ok(())
+    };
+    tokio::try_join!(daemon::serve_metrics(arguments.metrics, metrics), reload).map(drop)
 }
 
 fn bridges_of(file: &Path) -> Result<Vec<Switch>, InputError> {

@@ -1,11 +1,12 @@
 mod daemon;
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use prometheus_client::registry::Registry;
-use takt_agent::Emulator;
+use takt_agent::{Emulator, SwitchKeys};
 use takt_model::Profile;
 
 /// Emulates the configuration side of SJA1110 switches: it answers 0xF123 frames, and forwards nothing
@@ -18,6 +19,9 @@ struct Arguments {
     /// The device ID to answer to; each further one is another switch
     #[arg(long, value_name = "ID", required = true, value_delimiter = ',')]
     device_id: Vec<u16>,
+    /// The key of each switch, by its device ID
+    #[arg(long, value_name = "FILE")]
+    switch_keys: PathBuf,
     /// Whose limits to enforce
     #[arg(long, default_value = "sja1110")]
     profile: Limits,
@@ -42,7 +46,8 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         Limits::Sja1110 => Profile::Sja1110,
         Limits::Generic => Profile::Generic,
     };
-    let emulator = Emulator::start(&arguments.interface, &arguments.device_id, profile).await?;
+    let keys = SwitchKeys::read(&arguments.switch_keys)?;
+    let emulator = Emulator::start(&arguments.interface, &arguments.device_id, &keys, profile).await?;
     tracing::info!(device_ids = ?arguments.device_id, "the switch is ready");
     let mut metrics = Registry::default();
     emulator.register_metrics(&mut metrics);

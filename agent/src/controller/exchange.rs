@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use super::Counters;
-use crate::f123::{Frame, Operation, Status, TsnType};
+use crate::f123::{Frame, TsnType};
 
 /// Small enough for the receive buffer of a switch's microcontroller.
 const WINDOW: usize = 16;
@@ -24,22 +24,15 @@ pub(super) struct Exchange {
 }
 
 impl Exchange {
-    pub(super) fn new(
-        (device, sequence): (u16, u32),
-        operation: Operation,
-        parts: Vec<(TsnType, Vec<u8>)>,
-        silent: bool,
-    ) -> Self {
-        let (count, status) = (parts.len() as u16, Status::Request);
+    /// The frames have the header of `head`, but for their type, index and count.
+    pub(super) fn new(head: &Frame, parts: Vec<(TsnType, Vec<u8>)>, silent: bool) -> Self {
+        let count = parts.len() as u16;
         let requests = parts.into_iter().zip(0..count).map(|((tsn_type, payload), index)| Frame {
-            operation,
             tsn_type,
-            status,
-            device,
-            sequence,
             index,
             count,
             payload,
+            ..*head
         });
         Self {
             requests: requests.collect(),

@@ -8,17 +8,18 @@ mod simulation;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
 use takt_model::{DeviceStatus, InputError, MacAddress};
-use takt_yang::{ReadBack, Tables};
+use takt_yang::{ChangeTime, DeviceFacts, ReadBack, Tables};
 
 use self::peer::Peer;
-use crate::Switch;
+use crate::error::refusal;
 use crate::f123::{self, Frame, Operation, Status};
 use crate::link::count_malformed;
+use crate::{Switch, SwitchKeys};
 
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
@@ -36,13 +37,21 @@ impl Counters {
         [
             ("f123_frames_sent", "0xF123 frames sent", &self.sent),
             ("f123_retries", "Frames sent again for want of a reply", &self.retries),
-            ("f123_malformed_frames", "0xF123 frames that could not be read", &self.malformed),
-            ("f123_writes", "Writes that a switch confirmed", &self.writes),
+            ("f123_malformed_frames", "0xF123 frames that could not be read or trusted", &self.malformed),
+            ("f123_writes", "Writes that a switch committed", &self.writes),
             ("f123_refusals", "Writes that a switch refused", &self.refusals),
             ("f123_silences", "Times that a switch stopped answering", &self.silences),
             ("f123_lost_tables", "Times that a switch was found to have lost its tables", &self.losses),
         ]
     }
+}
+
+/// What sets one run of the agent apart from the others.
+#[derive(Clone, Copy)]
+pub(crate) struct Life {
+    /// The last one used. Starting from the time puts it above those of frames that an attacker has held back.
+    pub sequence: u64,
+    pub challenge: u64,
 }
 
 pub(crate) struct Controller {
@@ -59,39 +68,72 @@ impl Controller {
         Self { address, peers: BTreeMap::new(), counters, last_write: None, switch_time: Duration::ZERO }
     }
 
-    /// Starts afresh. `sequence` should be random, so that no write passes for one of an earlier run.
-    pub(crate) fn serve(&mut self, now: Instant, switches: &[Switch], sequence: u32) {
-        let peer = |switch: &Switch| Peer::new(switch.clone(), sequence, self.counters.clone(), now);
-        self.peers = switches.iter().map(|switch| (switch.id, peer(switch))).collect();
+    /// Starts afresh.
+    pub(crate) fn serve(
+        &mut self,
+        now: Instant,
+        switches: &[Switch],
+        keys: &SwitchKeys,
+        life: Life,
+    ) -> Result<(), InputError> {
+        let peer = |switch: &Switch| {
+            Ok((switch.id, Peer::new(switch.clone(), keys.of(switch.id)?, life, self.counters.clone(), now)))
+        };
+        self.peers = switches.iter().map(peer).collect::<Result<_, InputError>>()?;
+        Ok(())
     }
 
-    /// A switch that `devices` leaves out is given empty tables. An error changes nothing.
-    pub(crate) fn configure(&mut self, devices: &BTreeMap<String, Tables>) -> Result<(), InputError> {
+    /// Has the `required` switches stage their tables. One that `devices` leaves out gets empty ones.
+    pub(crate) fn propose(
+        &mut self,
+        devices: &BTreeMap<String, Tables>,
+        required: &BTreeSet<String>,
+    ) -> Result<(), DeviceStatus> {
         let served: HashSet<_> = self.peers.values().map(|peer| &peer.switch.name).collect();
         if let Some(name) = devices.keys().find(|name| !served.contains(name)) {
-            return Err(InputError::new(name, "the agent serves no such switch"));
+            return Err(refusal(name, "the agent serves no such switch"));
         }
         let empty = Tables::default();
-        let image =
-            |Peer { switch, .. }: &Peer| f123::encode(devices.get(&switch.name).unwrap_or(&empty), switch);
+        let image = |Peer { switch, .. }: &Peer| {
+            f123::encode(devices.get(&switch.name).unwrap_or(&empty), switch)
+                .map_err(|error| refusal(&switch.name, error))
+        };
         let images: Vec<_> = self.peers.values().map(image).collect::<Result<_, _>>()?;
-        self.peers.values_mut().zip(images).for_each(|(peer, image)| peer.configure(image));
+        for (peer, image) in self.peers.values_mut().zip(images) {
+            peer.propose(image, required.contains(&peer.switch.name));
+        }
         (self.last_write, self.switch_time) = (None, Duration::ZERO);
         Ok(())
     }
 
-    /// Whether a switch has yet to answer a write, and is not given up on.
+    /// Whether a switch has yet to answer a proposal, and is not given up on.
+    pub(crate) fn is_offering(&self) -> bool {
+        self.peers.values().any(Peer::is_offering)
+    }
+
+    pub(crate) fn obstacles(&self) -> Vec<DeviceStatus> {
+        self.peers.values().filter_map(Peer::obstacle).collect()
+    }
+
+    /// Makes the last proposal what each switch is brought to.
+    pub(crate) fn commit(&mut self, at: ChangeTime) {
+        self.peers.values_mut().for_each(|peer| peer.commit(at));
+        (self.last_write, self.switch_time) = (None, Duration::ZERO);
+    }
+
+    /// Whether a switch has yet to confirm the last commit, and is not given up on.
     pub(crate) fn is_writing(&self) -> bool {
         self.peers.values().any(Peer::is_writing)
     }
 
-    /// Since [`Self::configure`]: the wait for the last reply to a write, from the last frame before it.
+    /// Since the last proposal or commit: the wait for the last reply to it, from the last frame before that.
     pub(crate) fn switch_time(&self) -> Duration {
         self.switch_time
     }
 
-    pub(crate) fn start_read(&mut self) {
-        self.peers.values_mut().for_each(Peer::start_read);
+    /// Asks each switch for its summary, and if `whole` for its tables too.
+    pub(crate) fn start_read(&mut self, whole: bool) {
+        self.peers.values_mut().for_each(|peer| peer.start_read(whole));
     }
 
     pub(crate) fn is_reading(&self) -> bool {
@@ -107,19 +149,19 @@ impl Controller {
         read.collect()
     }
 
-    pub(crate) fn devices(&self) -> Vec<DeviceStatus> {
-        self.peers.values().map(Peer::status).collect()
+    pub(crate) fn devices(&self) -> Vec<DeviceFacts> {
+        self.peers.values().map(Peer::facts).collect()
     }
 
     /// Takes a 0xF123 frame.
     pub(crate) fn handle(&mut self, now: Instant, ethernet: &[u8]) {
-        let (source, frame) = match Frame::parse(ethernet) {
-            Ok(parsed) => parsed,
-            Err(cause) => return count_malformed(&self.counters.malformed, &cause),
-        };
-        if frame.status != Status::Request
-            && self.peers.get_mut(&frame.device).is_some_and(|peer| peer.handle(now, source, &frame))
-            && frame.operation == Operation::Write
+        let malformed = |cause| count_malformed(&self.counters.malformed, &cause);
+        if let Some(peer) =
+            f123::claimed_device(ethernet).map_err(malformed).ok().and_then(|id| self.peers.get_mut(&id))
+            && let Ok((source, frame)) = Frame::parse(ethernet, &peer.key).map_err(malformed)
+            && frame.status != Status::Request
+            && peer.handle(now, source, &frame)
+            && frame.operation != Operation::Read
             && let Some(sent) = self.last_write
         {
             self.switch_time = now.saturating_duration_since(sent);
@@ -129,16 +171,13 @@ impl Controller {
     /// The frames to send. Call it after any other change, and at the [deadline](Self::deadline).
     #[must_use]
     pub(crate) fn poll(&mut self, now: Instant) -> Vec<Vec<u8>> {
-        let mut out = Vec::new();
-        for peer in self.peers.values_mut() {
-            let (destination, frames) = peer.poll(now);
-            if frames.iter().any(|frame| frame.operation == Operation::Write) {
-                self.last_write = Some(now);
-            }
-            out.extend(frames.iter().map(|frame| frame.to_ethernet(self.address, destination)));
+        let (operations, frames): (Vec<_>, Vec<_>) =
+            self.peers.values_mut().flat_map(|peer| peer.poll(now, self.address)).unzip();
+        if operations.iter().any(|&operation| operation != Operation::Read) {
+            self.last_write = Some(now);
         }
-        self.counters.sent.inc_by(out.len() as u64);
-        out
+        self.counters.sent.inc_by(frames.len() as u64);
+        frames
     }
 
     pub(crate) fn deadline(&self) -> Option<Instant> {

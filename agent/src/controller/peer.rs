@@ -1,17 +1,19 @@
-//! Keeps one switch's tables equal to the wanted ones.
+//! Keeps one switch's tables equal to the wanted ones, and offers it new ones.
 
 use std::time::{Duration, Instant};
 
-use takt_model::{DeviceState, DeviceStatus, MacAddress};
+use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus, Profile};
+use takt_yang::{ChangeTime, DeviceFacts};
 
-use super::Counters;
 use super::exchange::Exchange;
+use super::{Counters, Life};
 use crate::Switch;
-use crate::f123::{FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, TsnType};
+use crate::f123::payload::{self, LinkState};
+use crate::f123::{FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType};
 use crate::link::count_malformed;
 
 const PROBE_EVERY: Duration = Duration::from_millis(250);
-/// Writes in a row that may come to nothing before the next probe.
+/// Writes and commits in a row that may come to nothing before the next probe.
 const ATTEMPTS: u8 = 4;
 const BROADCAST: MacAddress = MacAddress([0xff; 6]);
 const SILENT: &str = "the switch does not answer";
@@ -19,102 +21,208 @@ const SILENT: &str = "the switch does not answer";
 #[derive(Clone, Copy)]
 enum Purpose {
     Probe,
+    /// Of the proposed tables.
+    Offer(Summary),
+    /// Of the wanted ones.
     Write(Summary),
+    Commit(Summary),
     Read(Summary),
+}
+
+/// Tables, and how many more requests may fail to bring them there.
+struct Goal {
+    image: Image,
+    summary: Summary,
+    attempts_left: u8,
+    /// Why the switch has not taken them.
+    failure: Option<(DeviceState, String)>,
 }
 
 pub(super) struct Peer {
     pub switch: Switch,
-    /// Learnt from its replies.
+    pub key: SwitchKey,
+    /// Both are learnt from its replies.
     address: MacAddress,
+    boot: u64,
+    life: Life,
     counters: Counters,
-    sequence: u32,
     exchange: Option<(Purpose, Exchange)>,
     next_probe: Instant,
     silent: bool,
+    proposed: Option<Goal>,
     /// `None` until the agent is configured: a restarted agent leaves running tables alone.
-    wanted: Option<(Image, Summary)>,
-    /// What the switch last confirmed; `None` while a write may or may not have arrived.
+    wanted: Option<Goal>,
+    change_time: ChangeTime,
+    /// What the switch last confirmed; `None` while a commit may or may not have arrived.
     held: Option<Summary>,
-    /// A write is due while this is above zero.
-    attempts_left: u8,
-    refusal: Option<String>,
+    staged: Option<Summary>,
+    links: Vec<LinkState>,
+    probe_wanted: bool,
     read_wanted: bool,
     pub read: Option<Result<Image, String>>,
 }
 
 impl Peer {
-    pub(super) fn new(switch: Switch, sequence: u32, counters: Counters, now: Instant) -> Self {
+    pub(super) fn new(switch: Switch, key: SwitchKey, life: Life, counters: Counters, now: Instant) -> Self {
         Self {
             switch,
+            key,
             address: BROADCAST,
+            boot: 0,
+            life,
             counters,
-            sequence,
             exchange: None,
             next_probe: now,
             silent: false,
+            proposed: None,
             wanted: None,
+            change_time: ChangeTime::default(),
             held: None,
-            attempts_left: 0,
-            refusal: None,
+            staged: None,
+            links: Vec::new(),
+            probe_wanted: false,
             read_wanted: false,
             read: None,
         }
     }
 
-    pub(super) fn configure(&mut self, image: Image) {
-        if self.refusal.take().is_none() && self.wanted.as_ref().is_some_and(|(old, _)| *old == image) {
-            return;
-        }
-        let summary = image.summary();
-        self.wanted = Some((image, summary));
-        self.attempts_left = if self.held == Some(summary) { 0 } else { ATTEMPTS };
-        self.exchange = None;
+    /// If `is_required`, the switch is asked to stage the tables now.
+    pub(super) fn propose(&mut self, image: Image, is_required: bool) {
+        let summary = match &self.wanted {
+            Some(wanted) if wanted.image == image => wanted.summary,
+            _ => image.summary(),
+        };
+        let attempts_left = if is_required && self.held != Some(summary) { ATTEMPTS } else { 0 };
+        self.proposed = Some(Goal { image, summary, attempts_left, failure: None });
+        self.exchange.take_if(|(purpose, _)| attempts_left > 0 || matches!(purpose, Purpose::Offer(_)));
     }
 
-    pub(super) fn start_read(&mut self) {
-        (self.read_wanted, self.read) = (true, None);
-        // An answer that is on its way may be older than this request.
-        self.exchange.take_if(|(purpose, _)| !matches!(purpose, Purpose::Write(_)));
+    pub(super) fn is_offering(&self) -> bool {
+        self.proposed.as_ref().is_some_and(|goal| goal.attempts_left > 0)
+    }
+
+    /// Why the proposed tables cannot be committed.
+    pub(super) fn obstacle(&self) -> Option<DeviceStatus> {
+        let unfinished =
+            || (DeviceState::Unreachable, "the switch has not taken its tables in time".to_owned());
+        let (state, cause) =
+            self.proposed.as_ref()?.failure.clone().or_else(|| self.is_offering().then(unfinished))?;
+        Some(DeviceStatus::new(self.switch.name.clone(), state, Some(cause)))
+    }
+
+    pub(super) fn commit(&mut self, at: ChangeTime) {
+        let Some(goal) = self.proposed.take() else { return };
+        if self.wanted.as_ref().is_some_and(|old| old.summary == goal.summary && old.failure.is_none()) {
+            return;
+        }
+        let attempts_left = if self.held == Some(goal.summary) { 0 } else { ATTEMPTS };
+        (self.wanted, self.change_time, self.exchange) =
+            (Some(Goal { attempts_left, failure: None, ..goal }), at, None);
     }
 
     pub(super) fn is_writing(&self) -> bool {
-        self.attempts_left > 0
+        self.wanted.as_ref().is_some_and(|goal| goal.attempts_left > 0)
+    }
+
+    /// Asks for the summary, and if `whole` for the tables too. A silent switch is not waited for without need.
+    pub(super) fn start_read(&mut self, whole: bool) {
+        (self.probe_wanted, self.read_wanted, self.read) = (whole || !self.silent, whole, None);
+        // An answer that is on its way may be older than this request.
+        self.exchange.take_if(|(purpose, _)| {
+            self.probe_wanted && matches!(purpose, Purpose::Probe | Purpose::Read(_))
+        });
     }
 
     pub(super) fn is_reading(&self) -> bool {
-        self.read_wanted
+        self.probe_wanted || self.read_wanted
     }
 
-    pub(super) fn status(&self) -> DeviceStatus {
-        let (state, message) = match (&self.refusal, &self.wanted) {
+    pub(super) fn facts(&self) -> DeviceFacts {
+        let (state, message) = match &self.wanted {
             _ if self.silent => (DeviceState::Unreachable, Some(SILENT)),
-            (Some(cause), _) => (DeviceState::Refused, Some(cause.as_str())),
-            (_, None) => (DeviceState::Pending, Some("the agent has been given no configuration")),
-            (_, Some((_, wanted))) if self.held == Some(*wanted) => (DeviceState::Configured, None),
-            _ => (DeviceState::Pending, None),
+            None => (DeviceState::Pending, Some("the agent has been given no configuration")),
+            Some(Goal { failure: Some((state, cause)), .. }) => (*state, Some(cause.as_str())),
+            Some(goal) if self.held == Some(goal.summary) => (DeviceState::Configured, None),
+            Some(_) => (DeviceState::Pending, None),
         };
-        DeviceStatus::new(self.switch.name.clone(), state, message.map(str::to_owned))
+        let mut status = DeviceStatus::new(self.switch.name.clone(), state, message.map(str::to_owned));
+        // The chip resets its switching core to load a static configuration.
+        status.may_drop_at_change = self.switch.profile == Profile::Sja1110;
+        let mut facts = DeviceFacts::new(status, NodeKind::Bridge, self.switch.profile);
+        facts.ports.extend(
+            self.links
+                .iter()
+                .filter_map(|&(number, up)| Some(PortStatus::new(self.switch.port_at(number)?, up))),
+        );
+        facts
     }
 
     pub(super) fn deadline(&self) -> Instant {
         self.exchange.as_ref().and_then(|(_, exchange)| exchange.deadline()).unwrap_or(self.next_probe)
     }
 
-    /// Acts on the time, and returns the frames to send and where to.
-    pub(super) fn poll(&mut self, now: Instant) -> (MacAddress, Vec<&Frame>) {
+    /// Acts on the time. Returns the frames to send, each with its operation.
+    pub(super) fn poll(&mut self, now: Instant, source: MacAddress) -> Vec<(Operation, Vec<u8>)> {
         if self.exchange.take_if(|(_, exchange)| exchange.has_failed(now)).is_some() {
             self.give_up(now);
         }
-        if self.exchange.is_none() {
-            if self.is_writing() {
-                self.start_write();
-            } else if self.read_wanted || self.next_probe <= now {
-                self.start(Purpose::Probe, vec![(TsnType::Summary, vec![0; 4])]);
-            }
+        if self.exchange.is_none()
+            && let Some((purpose, parts)) = self.next_request(now)
+        {
+            self.start(purpose, parts);
         }
-        let frames = self.exchange.as_mut().map(|(_, exchange)| exchange.transmit(now, &self.counters));
-        (self.address, frames.unwrap_or_default())
+        let frames =
+            self.exchange.iter_mut().flat_map(|(_, exchange)| exchange.transmit(now, &self.counters));
+        frames.map(|frame| (frame.operation, frame.to_ethernet(source, self.address, &self.key))).collect()
+    }
+
+    fn next_request(&self, now: Instant) -> Option<(Purpose, Vec<(TsnType, Vec<u8>)>)> {
+        let due = |goal: &&Goal| goal.attempts_left > 0;
+        match (self.proposed.as_ref().filter(due), self.wanted.as_ref().filter(due)) {
+            (Some(goal), _) => Some((Purpose::Offer(goal.summary), self.fragments(goal))),
+            (_, Some(&Goal { summary, .. })) if self.staged == Some(summary) => Some((
+                Purpose::Commit(summary),
+                vec![(TsnType::Summary, payload::write_commit(summary, self.change_time))],
+            )),
+            (_, Some(goal)) => Some((Purpose::Write(goal.summary), self.fragments(goal))),
+            _ => (self.is_reading() || self.next_probe <= now)
+                .then(|| (Purpose::Probe, vec![(TsnType::Summary, vec![0; 4])])),
+        }
+    }
+
+    fn fragments(&self, Goal { image, summary, .. }: &Goal) -> Vec<(TsnType, Vec<u8>)> {
+        let changed = TsnType::TABLES
+            .into_iter()
+            .filter(|&table| self.held.is_none_or(|held| held[table] != summary[table]));
+        let pieces = changed
+            .flat_map(|table| image[table].chunks(FRAGMENT_BYTES).map(move |chunk| (table, chunk.to_vec())));
+        [(TsnType::Summary, summary.to_bytes())].into_iter().chain(pieces).collect()
+    }
+
+    fn start(&mut self, purpose: Purpose, parts: Vec<(TsnType, Vec<u8>)>) {
+        let operation = match purpose {
+            Purpose::Offer(_) | Purpose::Write(_) => Operation::Write,
+            Purpose::Commit(_) => Operation::Commit,
+            Purpose::Probe | Purpose::Read(_) => Operation::Read,
+        };
+        self.staged.take_if(|_| operation != Operation::Read);
+        self.held.take_if(|_| operation == Operation::Commit);
+        self.life.sequence = self.life.sequence.saturating_add(1);
+        let (Life { sequence, challenge }, device, boot) = (self.life, self.switch.id, self.boot);
+        let (tsn_type, status, payload) = (TsnType::Summary, Status::Request, Vec::new());
+        let head = Frame {
+            operation,
+            tsn_type,
+            status,
+            device,
+            index: 0,
+            count: 1,
+            boot,
+            sequence,
+            challenge,
+            payload,
+        };
+        self.exchange = Some((purpose, Exchange::new(&head, parts, self.silent)));
     }
 
     /// Returns whether the reply was awaited.
@@ -125,88 +233,87 @@ impl Peer {
         if std::mem::take(&mut self.silent) {
             tracing::info!(switch = self.switch.name, "the switch answers again");
         }
-        (self.address, self.next_probe) = (source, now + PROBE_EVERY);
-        let partial = if reply.operation == Operation::Write { Status::Stored } else { Status::Done };
-        match self.exchange.take_if(|(_, exchange)| reply.status != partial || exchange.is_complete()) {
-            Some((Purpose::Write(summary), _)) => self.end_write(summary, reply),
-            Some(_) if reply.status != Status::Done => self.end_read(Err(cause_of(reply))),
-            Some((Purpose::Probe, _)) => self.end_probe(reply),
-            Some((Purpose::Read(summary), exchange)) => self.end_read(assemble(summary, exchange)),
-            None => {}
+        (self.address, self.boot, self.next_probe) = (source, reply.boot, now + PROBE_EVERY);
+        let partial = if reply.operation == Operation::Read { Status::Done } else { Status::Stored };
+        let Some((purpose, exchange)) =
+            self.exchange.take_if(|(_, exchange)| reply.status != partial || exchange.is_complete())
+        else {
+            return true;
+        };
+        match (purpose, reply.status) {
+            (Purpose::Probe, Status::Done) => self.end_probe(reply),
+            (Purpose::Read(summary), Status::Done) => self.end_read(assemble(summary, exchange)),
+            (Purpose::Probe | Purpose::Read(_), _) => self.end_read(Err(cause_of(reply))),
+            (Purpose::Write(summary), Status::Done) => self.staged = Some(summary),
+            (Purpose::Offer(summary), Status::Done) => {
+                self.staged = Some(summary);
+                self.proposed.iter_mut().for_each(|goal| goal.attempts_left = 0);
+            }
+            (Purpose::Commit(summary), Status::Done) => {
+                self.counters.writes.inc();
+                self.held = Some(summary);
+                self.wanted.iter_mut().for_each(|goal| goal.attempts_left = 0);
+            }
+            (purpose, _) => self.setback(matches!(purpose, Purpose::Offer(_)), reply),
         }
         true
     }
 
-    fn start(&mut self, purpose: Purpose, parts: Vec<(TsnType, Vec<u8>)>) {
-        self.sequence = self.sequence.wrapping_add(1);
-        let operation = if matches!(purpose, Purpose::Write(_)) { Operation::Write } else { Operation::Read };
-        let exchange = Exchange::new((self.switch.id, self.sequence), operation, parts, self.silent);
-        self.exchange = Some((purpose, exchange));
-    }
-
-    fn start_write(&mut self) {
-        let Some((image, summary)) = &self.wanted else { return };
-        let (held, mut parts) = (self.held.take(), vec![(TsnType::Summary, summary.to_bytes())]);
-        for table in TsnType::TABLES {
-            if held.is_none_or(|held| held[table] != summary[table]) {
-                parts.extend(image[table].chunks(FRAGMENT_BYTES).map(|chunk| (table, chunk.to_vec())));
-            }
-        }
-        self.start(Purpose::Write(*summary), parts);
-    }
-
-    fn end_write(&mut self, summary: Summary, reply: &Frame) {
-        match reply.status {
-            Status::Done => {
-                self.counters.writes.inc();
-                (self.held, self.attempts_left) = (Some(summary), 0);
-            }
-            Status::Refused | Status::Malformed => {
-                let cause = cause_of(reply);
-                tracing::warn!(switch = self.switch.name, ?cause, "the switch refused its tables");
-                self.counters.refusals.inc();
-                (self.refusal, self.attempts_left) = (Some(cause), 0);
-            }
-            Status::Stale => {
-                self.sequence = reply.payload.as_slice().try_into().map_or(self.sequence, u32::from_be_bytes);
-                self.attempts_left -= 1;
-            }
+    fn setback(&mut self, is_offer: bool, reply: &Frame) {
+        let is_refusal = matches!(reply.status, Status::Refused | Status::Malformed);
+        if is_refusal {
+            tracing::warn!(switch = self.switch.name, cause = ?cause_of(reply), "the switch refused its tables");
+            self.counters.refusals.inc();
+        } else if reply.status == Status::Stale {
+            self.life.sequence =
+                self.life.sequence.max(reply.payload.as_slice().try_into().map_or(0, u64::from_be_bytes));
+        } else {
             // It has lost tables or fragments that it had confirmed. The next write sends them all.
-            Status::Mismatch | Status::Stored | Status::Request => {
-                self.note_loss();
-                self.attempts_left -= 1;
-            }
+            self.note_loss();
+            self.held = None;
+        }
+        let Some(goal) = (if is_offer { &mut self.proposed } else { &mut self.wanted }) else { return };
+        goal.attempts_left = if is_refusal { 0 } else { goal.attempts_left.saturating_sub(1) };
+        if is_refusal || is_offer && goal.attempts_left == 0 {
+            goal.failure = Some((
+                if is_refusal { DeviceState::Refused } else { DeviceState::Unreachable },
+                cause_of(reply),
+            ));
         }
     }
 
     fn end_probe(&mut self, reply: &Frame) {
-        let summary = match Summary::parse(&reply.payload) {
-            Ok(summary) => summary,
+        let summary;
+        (summary, self.links) = match payload::read_report(&reply.payload) {
+            Ok(report) => report,
             Err(cause) => {
                 count_malformed(&self.counters.malformed, &cause);
                 return self.end_read(Err(cause));
             }
         };
-        if self.held.replace(summary).is_some_and(|held| held != summary) {
+        let has_changed = self.held.replace(summary).is_some_and(|held| held != summary);
+        if has_changed {
             self.note_loss();
-            self.refusal = None;
         }
-        if self.refusal.is_none() && self.wanted.as_ref().is_some_and(|(_, wanted)| *wanted != summary) {
-            self.attempts_left = ATTEMPTS;
+        if let Some(goal) = self
+            .wanted
+            .as_mut()
+            .filter(|goal| goal.summary != summary && (has_changed || goal.failure.is_none()))
+        {
+            (goal.attempts_left, goal.failure) = (ATTEMPTS, None);
         }
-        if self.read_wanted {
-            let pieces = TsnType::TABLES.into_iter().flat_map(|table| {
-                let offsets = (0..summary[table].length).step_by(FRAGMENT_BYTES);
-                offsets.map(move |offset| (table, offset.to_be_bytes().to_vec()))
-            });
-            match pieces.collect::<Vec<_>>() {
-                pieces if pieces.is_empty() => self.end_read(Ok(Image::default())),
-                pieces => self.start(Purpose::Read(summary), pieces),
-            }
+        let pieces = TsnType::TABLES.into_iter().filter(|_| self.read_wanted).flat_map(|table| {
+            let offsets = (0..summary[table].length).step_by(FRAGMENT_BYTES);
+            offsets.map(move |offset| (table, offset.to_be_bytes().to_vec()))
+        });
+        match pieces.collect::<Vec<_>>() {
+            pieces if pieces.is_empty() => self.end_read(Ok(Image::default())),
+            pieces => self.start(Purpose::Read(summary), pieces),
         }
     }
 
     fn end_read(&mut self, outcome: Result<Image, String>) {
+        self.probe_wanted = false;
         if std::mem::take(&mut self.read_wanted) {
             self.read = Some(outcome);
         }
@@ -218,8 +325,12 @@ impl Peer {
             self.counters.silences.inc();
         }
         // What returns may be other hardware, with another address and other limits.
-        (self.address, self.refusal) = (BROADCAST, None);
-        (self.attempts_left, self.next_probe) = (0, now + PROBE_EVERY);
+        (self.address, self.next_probe) = (BROADCAST, now + PROBE_EVERY);
+        self.links.clear();
+        self.wanted.iter_mut().for_each(|goal| (goal.attempts_left, goal.failure) = (0, None));
+        if let Some(goal) = self.proposed.as_mut().filter(|goal| goal.attempts_left > 0) {
+            (goal.attempts_left, goal.failure) = (0, Some((DeviceState::Unreachable, SILENT.into())));
+        }
         self.end_read(Err(SILENT.into()));
     }
 

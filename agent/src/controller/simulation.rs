@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use takt_model::{DeviceState, MacAddress, Profile};
-use takt_yang::{Configuration, Tables};
+use takt_model::{DeviceState, DeviceStatus, MacAddress, Profile};
+use takt_yang::{ChangeTime, Configuration, Tables};
 
-use super::{Controller, Counters};
+use super::{Controller, Counters, Life};
 use crate::emulator::Rack;
-use crate::f123::{Frame, Operation, Status};
-use crate::{Switch, example};
+use crate::f123::{Frame, Operation, Status, claimed_device};
+use crate::{Switch, SwitchKeys, example};
 
 const DELAY: Duration = Duration::from_micros(100);
 
@@ -22,6 +22,9 @@ pub(super) struct Simulation {
     pub mishaps: f64,
     /// The fragments of writes, as they were sent.
     pub written: Vec<Frame>,
+    /// Every frame to the switches, as an eavesdropper would keep it.
+    pub recorded: Vec<Vec<u8>>,
+    keys: SwitchKeys,
     /// By time of arrival, and then in the order of sending. True stands for a frame to the switches.
     wire: BTreeMap<(Instant, u64), (bool, Vec<u8>)>,
     sent: u64,
@@ -29,9 +32,20 @@ pub(super) struct Simulation {
 
 impl Simulation {
     pub(super) fn new(seed: u64) -> Self {
+        Self::with_keys(seed, SwitchKeys::generate(1..=4).unwrap())
+    }
+
+    /// As this one was at its start, if that had seed 0.
+    pub(super) fn twin(&self) -> Self {
+        Self::with_keys(0, self.keys.clone())
+    }
+
+    fn with_keys(seed: u64, keys: SwitchKeys) -> Self {
         let mut simulation = Self {
             controller: Controller::new(MacAddress([2, 0, 0, 0, 0, 1]), Counters::default()),
-            rack: Rack::new(MacAddress([2, 0, 0, 0, 0, 2])),
+            rack: Rack::new(MacAddress([2, 0, 0, 0, 0, 2]), seed),
+            recorded: Vec::new(),
+            keys,
             now: Instant::now(),
             random: fastrand::Rng::with_seed(seed),
             mishaps: 0.0,
@@ -44,31 +58,53 @@ impl Simulation {
         simulation
     }
 
-    pub(super) fn restart_agent(&mut self, sequence: u32) {
-        self.controller.serve(self.now, &Switch::all_in(&example::ring()).unwrap(), sequence);
+    pub(super) fn restart_agent(&mut self, sequence: u64) {
+        let life = Life { sequence, challenge: self.random.u64(..) };
+        self.controller
+            .serve(self.now, &Switch::all_in(&example::ring()).unwrap(), &self.keys, life)
+            .unwrap();
+    }
+
+    pub(super) fn plug(&mut self, id: u16) {
+        self.rack.plug(id, Profile::Sja1110, self.keys.of(id).unwrap());
     }
 
     pub(super) fn restart_switch(&mut self, id: u16) {
         self.rack.unplug(id);
-        self.rack.plug(id, Profile::Sja1110);
+        self.plug(id);
     }
 
     pub(super) fn states(&self) -> Vec<DeviceState> {
-        self.controller.devices().iter().map(|device| device.state).collect()
+        self.controller.devices().iter().map(|device| device.status.state).collect()
     }
 
-    /// Returns how long the answer to the edit would have taken.
+    /// Commits without asking any switch first, and does not wait.
+    pub(super) fn configure(&mut self, configuration: &Configuration) {
+        self.controller.propose(configuration.devices(), &[].into()).unwrap();
+        self.controller.commit(ChangeTime::default());
+    }
+
+    /// Returns how long the answer to the commit would have taken.
     pub(super) fn apply(&mut self, configuration: &Configuration) -> Duration {
         let start = self.now;
         self.written.clear();
-        self.controller.configure(configuration.devices()).unwrap();
+        self.configure(configuration);
         self.run_while(|this| this.controller.is_writing());
         self.now - start
     }
 
+    /// Requires every switch, and returns those in the way.
+    pub(super) fn prepare(&mut self, configuration: &Configuration) -> Vec<DeviceStatus> {
+        self.controller
+            .propose(configuration.devices(), &configuration.devices().keys().cloned().collect())
+            .unwrap();
+        self.run_while(|this| this.controller.is_offering());
+        self.controller.obstacles()
+    }
+
     /// The tables of the switches that could be read.
     pub(super) fn read(&mut self) -> BTreeMap<String, Tables> {
-        self.controller.start_read();
+        self.controller.start_read(true);
         self.run_while(|this| this.controller.is_reading());
         self.controller.take_read().into_iter().filter_map(|read| Some((read.name, read.tables?))).collect()
     }
@@ -82,7 +118,9 @@ impl Simulation {
         let limit = self.now + Duration::from_secs(60);
         loop {
             for frame in self.controller.poll(self.now) {
-                let (_, parsed) = Frame::parse(&frame).unwrap();
+                let (_, parsed) =
+                    Frame::parse(&frame, &self.keys.of(claimed_device(&frame).unwrap()).unwrap()).unwrap();
+                self.recorded.push(frame.clone());
                 assert_eq!(parsed.status, Status::Request);
                 self.written.extend(Some(parsed).filter(|frame| frame.operation == Operation::Write));
                 self.send(true, frame);

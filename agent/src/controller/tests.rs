@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use takt_model::DeviceState::{Configured, Pending, Refused, Unreachable};
 use takt_model::{GateEntry, Nanos};
-use takt_yang::Configuration;
+use takt_yang::{ChangeTime, Configuration};
 
 use super::simulation::Simulation;
 use crate::example::{Example, MULTICAST, REDUNDANT, UNICAST, ring};
@@ -24,14 +24,14 @@ fn large() -> Configuration {
 }
 
 #[test]
-fn a_change_takes_one_round_trip_and_carries_only_changed_tables() {
+fn a_change_takes_two_round_trips_and_carries_only_changed_tables() {
     let (mut simulation, mut example) = (Simulation::new(0), Example::new(ring(), &[UNICAST, REDUNDANT]));
     simulation.apply(&example.configuration());
     example.plan.ports.iter_mut().find(|list| list.port.node() == "SW3").unwrap().entries[0].gates = 2;
     let round_trip = Duration::from_micros(200);
     assert_eq!(
         (simulation.apply(&example.configuration()), simulation.controller.switch_time()),
-        (round_trip, round_trip)
+        (2 * round_trip, round_trip)
     );
     let written: Vec<_> = simulation.written.iter().map(|frame| (frame.device, frame.tsn_type)).collect();
     assert_eq!(written, [(3, TsnType::Summary), (3, TsnType::Gates)]);
@@ -52,8 +52,8 @@ fn a_port_without_a_number_changes_no_switch() {
     let (mut simulation, mut example) = (Simulation::new(0), Example::new(ring(), &[UNICAST]));
     simulation.apply(&plan(&[MULTICAST]));
     example.plan.ports[0].port = "SW4:uplink".parse().unwrap();
-    let error = simulation.controller.configure(example.configuration().devices()).unwrap_err();
-    assert_eq!(error.place, "SW4:uplink");
+    let error = simulation.controller.propose(example.configuration().devices(), &[].into()).unwrap_err();
+    assert!(error.message.unwrap().starts_with("SW4:uplink: "));
     simulation.run_for(SECOND);
     assert_eq!(&simulation.read(), plan(&[MULTICAST]).devices());
 }
@@ -98,11 +98,11 @@ fn a_switch_that_restarts_before_or_during_a_write_gets_every_table() {
     simulation.apply(&example.configuration());
     assert_eq!(&simulation.read(), example.configuration().devices());
 
-    simulation.controller.configure(large().devices()).unwrap();
+    simulation.configure(&large());
     simulation.run_for(Duration::from_micros(150));
     simulation.restart_switch(1);
     simulation.run_while(|this| this.controller.is_writing());
-    assert_eq!((simulation.states(), simulation.controller.counters.losses.get()), (vec![Configured; 4], 2));
+    assert_eq!((simulation.states(), simulation.controller.counters.losses.get()), (vec![Configured; 4], 1));
     assert_eq!(&simulation.read(), large().devices());
 }
 
@@ -124,7 +124,7 @@ fn a_restarted_agent_leaves_tables_alone_and_catches_up_with_the_sequence() {
 fn going_back_while_a_write_is_on_its_way_undoes_it() {
     let mut simulation = Simulation::new(0);
     simulation.apply(&plan(&[UNICAST]));
-    simulation.controller.configure(plan(&[REDUNDANT]).devices()).unwrap();
+    simulation.configure(&plan(&[REDUNDANT]));
     simulation.run_while(|_| false);
     simulation.apply(&plan(&[UNICAST]));
     assert_eq!(&simulation.read(), plan(&[UNICAST]).devices());
@@ -142,6 +142,92 @@ fn refused_tables_are_not_sent_again_until_the_next_edit() {
     }
     simulation.apply(&plan(&[UNICAST]));
     assert_eq!(simulation.states(), [Configured; 4]);
+}
+
+#[test]
+fn prepared_tables_run_only_after_the_commit_and_from_one_time() {
+    let (mut simulation, old, new) = (Simulation::new(0), plan(&[UNICAST]), plan(&[REDUNDANT]));
+    simulation.apply(&old);
+    assert_eq!(simulation.prepare(&new), []);
+    simulation.run_for(SECOND);
+    assert_eq!((&simulation.read(), simulation.states()), (old.devices(), vec![Configured; 4]));
+    // It has lost what it had staged, and is brought forward all the same.
+    simulation.restart_switch(2);
+    let at = ChangeTime::new(Nanos(5), Nanos(6));
+    simulation.controller.commit(at);
+    simulation.run_while(|this| this.controller.is_writing());
+    assert_eq!(
+        (&simulation.read(), [1, 2, 3, 4].map(|id| simulation.rack.change_time(id))),
+        (new.devices(), [Some(at); 4])
+    );
+}
+
+#[test]
+fn a_silent_and_a_refusing_switch_are_in_the_way() {
+    let (mut simulation, mut example) = (Simulation::new(0), Example::new(ring(), &[REDUNDANT]));
+    simulation.apply(&plan(&[UNICAST]));
+    example.plan.ports.iter_mut().find(|list| list.port.node() == "SW1").unwrap().base_ns = Nanos(1);
+    simulation.rack.unplug(4);
+    let obstacles: Vec<_> = simulation
+        .prepare(&example.configuration())
+        .into_iter()
+        .map(|device| (device.name, device.state))
+        .collect();
+    assert_eq!(obstacles, [("SW1".into(), Refused), ("SW4".into(), Unreachable)]);
+    simulation.plug(4);
+    simulation.run_for(SECOND);
+    assert_eq!(&simulation.read(), plan(&[UNICAST]).devices());
+}
+
+#[test]
+fn replayed_frames_change_nothing_even_after_both_ends_restart() {
+    let mut simulation = Simulation::new(0);
+    simulation.apply(&plan(&[UNICAST]));
+    let recorded = simulation.recorded.clone();
+    let replay = |simulation: &mut Simulation| {
+        let before = simulation.rack.counters.applied.get();
+        recorded.iter().for_each(|frame| drop(simulation.rack.handle(frame)));
+        assert_eq!(simulation.rack.counters.applied.get(), before);
+    };
+    simulation.apply(&plan(&[REDUNDANT]));
+    replay(&mut simulation);
+    (1..=4).for_each(|id| simulation.restart_switch(id));
+    simulation.restart_agent(1_000);
+    replay(&mut simulation);
+
+    // The new agent uses the same sequences, and must not take the old one's answers for its own.
+    let answers: Vec<_> = recorded.iter().filter_map(|frame| simulation.rack.handle(frame)).collect();
+    (1..=4).for_each(|id| simulation.rack.unplug(id));
+    simulation.configure(&plan(&[UNICAST]));
+    simulation.run_while(|_| false);
+    answers.iter().for_each(|answer| simulation.controller.handle(simulation.now, answer));
+    simulation.written.clear();
+    simulation.run_while(|this| this.controller.is_writing());
+    assert!(simulation.written.iter().all(|frame| frame.sequence == 1_001) && !simulation.written.is_empty());
+}
+
+#[test]
+fn lost_repeated_and_reordered_frames_never_leave_half_a_table() {
+    let plans = [plan(&[]), plan(&[REDUNDANT]), large()];
+    let mut simulation = Simulation::new(0);
+    plans.iter().for_each(|plan| _ = simulation.apply(plan));
+    let mut outcomes = std::collections::BTreeSet::new();
+    for seed in 0..40 {
+        // The same keys and boot IDs, so that the recorded frames are good ones.
+        let (mut fresh, mut frames) = (simulation.twin(), Vec::new());
+        let mut random = fastrand::Rng::with_seed(seed);
+        for (frame, place) in simulation.recorded.iter().zip(0..) {
+            let copies = [0, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 3][random.usize((seed % 2) as usize..12)];
+            frames.extend((0..copies).map(|_| (place + random.u32(..1 + seed as u32 / 2), frame)));
+        }
+        frames.sort_by_key(|&(place, _)| place);
+        frames.iter().for_each(|(_, frame)| drop(fresh.rack.handle(frame)));
+        for (name, tables) in fresh.read() {
+            let whole = plans.iter().position(|plan| plan.devices()[&name] == tables);
+            outcomes.insert(whole.unwrap_or_else(|| panic!("seed {seed}: {name} runs a mixture")));
+        }
+    }
+    assert_eq!(outcomes.len(), plans.len());
 }
 
 #[test]
@@ -177,19 +263,19 @@ fn after_any_run_of_mishaps_and_restarts_the_switches_settle() {
         let (mut simulation, mut wanted) = (Simulation::new(seed), &plans[0]);
         simulation.mishaps = 0.25;
         for _ in 0..12 {
-            let (id, sequence) = (simulation.random.u16(1..=4), simulation.random.u32(..));
+            let (id, sequence) = (simulation.random.u16(1..=4), simulation.random.u32(..).into());
             match simulation.random.u8(..5) {
                 0 => simulation.restart_agent(sequence),
                 1 => simulation.restart_switch(id),
                 2 => simulation.rack.unplug(id),
                 _ => wanted = &plans[simulation.random.usize(..plans.len())],
             }
-            simulation.controller.configure(wanted.devices()).unwrap();
+            simulation.configure(wanted);
             let pause = Duration::from_millis(simulation.random.u64(..100));
             simulation.run_for(pause);
         }
         simulation.mishaps = 0.0;
-        (1..=4).for_each(|id| simulation.rack.plug(id, takt_model::Profile::Sja1110));
+        (1..=4).for_each(|id| simulation.plug(id));
         simulation.run_for(2 * SECOND);
         assert_eq!(simulation.states(), [Configured; 4], "seed {seed}");
         assert!(simulation.read() == *wanted.devices(), "seed {seed}");

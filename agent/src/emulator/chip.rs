@@ -3,40 +3,52 @@
 use std::collections::BTreeMap;
 
 use takt_model::{PortName, Profile};
+use takt_yang::ChangeTime;
 
 use super::{Counters, limits};
-use crate::f123::{self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, TsnType};
+use crate::f123::{
+    self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType, payload,
+};
 use crate::link::count_malformed;
 
 type Answer = (Status, Vec<u8>);
 
 pub(super) struct Chip {
+    pub key: SwitchKey,
+    /// The ports whose state it has been told, and whether each is up.
+    pub links: BTreeMap<u16, bool>,
+    /// Of the last commit. It forwards nothing, so nothing waits for that time.
+    pub change_time: ChangeTime,
     profile: Profile,
-    tables: Image,
-    summary: Summary,
-    newest: Option<Write>,
+    boot: u64,
+    committed: (Image, Summary),
+    staged: Option<(Image, Summary)>,
+    newest: Option<Change>,
     counters: Counters,
 }
 
-struct Write {
-    sequence: u32,
-    count: u16,
+/// A write or a commit.
+struct Change {
+    /// Its first frame to arrive.
+    head: Frame,
     fragments: BTreeMap<u16, Frame>,
     /// Given again for any fragment that is repeated.
     outcome: Option<Answer>,
 }
 
 impl Chip {
-    pub(super) fn new(profile: Profile, counters: Counters) -> Self {
-        let tables = Image::default();
-        Self { profile, summary: tables.summary(), tables, newest: None, counters }
+    pub(super) fn new(profile: Profile, key: SwitchKey, boot: u64, counters: Counters) -> Self {
+        let (committed, links, change_time) =
+            ((Image::default(), Image::default().summary()), BTreeMap::new(), ChangeTime::default());
+        Self { key, links, change_time, profile, boot, committed, staged: None, newest: None, counters }
     }
 
-    pub(super) fn answer(&mut self, request: &Frame) -> Answer {
-        match request.operation {
+    pub(super) fn answer(&mut self, request: &Frame) -> Frame {
+        let (status, payload) = match request.operation {
             Operation::Read => self.read(request),
-            Operation::Write => self.write(request),
-        }
+            Operation::Write | Operation::Commit => self.change(request),
+        };
+        Frame { boot: self.boot, ..request.reply(status, payload) }
     }
 
     fn read(&self, request: &Frame) -> Answer {
@@ -44,71 +56,84 @@ impl Chip {
             return self.malformed("a read carries an offset of 4 bytes".into());
         };
         let bytes = match request.tsn_type {
-            TsnType::Summary => &self.summary.to_bytes(),
-            table => &self.tables[table],
+            TsnType::Summary => {
+                &payload::write_report(self.committed.1, self.links.iter().map(|(&port, &up)| (port, up)))
+            }
+            table => &self.committed.0[table],
         };
         (Status::Done, bytes.iter().skip(offset as usize).take(FRAGMENT_BYTES).copied().collect())
     }
 
-    fn write(&mut self, request: &Frame) -> Answer {
-        let Frame { sequence, count, .. } = *request;
-        // Serial number arithmetic (RFC 1982): a write that was overtaken must not undo a later one.
-        let is_later = |newest: &Write| sequence.wrapping_sub(newest.sequence).cast_signed() > 0;
-        let kept = self.newest.take().filter(|newest| !is_later(newest));
-        let mut write = kept.unwrap_or(Write { sequence, count, fragments: BTreeMap::new(), outcome: None });
-        let answer = if write.sequence != sequence {
-            (Status::Stale, write.sequence.to_be_bytes().to_vec())
-        } else if write.count != count {
-            self.malformed(format!("the write has {} fragments, not {count}", write.count))
+    fn change(&mut self, request: &Frame) -> Answer {
+        let newest = self.newest.as_ref().map(|change| &change.head);
+        let is_same = newest
+            .is_some_and(|head| (head.sequence, head.challenge) == (request.sequence, request.challenge));
+        let sequence = newest.map_or(0, |head| head.sequence);
+        if request.boot != self.boot || !is_same && request.sequence <= sequence {
+            self.counters.stale.inc();
+            return (Status::Stale, sequence.to_be_bytes().to_vec());
+        }
+        let begin = || Change { head: request.clone(), fragments: BTreeMap::new(), outcome: None };
+        let mut change = self.newest.take().filter(|_| is_same).unwrap_or_else(begin);
+        let answer = if (change.head.operation, change.head.count) == (request.operation, request.count) {
+            self.collect(&mut change, request)
         } else {
-            self.collect(&mut write, request)
+            self.malformed("the operation or the count differs from that of an earlier fragment".into())
         };
-        self.newest = Some(write);
+        self.newest = Some(change);
         answer
     }
 
-    fn collect(&mut self, write: &mut Write, fragment: &Frame) -> Answer {
-        if write.outcome.is_none() {
-            write.fragments.insert(fragment.index, fragment.clone());
-            if write.fragments.len() == usize::from(write.count) {
-                write.outcome = Some(self.apply(std::mem::take(&mut write.fragments)));
+    fn collect(&mut self, change: &mut Change, fragment: &Frame) -> Answer {
+        if change.outcome.is_none() {
+            change.fragments.insert(fragment.index, fragment.clone());
+            if change.fragments.len() == usize::from(fragment.count) {
+                let (mut head, mut tables) = (Vec::new(), Image::default());
+                for Frame { tsn_type, payload, .. } in std::mem::take(&mut change.fragments).into_values() {
+                    if tsn_type == TsnType::Summary { &mut head } else { &mut tables[tsn_type] }
+                        .extend(payload);
+                }
+                let outcome = if fragment.operation == Operation::Write {
+                    self.stage(&head, tables)
+                } else {
+                    self.commit(&head)
+                };
+                change.outcome = Some(outcome.unwrap_or_else(|cause| self.malformed(cause)));
             }
         }
-        write.outcome.clone().unwrap_or((Status::Stored, Vec::new()))
+        change.outcome.clone().unwrap_or((Status::Stored, Vec::new()))
     }
 
-    /// All tables change at once, or none does.
-    fn apply(&mut self, fragments: BTreeMap<u16, Frame>) -> Answer {
-        let (mut summary, mut tables) = (Vec::new(), Image::default());
-        for Frame { tsn_type, payload, .. } in fragments.into_values() {
-            if tsn_type == TsnType::Summary { &mut summary } else { &mut tables[tsn_type] }.extend(payload);
-        }
-        let summary = match Summary::parse(&summary) {
-            Ok(summary) => summary,
-            Err(cause) => return self.malformed(cause),
-        };
+    fn stage(&mut self, summary: &[u8], mut tables: Image) -> Result<Answer, String> {
+        self.staged = None;
+        let summary = Summary::parse(summary)?;
         for table in TsnType::TABLES {
             if tables[table].is_empty() && summary[table].length > 0 {
-                tables[table].clone_from(&self.tables[table]);
+                tables[table].clone_from(&self.committed.0[table]);
             }
         }
         if tables.summary() != summary {
-            return (Status::Mismatch, Vec::new());
+            return Ok((Status::Mismatch, Vec::new()));
         }
-        let decoded = match f123::decode(&tables, &|number| format!("port:{number}").parse::<PortName>().ok())
-        {
-            Ok(decoded) => decoded,
-            Err(cause) => return self.malformed(cause),
-        };
+        let decoded = f123::decode(&tables, &|number| format!("port:{number}").parse::<PortName>().ok())?;
         if self.profile == Profile::Sja1110
             && let Err(cause) = limits::check(&decoded)
         {
             self.counters.refused.inc();
-            return (Status::Refused, cause.into_bytes());
+            return Ok((Status::Refused, cause.into_bytes()));
         }
-        (self.tables, self.summary) = (tables, summary);
-        self.counters.applied.inc();
-        (Status::Done, Vec::new())
+        self.staged = Some((tables, summary));
+        Ok((Status::Done, Vec::new()))
+    }
+
+    /// All tables change at once, or none does.
+    fn commit(&mut self, bytes: &[u8]) -> Result<Answer, String> {
+        let (summary, time) = payload::read_commit(bytes)?;
+        if let Some(staged) = self.staged.take_if(|(_, staged)| *staged == summary) {
+            (self.committed, self.change_time) = (staged, time);
+            self.counters.applied.inc();
+        }
+        Ok((if self.committed.1 == summary { Status::Done } else { Status::Mismatch }, Vec::new()))
     }
 
     fn malformed(&self, cause: String) -> Answer {

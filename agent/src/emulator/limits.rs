@@ -12,7 +12,7 @@ const TICK: Nanos = Nanos(200);
 const LONGEST_ENTRY: Nanos = Nanos(52_428_600);
 
 /// The ports of `tables` are named by their numbers, and each gate list fills its cycle.
-pub(super) fn check(tables: &Tables) -> Result<(), String> {
+pub(crate) fn check(tables: &Tables) -> Result<(), String> {
     let exists = |port: &str| port.parse().is_ok_and(|number: u16| number < SJA1110_PORTS);
     if let Some(port) = tables.ports().iter().map(|port| port.port()).find(|port| !exists(port)) {
         return Err(format!("port {port}: the SJA1110 has ports 0 to {}", SJA1110_PORTS - 1));

@@ -1,15 +1,19 @@
 use takt_model::{GateEntry, GateList, MacAddress, Nanos, Profile};
-use takt_yang::Tables;
+use takt_yang::{ChangeTime, Tables};
 
 use super::Rack;
-use crate::f123::{self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, TsnType};
+use crate::f123::{
+    self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType, payload,
+};
 
 const AGENT: MacAddress = MacAddress([2, 0, 0, 0, 0, 1]);
 const SWITCH: MacAddress = MacAddress([2, 0, 0, 0, 0, 2]);
+const KEY: SwitchKey = SwitchKey([7; 32]);
+const BOOT: u64 = 9;
 
 fn rack(profile: Profile) -> Rack {
-    let mut rack = Rack::new(SWITCH);
-    rack.plug(1, profile);
+    let mut rack = Rack::new(SWITCH, BOOT - 1);
+    rack.plug(1, profile, KEY);
     rack
 }
 
@@ -24,7 +28,7 @@ fn gates(lists: &[(u64, u64, &[u64])]) -> Image {
     f123::encode(&tables, &"SW=1".parse().unwrap()).unwrap()
 }
 
-fn write(sequence: u32, image: &Image) -> Vec<Frame> {
+fn write(sequence: u64, image: &Image) -> Vec<Frame> {
     let mut parts = vec![(TsnType::Summary, image.summary().to_bytes())];
     parts.extend(image[TsnType::Gates].chunks(FRAGMENT_BYTES).map(|chunk| (TsnType::Gates, chunk.to_vec())));
     let (operation, status, count) = (Operation::Write, Status::Request, parts.len() as u16);
@@ -36,19 +40,27 @@ fn write(sequence: u32, image: &Image) -> Vec<Frame> {
         sequence,
         index,
         count,
+        boot: BOOT,
+        challenge: 5,
         payload,
     };
     parts.into_iter().zip(0..).map(frame).collect()
 }
 
 fn ask(rack: &mut Rack, request: &Frame) -> Frame {
-    let (_, reply) = Frame::parse(&rack.handle(&request.to_ethernet(AGENT, SWITCH)).unwrap()).unwrap();
+    let (_, reply) =
+        Frame::parse(&rack.handle(&request.to_ethernet(AGENT, SWITCH, &KEY)).unwrap(), &KEY).unwrap();
     assert!(reply.answers(request));
     reply
 }
 
 fn statuses(rack: &mut Rack, requests: &[Frame]) -> Vec<Status> {
     requests.iter().map(|request| ask(rack, request).status).collect()
+}
+
+fn commit(sequence: u64, image: &Image) -> Frame {
+    let payload = payload::write_commit(image.summary(), ChangeTime::default());
+    Frame { operation: Operation::Commit, payload, ..write(sequence, &Image::default()).remove(0) }
 }
 
 fn probe() -> Frame {
@@ -64,6 +76,7 @@ fn verdict(profile: Profile, image: &Image) -> String {
     let mut rack = rack(profile);
     let reply =
         write(1, image).iter().map(|request| ask(&mut rack, request)).collect::<Vec<_>>().pop().unwrap();
+    ask(&mut rack, &commit(2, image));
     let expected = if reply.status == Status::Done { image } else { &Image::default() };
     assert_eq!(held(&mut rack), expected.summary());
     String::from_utf8(reply.payload).unwrap()
@@ -102,22 +115,35 @@ fn each_limit_of_the_chip_holds_at_its_edge() {
 }
 
 #[test]
-fn a_write_takes_effect_once_and_only_when_it_is_whole() {
+fn a_write_takes_effect_once_when_it_is_whole_and_committed() {
     let (mut rack, image) = (rack(Profile::Sja1110), gates(&[(1, 0, &[200; 500])]));
     let [a, b, c] = write(5, &image).try_into().unwrap();
     assert_eq!(statuses(&mut rack, &[c.clone(), c.clone(), a.clone()]), [Status::Stored; 3]);
-    assert_eq!(held(&mut rack), Image::default().summary());
     assert_eq!(statuses(&mut rack, &[b.clone(), a, b, c]), [Status::Done; 4]);
+    assert_eq!(ask(&mut rack, &commit(6, &gates(&[(1, 0, &[200])]))).status, Status::Mismatch);
+    assert_eq!(held(&mut rack), Image::default().summary());
+    assert_eq!(
+        statuses(&mut rack, &[commit(7, &image), commit(7, &image), commit(8, &image)]),
+        [Status::Done; 3]
+    );
     assert_eq!((held(&mut rack), rack.counters.applied.get()), (image.summary(), 1));
 }
 
 #[test]
-fn a_late_write_does_not_undo_a_newer_one_across_the_wrap() {
-    let (mut rack, old, new) = (rack(Profile::Sja1110), gates(&[(1, 0, &[200])]), gates(&[(1, 0, &[400])]));
-    assert_eq!(statuses(&mut rack, &write(u32::MAX, &old)), [Status::Stored, Status::Done]);
-    assert_eq!(statuses(&mut rack, &write(1, &new)), [Status::Stored, Status::Done]);
-    assert_eq!(statuses(&mut rack, &write(u32::MAX, &old)), [Status::Stale; 2]);
-    assert_eq!(held(&mut rack), new.summary());
+fn only_a_later_request_for_this_boot_with_the_right_key_counts() {
+    let (mut rack, image) = (rack(Profile::Sja1110), gates(&[(1, 0, &[200])]));
+    assert_eq!(statuses(&mut rack, &write(5, &image)), [Status::Stored, Status::Done]);
+    let stale = [
+        commit(4, &image),
+        Frame { challenge: 6, ..commit(5, &image) },
+        Frame { boot: BOOT + 1, ..commit(6, &image) },
+    ];
+    assert_eq!(statuses(&mut rack, &stale), [Status::Stale; 3]);
+    assert_eq!(rack.handle(&commit(6, &image).to_ethernet(AGENT, SWITCH, &SwitchKey([8; 32]))), None);
+    assert_eq!(
+        (held(&mut rack), rack.counters.stale.get(), rack.counters.malformed.get()),
+        (Image::default().summary(), 3, 1)
+    );
 }
 
 #[test]
@@ -126,20 +152,20 @@ fn a_table_may_be_left_out_only_if_the_switch_has_it() {
     let summary_alone = |sequence| Frame { count: 1, ..write(sequence, &image).remove(0) };
     assert_eq!(ask(&mut rack, &summary_alone(1)).status, Status::Mismatch);
     statuses(&mut rack, &write(2, &image));
-    assert_eq!(ask(&mut rack, &summary_alone(3)).status, Status::Done);
+    assert_eq!(statuses(&mut rack, &[commit(3, &image), summary_alone(4)]), [Status::Done; 2]);
 }
 
 #[test]
 fn malformed_frames_are_counted_and_change_nothing() {
     let (mut rack, image) = (rack(Profile::Sja1110), gates(&[(1, 0, &[200])]));
-    statuses(&mut rack, &write(1, &image));
-    let mut damaged = probe().to_ethernet(AGENT, SWITCH);
+    statuses(&mut rack, &[write(1, &image), vec![commit(2, &image)]].concat());
+    let mut damaged = probe().to_ethernet(AGENT, SWITCH, &KEY);
     damaged[20] ^= 1;
     assert_eq!((rack.handle(&damaged), rack.handle(&damaged[..20])), (None, None));
 
     let no_offset = Frame { payload: Vec::new(), ..probe() };
-    let other_count = Frame { count: 3, ..write(1, &image).remove(0) };
-    let no_summary = Frame { index: 0, count: 1, ..write(2, &image).remove(1) };
+    let other_count = Frame { count: 3, ..commit(2, &image) };
+    let no_summary = Frame { index: 0, count: 1, ..write(3, &image).remove(1) };
     assert_eq!(statuses(&mut rack, &[no_offset, other_count, no_summary]), [Status::Malformed; 3]);
     assert_eq!((held(&mut rack), rack.counters.malformed.get()), (image.summary(), 5));
 
@@ -154,7 +180,7 @@ fn malformed_frames_are_counted_and_change_nothing() {
 fn replies_and_frames_for_others_are_passed_over() {
     let mut rack = rack(Profile::Sja1110);
     for frame in [Frame { device: 2, ..probe() }, Frame { status: Status::Done, ..probe() }] {
-        assert_eq!(rack.handle(&frame.to_ethernet(AGENT, SWITCH)), None);
+        assert_eq!(rack.handle(&frame.to_ethernet(AGENT, SWITCH, &KEY)), None);
     }
     assert_eq!(rack.counters.malformed.get(), 0);
 }

@@ -7,8 +7,11 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 
 use bytes::Buf;
-use takt_model::{GateEntry, GateList, MacAddress, Nanos, PortName, UdpFlow};
-use takt_yang::{Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};
+use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
+use takt_yang::{
+    Clock, ClockRole, Filter, Forwarding, Meter, Recovery, Restoration, StreamFunctions, StreamGate, Tables,
+    Tagging, Vlan,
+};
 
 use super::{Image, TsnType};
 
@@ -22,7 +25,9 @@ pub(crate) fn decode(image: &Image, port_at: &dyn Fn(u16) -> Option<PortName>) -
     let reader = |table| Reader { rest: &image[table], table, port_at };
     let mut streams = reader(TsnType::Identification).records(Reader::identification)?;
     reader(TsnType::Frer).records(|reader| reader.frer(&mut streams))?;
+    reader(TsnType::Filters).records(|reader| reader.filter(&mut streams))?;
     let mut tables = Tables::default();
+    tables.clock = reader(TsnType::Clock).records(Reader::clock)?.into_values().next();
     tables.gate_lists.extend(reader(TsnType::Gates).records(Reader::gate_list)?.into_values());
     tables.vlans.extend(reader(TsnType::Vlans).records(Reader::vlan)?.into_values());
     tables.forwarding.extend(reader(TsnType::Forwarding).records(Reader::forwarding)?.into_values());
@@ -112,6 +117,47 @@ impl Reader<'_> {
         let recovery = |(port, (history, timeout))| Recovery::new(port, history, timeout);
         stream.recover.extend(recover.into_iter().map(recovery));
         Ok((key, ()))
+    }
+
+    fn filter(&mut self, streams: &mut Streams) -> Read<(StreamKey, ())> {
+        let key = (self.vid()?, self.mac()?);
+        let stream = streams.get_mut(&key).ok_or("the stream is not identified")?;
+        let priority = within("the priority", self.rest.try_get_u8()?, 0..=7)?;
+        let size = within("the largest SDU", self.rest.try_get_u32()?, 1..=limits::FRAME_BYTES)?;
+        let (parts, mut filter) =
+            (within("the flags", self.rest.try_get_u8()?, 0..=3)?, Filter::new(priority, size, None, None));
+        if parts & 1 != 0 {
+            let rate = within("the rate", self.rest.try_get_u64()?, 8..=u64::MAX)?;
+            filter.meter =
+                Some(Meter::new(rate, within("the burst", self.rest.try_get_u32()?, 1..=u32::MAX)?));
+        }
+        if parts & 2 != 0 {
+            let (base, cycle) =
+                (self.rest.try_get_u64()?, within("the cycle", self.rest.try_get_u32()?, 2..=u32::MAX)?);
+            let open = within("the open time", self.rest.try_get_u32()?, 1..=cycle - 1)?;
+            filter.gate = Some(StreamGate::new(Nanos(base), cycle, open, self.rest.try_get_u32()?));
+        }
+        stream.filter = Some(filter);
+        Ok((key, ()))
+    }
+
+    fn clock(&mut self) -> Read<((), Clock)> {
+        let mut clock = Clock::default();
+        (clock.domain, clock.priority) =
+            (within("the domain", self.rest.try_get_u8()?, Gptp::DOMAINS)?, self.rest.try_get_u8()?);
+        for interval in
+            [&mut clock.log_sync_interval, &mut clock.log_announce_interval, &mut clock.log_pdelay_interval]
+        {
+            *interval = within("an interval", self.rest.try_get_i8()?, Gptp::LOG_INTERVALS)?;
+        }
+        clock.ports = self.by_port(|this| match this.rest.try_get_u8()? {
+            6 => Ok(ClockRole::Transmitter),
+            7 => Ok(ClockRole::Passive),
+            9 => Ok(ClockRole::Receiver),
+            other => Err(format!("there is no port role {other}").into()),
+        })?;
+        within("the number of ports", clock.ports.len(), 1..=u16::MAX.into())?;
+        Ok(((), clock))
     }
 
     fn vid(&mut self) -> Read<u16> {

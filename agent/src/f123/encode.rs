@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use bytes::BufMut;
 use takt_model::{GateList, InputError, MacAddress, PortName};
-use takt_yang::{Forwarding, StreamFunctions, Tables, Vlan};
+use takt_yang::{Clock, ClockRole, Forwarding, StreamFunctions, Tables, Vlan};
 
 use super::{Image, TsnType};
 use crate::Switch;
@@ -23,6 +23,11 @@ pub(crate) fn encode(tables: &Tables, switch: &Switch) -> Result<Image, InputErr
             TsnType::Forwarding => tables.forwarding.iter().try_for_each(|entry| out.forwarding(entry)),
             TsnType::Identification => streams.try_for_each(|stream| out.identification(stream)),
             TsnType::Frer => streams.try_for_each(|stream| out.frer(stream)),
+            TsnType::Filters => {
+                streams.for_each(|stream| out.filter(stream));
+                Ok(())
+            }
+            TsnType::Clock => tables.clock.iter().try_for_each(|clock| out.clock(clock)),
             TsnType::Summary => Ok(()),
         }?;
     }
@@ -65,6 +70,9 @@ impl Writer<'_> {
     }
 
     fn identification(&mut self, stream: &StreamFunctions) -> Written {
+        if let Some(port) = stream.send.first() {
+            return Err(InputError::new(port.as_str(), "a switch sends no streams of its own"));
+        }
         self.key(stream.vid, stream.dest_mac);
         self.ports(&stream.identify)?;
         self.list(stream.tag.iter(), |this, tagging| {
@@ -92,6 +100,40 @@ impl Writer<'_> {
             this.out.put_u16(recovery.history_length);
             this.out.put_u32(recovery.reset_timeout_ms);
             this.port(&recovery.port)
+        })
+    }
+
+    fn filter(&mut self, stream: &StreamFunctions) {
+        let Some(filter) = stream.filter else { return };
+        self.key(stream.vid, stream.dest_mac);
+        self.out.put_u8(filter.priority);
+        self.out.put_u32(filter.max_sdu_bytes);
+        self.out.put_u8(u8::from(filter.meter.is_some()) | u8::from(filter.gate.is_some()) << 1);
+        if let Some(meter) = filter.meter {
+            self.out.put_u64(meter.bits_per_second);
+            self.out.put_u32(meter.burst_bytes);
+        }
+        if let Some(gate) = filter.gate {
+            self.out.put_u64(gate.base_ns.0);
+            [gate.cycle_ns, gate.open_ns, gate.max_octets]
+                .into_iter()
+                .for_each(|field| self.out.put_u32(field));
+        }
+    }
+
+    fn clock(&mut self, clock: &Clock) -> Written {
+        self.out.extend([clock.domain, clock.priority]);
+        self.out.extend(
+            [clock.log_sync_interval, clock.log_announce_interval, clock.log_pdelay_interval]
+                .map(i8::cast_unsigned),
+        );
+        self.list(clock.ports.iter(), |this, (port, role)| {
+            this.out.put_u8(match role {
+                ClockRole::Transmitter => 6,
+                ClockRole::Passive => 7,
+                ClockRole::Receiver => 9,
+            });
+            this.port(port)
         })
     }
 

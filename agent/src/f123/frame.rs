@@ -3,11 +3,13 @@
 use bytes::{Buf, BufMut, TryGetError};
 use takt_model::MacAddress;
 
+use super::key::{SwitchKey, TAG_BYTES};
+
 const ETHER_TYPE: [u8; 2] = [0xf1, 0x23];
 const VERSION: u8 = 1;
 const ETHERNET_HEADER: usize = 14;
-/// Without the frame check sequence, which the interface adds.
-const SHORTEST_FRAME: usize = 60;
+/// The tag covers the frame from its source address on.
+const SOURCE: usize = 6;
 pub(crate) const FRAGMENT_BYTES: usize = 1400;
 const MOST_FRAGMENTS: u16 = 4096;
 
@@ -15,6 +17,7 @@ const MOST_FRAGMENTS: u16 = 4096;
 pub(crate) enum Operation {
     Write = 1,
     Read = 2,
+    Commit = 3,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,11 +28,20 @@ pub(crate) enum TsnType {
     Forwarding = 3,
     Identification = 4,
     Frer = 5,
+    Filters = 6,
+    Clock = 7,
 }
 
 impl TsnType {
-    pub(crate) const TABLES: [Self; 5] =
-        [Self::Gates, Self::Vlans, Self::Forwarding, Self::Identification, Self::Frer];
+    pub(crate) const TABLES: [Self; 7] = [
+        Self::Gates,
+        Self::Vlans,
+        Self::Forwarding,
+        Self::Identification,
+        Self::Frer,
+        Self::Filters,
+        Self::Clock,
+    ];
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,7 +50,7 @@ pub(crate) enum Status {
     Done = 1,
     /// The fragment is kept, and others are missing.
     Stored = 2,
-    /// The switch has seen a later write.
+    /// The switch has restarted, or has seen a later request.
     Stale = 3,
     /// The tables sent and the tables kept are not those of the summary.
     Mismatch = 4,
@@ -49,12 +61,12 @@ pub(crate) enum Status {
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum FrameError {
-    #[error("the frame ends before its checksum")]
+    #[error("the frame ends before its tag")]
     Truncated,
     #[error("version {0} is not supported")]
     Version(u8),
-    #[error("the checksum is wrong")]
-    Checksum,
+    #[error("the tag is wrong: the frame is damaged or forged, or the keys differ")]
+    Tag,
     #[error("{field} {value} is not defined")]
     Undefined { field: &'static str, value: u8 },
     #[error("there is no fragment {index} of {count}; a request has 1 to {MOST_FRAGMENTS}")]
@@ -77,14 +89,23 @@ pub(crate) struct Frame {
     pub tsn_type: TsnType,
     pub status: Status,
     pub device: u16,
-    pub sequence: u32,
     pub index: u16,
     pub count: u16,
+    /// Random for each start of the switch, so that no frame of an earlier life counts.
+    pub boot: u64,
+    pub sequence: u64,
+    /// Random for each start of the agent, so that no reply to an earlier one counts.
+    pub challenge: u64,
     pub payload: Vec<u8>,
 }
 
 pub(crate) fn is_f123(ethernet: &[u8]) -> bool {
     ethernet.get(12..ETHERNET_HEADER) == Some(&ETHER_TYPE)
+}
+
+/// Whose key to check a frame with. Nothing vouches for it yet.
+pub(crate) fn claimed_device(ethernet: &[u8]) -> Result<u16, FrameError> {
+    Ok(ethernet.get(ETHERNET_HEADER + 4..).unwrap_or_default().try_get_u16()?)
 }
 
 impl Frame {
@@ -94,26 +115,31 @@ impl Frame {
     }
 
     pub(crate) fn answers(&self, request: &Self) -> bool {
-        let key = |frame: &Self| (frame.operation, frame.tsn_type, frame.sequence, frame.index, frame.count);
+        let key = |frame: &Self| {
+            (frame.operation, frame.tsn_type, frame.sequence, frame.challenge, frame.index, frame.count)
+        };
         key(self) == key(request)
     }
 
-    pub(crate) fn to_ethernet(&self, source: MacAddress, destination: MacAddress) -> Vec<u8> {
+    pub(crate) fn to_ethernet(
+        &self,
+        source: MacAddress,
+        destination: MacAddress,
+        key: &SwitchKey,
+    ) -> Vec<u8> {
         let mut out = [&destination.0[..], &source.0, &ETHER_TYPE].concat();
         out.extend([VERSION, self.operation as u8, self.tsn_type as u8, self.status as u8]);
-        out.put_u16(self.device);
-        out.put_u32(self.sequence);
-        out.put_u16(self.index);
-        out.put_u16(self.count);
-        out.put_u16(self.payload.len() as u16);
+        [self.device, self.index, self.count, self.payload.len() as u16]
+            .into_iter()
+            .for_each(|field| out.put_u16(field));
+        [self.boot, self.sequence, self.challenge].into_iter().for_each(|field| out.put_u64(field));
         out.extend(&self.payload);
-        out.put_u32(crc32fast::hash(&out[ETHERNET_HEADER..]));
-        out.resize(out.len().max(SHORTEST_FRAME), 0);
+        out.extend(key.tag(&out[SOURCE..]));
         out
     }
 
     /// Reads a frame that [`is_f123`]. Returns its source too.
-    pub(crate) fn parse(ethernet: &[u8]) -> Result<(MacAddress, Self), FrameError> {
+    pub(crate) fn parse(ethernet: &[u8], key: &SwitchKey) -> Result<(MacAddress, Self), FrameError> {
         let (&[_, _, _, _, _, _, source @ .., _, _], body) =
             ethernet.split_first_chunk::<ETHERNET_HEADER>().ok_or(FrameError::Truncated)?;
         let mut rest = body;
@@ -121,12 +147,13 @@ impl Frame {
         if version != VERSION {
             return Err(FrameError::Version(version));
         }
-        let (device, sequence) = (rest.try_get_u16()?, rest.try_get_u32()?);
-        let (index, count, length) = (rest.try_get_u16()?, rest.try_get_u16()?, rest.try_get_u16()?);
-        let (payload, mut rest) = rest.split_at_checked(length.into()).ok_or(FrameError::Truncated)?;
-        let covered = &body[..body.len() - rest.len()];
-        if rest.try_get_u32()? != crc32fast::hash(covered) {
-            return Err(FrameError::Checksum);
+        let (device, index) = (rest.try_get_u16()?, rest.try_get_u16()?);
+        let (count, length) = (rest.try_get_u16()?, rest.try_get_u16()?);
+        let (boot, sequence, challenge) = (rest.try_get_u64()?, rest.try_get_u64()?, rest.try_get_u64()?);
+        let (payload, rest) = rest.split_at_checked(length.into()).ok_or(FrameError::Truncated)?;
+        let tag = rest.first_chunk::<TAG_BYTES>().ok_or(FrameError::Truncated)?;
+        if !key.verifies(&ethernet[SOURCE..ethernet.len() - rest.len()], tag) {
+            return Err(FrameError::Tag);
         }
         if payload.len() > FRAGMENT_BYTES {
             return Err(FrameError::TooLong(payload.len()));
@@ -138,7 +165,7 @@ impl Frame {
             return Err(FrameError::Source);
         }
         let undefined = |field, value| FrameError::Undefined { field, value };
-        let mut operations = [Operation::Write, Operation::Read].into_iter();
+        let mut operations = [Operation::Write, Operation::Read, Operation::Commit].into_iter();
         let mut types = TsnType::TABLES.into_iter().chain([TsnType::Summary]);
         use Status::*;
         let mut statuses = [Request, Done, Stored, Stale, Mismatch, Malformed, Refused].into_iter();
@@ -147,9 +174,11 @@ impl Frame {
             tsn_type: types.find(|&t| t as u8 == tsn_type).ok_or(undefined("TSN type", tsn_type))?,
             status: statuses.find(|&s| s as u8 == status).ok_or(undefined("status", status))?,
             device,
-            sequence,
             index,
             count,
+            boot,
+            sequence,
+            challenge,
             payload: payload.to_vec(),
         };
         Ok((MacAddress(source), frame))

@@ -53,7 +53,7 @@ impl Image {
 }
 
 impl Summary {
-    const BYTES: usize = TABLES * 12;
+    pub(super) const BYTES: usize = TABLES * 12;
 
     pub(crate) fn to_bytes(self) -> Vec<u8> {
         let mut out = Vec::with_capacity(Self::BYTES);

@@ -4,10 +4,14 @@ mod decode;
 mod encode;
 mod frame;
 mod image;
+mod key;
+pub(crate) mod payload;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use decode::decode;
 pub(crate) use encode::encode;
-pub(crate) use frame::{FRAGMENT_BYTES, Frame, Operation, Status, TsnType, is_f123};
+pub(crate) use frame::{FRAGMENT_BYTES, Frame, Operation, Status, TsnType, claimed_device, is_f123};
 pub(crate) use image::{Image, Summary};
+pub(crate) use key::SwitchKey;
+pub use key::SwitchKeys;

@@ -5,7 +5,7 @@ mod raw;
 use std::fmt::Display;
 
 use prometheus_client::metrics::counter::Counter;
-use takt_model::MacAddress;
+use takt_model::{InputError, MacAddress};
 use tokio::sync::mpsc;
 
 /// A full window for each of the most switches. The queue takes memory only as it fills.
@@ -39,4 +39,9 @@ pub(crate) fn count_malformed(counter: &Counter, cause: &dyn Display) {
     if count.is_power_of_two() {
         tracing::warn!(count, %cause, "refused a malformed 0xF123 frame");
     }
+}
+
+/// For a boot ID or a challenge.
+pub(crate) fn random_number() -> Result<u64, InputError> {
+    getrandom::u64().map_err(|error| InputError::new("random numbers", error.to_string()))
 }

@@ -11,7 +11,7 @@ const MOST_TRIES: usize = 3_000;
 const PAUSE: Duration = Duration::from_millis(10);
 
 pub(crate) fn states(state: &AgentState) -> Vec<DeviceState> {
-    state.devices.iter().map(|device| device.state).collect()
+    state.devices.iter().map(|device| device.status.state).collect()
 }
 
 /// The first complete answer must be right. On a busy machine, a switch's process may miss a turn.

@@ -10,6 +10,7 @@ use takt_yang::ReadBack;
 
 use super::{Shared, parse};
 use crate::domain;
+use crate::topology::Topology;
 
 /// The names of the domains.
 #[utoipa::path(get, path = "/v1/domains", operation_id = "list_domains", responses((status = 200, description = "The names", body = [String])))]
@@ -135,4 +136,21 @@ pub(super) async fn get_tables(
     let domain = domains.get(&name)?;
     domain.snapshot()?;
     Ok(Json(domain.rollout.read_back().await))
+}
+
+/// What the devices report of their ports, a network drafted from that, and where the stored one differs.
+#[utoipa::path(
+    get, path = "/v1/domains/{domain}/topology", params(("domain" = String, Path)),
+    responses(
+        (status = 200, description = "The report", body = Topology),
+        (status = 404, description = "The domain has neither a network nor an agent", body = Problem),
+    ),
+)]
+pub(super) async fn get_topology(
+    State(domains): Shared,
+    Path(name): Path<String>,
+) -> Result<Json<Topology>, Problem> {
+    let domain = domains.get(&name)?;
+    let snapshot = domain.snapshot().ok();
+    Ok(Json(Topology::new(&domain.rollout.facts(), snapshot.as_ref().map(|snapshot| &*snapshot.network))))
 }

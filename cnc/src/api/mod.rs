@@ -31,6 +31,7 @@ pub(crate) fn routes(shared: Arc<Domains>) -> Api {
         .routes(routes!(repack::repack))
         .routes(routes!(domains::get_devices))
         .routes(routes!(domains::get_tables))
+        .routes(routes!(domains::get_topology))
         .routes(routes!(streams::get_stream, streams::put_stream, streams::delete_stream))
         .routes(routes!(streams::get_status))
         .routes(routes!(batch::change_streams))

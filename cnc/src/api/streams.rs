@@ -5,7 +5,6 @@ use axum::body::Bytes;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use takt_model::{InputError, RolloutTiming, Stream, StreamAnswer};
-use takt_planner::StreamChange;
 use takt_service::Problem;
 
 use super::{Shared, parse};
@@ -31,7 +30,7 @@ pub(super) async fn get_stream(
     Ok(Json(found.stream.clone()))
 }
 
-/// Adds or replaces a stream, and moves no other. It answers once the switches have.
+/// Adds or replaces a stream, and moves no other. It answers once the change is in force, or held up.
 #[utoipa::path(
     put, path = "/v1/domains/{domain}/streams/{name}", params(("domain" = String, Path), ("name" = String, Path)),
     request_body = Stream,
@@ -97,9 +96,8 @@ pub(super) fn answer(
     name: String,
     timing: Option<RolloutTiming>,
 ) -> Result<StreamAnswer, ChangeError> {
-    let StreamChange { stream, entry, .. } = snapshot.stream(&name).ok_or(ChangeError::NoStream(name))?;
-    let mut status =
-        entry.schedule().map(|schedule| domain.rollout.stream(stream, schedule, snapshot.revision));
-    status.iter_mut().for_each(|status| status.timing = timing);
-    Ok(StreamAnswer::new(entry.clone(), status))
+    let planned = snapshot.stream(&name).ok_or(ChangeError::NoStream(name))?;
+    let mut status = domain.rollout.stream(planned, snapshot);
+    status.timing = timing;
+    Ok(StreamAnswer::new(planned.entry.clone(), Some(status)))
 }

@@ -62,7 +62,11 @@ pub(crate) fn set_network(
 }
 
 /// A planner for another network. Streams stay in place if they can, and if that costs no other.
-fn moved(old: Option<&Planner>, scenario: Scenario, options: &Options) -> Result<Planner, InputError> {
+pub(super) fn moved(
+    old: Option<&Planner>,
+    scenario: Scenario,
+    options: &Options,
+) -> Result<Planner, InputError> {
     let Some(old) = old else {
         let mut first = Planner::new(scenario.network)?;
         first.set_streams(scenario.streams, options)?;

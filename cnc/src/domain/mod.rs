@@ -2,6 +2,7 @@
 
 mod edits;
 mod error;
+mod observer;
 mod repack;
 
 use std::sync::Arc;
@@ -20,7 +21,7 @@ pub(crate) use repack::{Repack, repack};
 use crate::metrics::Metrics;
 use crate::rollout::Rollout;
 use crate::snapshot::Snapshot;
-use crate::store::Store;
+use crate::store::{LastGood, Store};
 
 const MOST_WAITING: usize = 256;
 
@@ -57,17 +58,20 @@ pub(crate) struct Changed<T> {
 }
 
 impl Domain {
-    pub(crate) fn new(name: String, services: Arc<Services>, agents: Vec<crate::AgentAccess>) -> Self {
-        let published = watch::Sender::new(None);
-        let rollout = Rollout::start(agents, &published, &services.metrics);
-        Self {
-            name,
-            services,
-            state: Mutex::new(None),
-            waiting: Arc::new(Semaphore::new(MOST_WAITING)),
-            published,
-            rollout,
+    pub(crate) fn start(
+        name: String,
+        services: Arc<Services>,
+        agents: Vec<crate::AgentAccess>,
+        good: LastGood,
+    ) -> Arc<Self> {
+        let (published, has_agents) = (watch::Sender::new(None), !agents.is_empty());
+        let rollout = Rollout::start(&name, agents, good, published.subscribe(), &services);
+        let waiting = Arc::new(Semaphore::new(MOST_WAITING));
+        let domain = Arc::new(Self { name, services, state: Mutex::new(None), waiting, published, rollout });
+        if has_agents {
+            tokio::spawn(observer::follow(Arc::downgrade(&domain)));
         }
+        domain
     }
 
     pub(crate) fn snapshot(&self) -> Result<Arc<Snapshot>, ChangeError> {
@@ -76,7 +80,9 @@ impl Domain {
 
     /// Takes up what the store holds.
     pub(crate) async fn resume(&self) -> anyhow::Result<()> {
-        *self.state.lock().await = Some(self.load().await?);
+        // The lock comes first, since the observer may act on what is published.
+        let mut state = self.state.lock().await;
+        *state = Some(self.load().await?);
         Ok(())
     }
 
@@ -111,7 +117,7 @@ impl Domain {
         });
         let mut changed = commit.await.map_err(anyhow::Error::from)??;
         if let Some(timing) = &mut changed.timing {
-            (timing.agent_ns, timing.switches_ns) = self.rollout.wait_for(changed.snapshot.revision).await;
+            self.rollout.wait_for(changed.snapshot.revision, timing).await;
         }
         Ok(changed)
     }

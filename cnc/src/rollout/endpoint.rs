@@ -1,131 +1,167 @@
-//! The NETCONF session with one agent. It stays open, and comes back after a failure.
+//! The NETCONF session with one server. It stays open, and comes back after a failure.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
-use takt_model::{DeviceState, DeviceStatus, Nanos, Network};
-use takt_yang::{AgentClient, AgentState, ClientError, Configuration, ReadBack};
+use takt_model::Nanos;
+use takt_yang::{AgentState, ChangeTime, ClientError, DeviceFacts, Prepared, ReadBack};
 use tokio::sync::{mpsc, oneshot, watch};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until};
 
-use super::Report;
+use super::connection::{Connection, Proposal};
 use crate::AgentAccess;
-use crate::snapshot::Snapshot;
 
-const USER: &str = "takt";
-const POLL_EVERY: Duration = Duration::from_secs(1);
 const RECONNECT_AFTER: Duration = Duration::from_millis(500);
+const WAITING_ORDERS: usize = 16;
 
-pub(super) struct Session {
-    pub(super) access: AgentAccess,
-    pub(super) snapshots: watch::Receiver<Option<Arc<Snapshot>>>,
-    pub(super) report: watch::Sender<Report>,
-    pub(super) reads: mpsc::Receiver<oneshot::Sender<Vec<ReadBack>>>,
-    /// The network for which the agent was last prepared.
-    pub(super) network: Option<Arc<Network>>,
+type Reply<T> = oneshot::Sender<Result<T, ClientError>>;
+
+pub(super) enum Order {
+    Prepare(Box<Proposal>, Reply<Prepared>),
+    Commit(ChangeTime, Reply<Nanos>),
+    Abort(Reply<()>),
+    /// Renews the report.
+    Verify(Reply<()>),
+    Read(Reply<Vec<ReadBack>>),
 }
 
-/// What one connection knows of its agent.
-struct Connection {
-    client: AgentClient,
-    state: AgentState,
-    /// The revision that was last sent, and why it was refused, if it was.
-    sent: Option<(i64, Option<String>)>,
+/// The last that was heard of one server.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Report {
+    /// The names of its devices, as it or else the store last gave them.
+    pub(super) served: BTreeSet<String>,
+    /// Whether it has answered, or failed to, since the start.
+    pub(super) is_tried: bool,
+    /// Why there is no session.
+    pub(super) failure: Option<String>,
+    /// Empty while there is no session.
+    pub(super) devices: Vec<DeviceFacts>,
+    /// Whether it runs what this session last committed.
+    pub(super) current: bool,
+}
+
+pub(super) struct Endpoint {
+    pub(super) access: AgentAccess,
+    report: watch::Receiver<Arc<Report>>,
+    orders: mpsc::Sender<Order>,
+}
+
+impl Endpoint {
+    pub(super) fn start(
+        access: AgentAccess,
+        stored: BTreeSet<String>,
+        news: watch::Sender<()>,
+        failures: Counter,
+        tasks: &mut JoinSet<()>,
+    ) -> Self {
+        let served = access.device.clone().map_or(stored, |device| [device].into());
+        let ((publish, report), (orders, queue)) =
+            (watch::channel(Arc::new(Report { served, ..Report::default() })), mpsc::channel(WAITING_ORDERS));
+        tasks.spawn(Session { access: access.clone(), report: publish, news, queue }.keep_up(failures));
+        Self { access, report, orders }
+    }
+
+    pub(super) fn report(&self) -> Arc<Report> {
+        self.report.borrow().clone()
+    }
+
+    pub(super) async fn wait_until_tried(&self) {
+        let _ = self.report.clone().wait_for(|report| report.is_tried).await;
+    }
+
+    /// Fails at once while there is no session.
+    pub(super) async fn ask<T>(&self, order: impl FnOnce(Reply<T>) -> Order) -> Result<T, ClientError> {
+        let (reply, answer) = oneshot::channel();
+        if self.report().failure.is_none()
+            && self.orders.send(order(reply)).await.is_ok()
+            && let Ok(answer) = answer.await
+        {
+            return answer;
+        }
+        Err(ClientError::Connection(
+            self.report().failure.clone().unwrap_or_else(|| "its server did not answer".to_owned()),
+        ))
+    }
+}
+
+struct Session {
+    access: AgentAccess,
+    report: watch::Sender<Arc<Report>>,
+    news: watch::Sender<()>,
+    queue: mpsc::Receiver<Order>,
 }
 
 impl Session {
-    pub(super) async fn keep_up(mut self, failures: Counter) {
+    async fn keep_up(mut self, failures: Counter) {
         loop {
             let Err(error) = self.follow().await else { return };
             failures.inc();
-            let agent = &self.access.address;
-            if self.report.borrow().failure.is_none() {
-                tracing::warn!(agent, "no session with the agent; trying again: {error:#}");
+            self.publish_failure(&error);
+            let pause = sleep_until(Instant::now() + RECONNECT_AFTER);
+            // An order that is dropped tells its sender of the failure.
+            tokio::select! {
+                () = pause => {}
+                () = async { while self.queue.recv().await.is_some() {} } => return,
             }
-            self.report.send_modify(|report| {
-                report.failure = Some(format!("the agent at {agent} does not answer: {error:#}"))
-            });
-            while self.reads.try_recv().is_ok() {}
-            tokio::time::sleep(RECONNECT_AFTER).await;
         }
     }
 
     /// Returns `Ok` only when the domain is gone.
-    async fn follow(&mut self) -> anyhow::Result<()> {
-        let AgentAccess { address, key, host_keys, .. } = &self.access;
-        let mut client = AgentClient::connect(address.as_str(), USER, key, host_keys).await?;
-        tracing::info!(agent = address, "connected to the agent");
-        let mut connection = Connection { state: client.state().await?, client, sent: None };
+    async fn follow(&mut self) -> Result<(), ClientError> {
+        let mut connection = Connection::open(&self.access).await?;
+        tracing::info!(server = self.access.address, "opened a NETCONF session");
         loop {
-            let snapshot = self.snapshots.borrow_and_update().clone();
-            if let Some(snapshot) = snapshot.filter(|snapshot| connection.needs(snapshot.revision)) {
-                self.send(&mut connection, snapshot).await?;
-            }
-            self.report.send_modify(|report| connection.describe(report));
-            tokio::select! {
-                changed = self.snapshots.changed() => if changed.is_err() { return Ok(()) },
-                Some(reply) = self.reads.recv() => drop(reply.send(connection.client.read_back().await?)),
-                () = tokio::time::sleep(POLL_EVERY) => connection.poll().await?,
+            self.publish_state(connection.state().await?);
+            let next_poll = Instant::now() + connection.poll_every();
+            while let Ok(order) = tokio::time::timeout_at(next_poll, self.queue.recv()).await {
+                let Some(order) = order else { return Ok(()) };
+                self.carry_out(&mut connection, order).await?;
             }
         }
     }
 
-    async fn send(&mut self, connection: &mut Connection, snapshot: Arc<Snapshot>) -> anyhow::Result<()> {
-        let (began, revision) = (Instant::now(), snapshot.revision);
-        if let Some(prepare) = &self.access.prepare
-            && !self.network.as_ref().is_some_and(|network| snapshot.has_network(network))
-        {
-            prepare((*snapshot.network).clone()).await?;
-            self.network = Some(snapshot.network.clone());
-            connection.poll().await?;
+    async fn carry_out(&self, connection: &mut Connection, order: Order) -> Result<(), ClientError> {
+        match order {
+            Order::Prepare(proposal, reply) => self.answer(reply, connection.prepare(*proposal).await),
+            Order::Commit(at, reply) => self.answer(reply, connection.commit(at).await),
+            Order::Abort(reply) => self.answer(reply, connection.abort().await),
+            Order::Verify(reply) => {
+                self.answer(reply, connection.verify().await.map(|state| self.publish_state(state)))
+            }
+            Order::Read(reply) => self.answer(reply, connection.read_back().await),
         }
-        let names: Vec<String> = connection.state.devices.iter().map(|device| device.name.clone()).collect();
-        let build = move || {
-            Configuration::from_plan(&snapshot.network, &snapshot.scenario().streams, &snapshot.plan(), names)
-        };
-        let refusal = match tokio::task::spawn_blocking(build).await? {
-            Err(error) => Some(format!("the plan cannot be expressed in YANG: {error}")),
-            Ok(configuration) => match connection.client.apply(&configuration).await {
-                Ok(state) => {
-                    connection.state = state;
-                    None
-                }
-                Err(error @ ClientError::Refused { .. }) => Some(error.to_string()),
-                Err(error) => return Err(error.into()),
-            },
-        };
-        if let Some(cause) = &refusal {
-            tracing::error!(agent = self.access.address, revision, cause, "the devices keep an older plan");
+    }
+
+    /// The loss of the session is reported first, so that whoever gets the answer finds it there.
+    fn answer<T>(&self, reply: Reply<T>, outcome: Result<T, ClientError>) -> Result<(), ClientError> {
+        let lost =
+            outcome.as_ref().err().filter(|error| matches!(error, ClientError::Connection(_))).cloned();
+        lost.iter().for_each(|error| self.publish_failure(error));
+        let _ = reply.send(outcome);
+        lost.map_or(Ok(()), Err)
+    }
+
+    fn publish_failure(&self, error: &ClientError) {
+        let (server, before) = (&self.access.address, self.report.borrow().clone());
+        if before.failure.is_none() {
+            tracing::warn!(server, "no NETCONF session; trying again: {error}");
         }
-        let switches_ns = if refusal.is_none() { connection.state.switches_ns } else { Nanos(0) };
-        let agent_ns = Nanos(Nanos::from(began.elapsed()).0.saturating_sub(switches_ns.0));
-        self.report.send_modify(|report| (report.agent_ns, report.switches_ns) = (agent_ns, switches_ns));
-        connection.sent = Some((revision, refusal));
-        Ok(())
-    }
-}
-
-impl Connection {
-    /// What was refused is not sent again, since it would be refused again.
-    fn needs(&self, revision: i64) -> bool {
-        self.sent
-            .as_ref()
-            .is_none_or(|(sent, refusal)| *sent != revision || refusal.is_none() && !self.state.current)
+        let failure = Some(format!("no session with {server}: {error}"));
+        self.publish(Report { served: before.served.clone(), is_tried: true, failure, ..Report::default() });
     }
 
-    async fn poll(&mut self) -> Result<(), ClientError> {
-        self.state = self.client.state().await?;
-        Ok(())
+    fn publish_state(&self, AgentState { devices, current, .. }: AgentState) {
+        let served = devices.iter().map(|device| device.status.name.clone()).collect();
+        self.publish(Report { served, is_tried: true, failure: None, devices, current });
     }
 
-    fn describe(&self, report: &mut Report) {
-        let (revision, refusal) = self.sent.clone().unwrap_or_default();
-        let status = |device: &DeviceStatus| match &refusal {
-            Some(_) => DeviceStatus::new(device.name.clone(), DeviceState::Refused, refusal.clone()),
-            None if self.state.current => device.clone(),
-            None => DeviceStatus::new(device.name.clone(), DeviceState::Pending, None),
-        };
-        (report.revision, report.failure) = (revision, None);
-        report.devices = self.state.devices.iter().map(status).collect();
+    fn publish(&self, report: Report) {
+        if **self.report.borrow() != report {
+            self.report.send_replace(Arc::new(report));
+            self.news.send_replace(());
+        }
     }
 }

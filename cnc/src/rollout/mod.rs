@@ -1,95 +1,114 @@
-//! Drives a domain's devices to its plan, and knows how far they are.
+//! Drives a domain's devices to its plan, all or none, and knows how far they are.
+//!
+//! An `endpoint` keeps the session with one server. The `coordinator` decides what they should
+//! run, and has a `transaction` bring them there.
 
-mod session;
+mod change_time;
+mod connection;
+mod coordinator;
+mod endpoint;
 mod status;
+mod transaction;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use takt_model::{DeviceStatus, Nanos};
-use takt_yang::ReadBack;
-use tokio::sync::{mpsc, oneshot, watch};
+use futures_util::future::join_all;
+use takt_model::{DeviceStatus, RolloutTiming};
+use takt_yang::{DeviceFacts, ReadBack};
+use tokio::sync::watch;
 use tokio::task::JoinSet;
 
+use self::coordinator::Coordinator;
+use self::endpoint::{Endpoint, Order};
 use crate::AgentAccess;
-use crate::metrics::Metrics;
+use crate::domain::Services;
 use crate::snapshot::Snapshot;
-use session::Session;
+use crate::store::LastGood;
 
 /// A request is answered after this long, even if its devices are still pending.
 const PATIENCE: Duration = Duration::from_secs(5);
-const WAITING_READS: usize = 16;
 
-/// The last that was heard of one agent.
+/// What became of the last attempt to bring the devices to the plan.
 #[derive(Clone, Default)]
-struct Report {
-    /// The revision that `devices` are about.
+struct Progress {
     revision: i64,
-    /// Empty until the agent has answered once.
-    devices: Vec<DeviceStatus>,
-    /// Why there is no session.
-    failure: Option<String>,
-    agent_ns: Nanos,
-    switches_ns: Nanos,
-}
-
-struct Agent {
-    report: watch::Receiver<Report>,
-    reads: mpsc::Sender<oneshot::Sender<Vec<ReadBack>>>,
+    /// The last plan that was committed whole.
+    in_force: Option<Arc<Snapshot>>,
+    /// The devices whose tables have yet to change.
+    waiting: BTreeSet<String>,
+    obstacles: Vec<DeviceStatus>,
+    timing: RolloutTiming,
 }
 
 pub(crate) struct Rollout {
-    agents: Vec<Agent>,
-    _sessions: JoinSet<()>,
+    endpoints: Arc<[Endpoint]>,
+    progress: watch::Receiver<Progress>,
+    /// Changes when any server reports something new.
+    news: watch::Receiver<()>,
+    _tasks: JoinSet<()>,
 }
 
 impl Rollout {
     pub(crate) fn start(
+        domain: &str,
         agents: Vec<AgentAccess>,
-        snapshots: &watch::Sender<Option<Arc<Snapshot>>>,
-        metrics: &Metrics,
+        good: LastGood,
+        snapshots: watch::Receiver<Option<Arc<Snapshot>>>,
+        services: &Arc<Services>,
     ) -> Self {
-        let mut sessions = JoinSet::new();
-        let start = |access| {
-            let (report, heard) = watch::channel(Report::default());
-            let (ask, reads) = mpsc::channel(WAITING_READS);
-            let session = Session { access, snapshots: snapshots.subscribe(), report, reads, network: None };
-            sessions.spawn(session.keep_up(metrics.agent_failures.clone()));
-            Agent { report: heard, reads: ask }
+        let (mut tasks, (announce, news), (publish, progress)) =
+            (JoinSet::new(), watch::channel(()), watch::channel(Progress::default()));
+        let start = |access: AgentAccess| {
+            let served = good
+                .iter()
+                .filter(|(_, device)| device.server == access.address)
+                .map(|(name, _)| name.clone());
+            let (served, failures) = (served.collect(), services.metrics.agent_failures.clone());
+            Endpoint::start(access, served, announce.clone(), failures, &mut tasks)
         };
-        Self { agents: agents.into_iter().map(start).collect(), _sessions: sessions }
+        let endpoints: Arc<[_]> = agents.into_iter().map(start).collect();
+        if !endpoints.is_empty() {
+            let coordinator =
+                Coordinator::new(domain.to_owned(), endpoints.clone(), good, publish, services.clone());
+            tasks.spawn(coordinator.run(snapshots, news.clone()));
+        }
+        Self { endpoints, progress, news, _tasks: tasks }
     }
 
-    /// Waits until each agent has answered for `revision` or is known to be away. Returns the
-    /// time of the slowest in itself, and in its switches.
-    pub(crate) async fn wait_for(&self, revision: i64) -> (Nanos, Nanos) {
-        let until = tokio::time::Instant::now() + PATIENCE;
-        let mut slowest = (Nanos(0), Nanos(0));
-        for mut report in self.agents.iter().map(|agent| agent.report.clone()) {
-            let answered = report.wait_for(|report| report.revision >= revision || report.failure.is_some());
-            if let Ok(Ok(report)) = tokio::time::timeout_at(until, answered).await
-                && report.revision >= revision
-                && report.agent_ns.0 + report.switches_ns.0 > slowest.0.0 + slowest.1.0
-            {
-                slowest = (report.agent_ns, report.switches_ns);
-            }
+    /// Waits until `revision` is in force, or is known to be held up. Fills in the devices' part of `timing`.
+    pub(crate) async fn wait_for(&self, revision: i64, timing: &mut RolloutTiming) {
+        let mut progress = self.progress.clone();
+        if let Ok(Ok(progress)) =
+            tokio::time::timeout(PATIENCE, progress.wait_for(|progress| progress.revision >= revision)).await
+        {
+            let RolloutTiming { agent_ns, switches_ns, wait_ns, .. } = progress.timing;
+            (timing.agent_ns, timing.switches_ns, timing.wait_ns) = (agent_ns, switches_ns, wait_ns);
         }
-        slowest
     }
 
     /// Asks every device for the tables that it runs.
     pub(crate) async fn read_back(&self) -> Vec<ReadBack> {
-        let mut all = Vec::new();
-        for agent in &self.agents {
-            let (reply, tables) = oneshot::channel();
-            // A request that finds no room is dropped with its `reply`, which ends the wait.
-            let _ = agent.reads.try_send(reply);
-            all.extend(tables.await.unwrap_or_else(|_| {
-                let Report { devices, failure, .. } = agent.report.borrow().clone();
-                let cause = failure.unwrap_or_else(|| "its agent did not answer".to_owned());
-                devices.into_iter().map(|device| ReadBack::new(device.name, Err(cause.clone()))).collect()
-            }));
-        }
-        all
+        let read = async |endpoint: &Endpoint| {
+            endpoint.ask(Order::Read).await.unwrap_or_else(|error| {
+                endpoint
+                    .report()
+                    .served
+                    .iter()
+                    .map(|name| ReadBack::new(name.clone(), Err(error.to_string())))
+                    .collect()
+            })
+        };
+        join_all(self.endpoints.iter().map(|endpoint| read(endpoint))).await.concat()
+    }
+
+    /// Of the devices whose servers answer.
+    pub(crate) fn facts(&self) -> Vec<DeviceFacts> {
+        self.endpoints.iter().flat_map(|endpoint| endpoint.report().devices.clone()).collect()
+    }
+
+    pub(crate) fn news(&self) -> watch::Receiver<()> {
+        self.news.clone()
     }
 }

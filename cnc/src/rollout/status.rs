@@ -1,62 +1,116 @@
-//! What the agents' reports say about a device, and about a stream.
+//! What the servers' reports and the last rollout say about a device, and about a stream.
 
-use takt_model::{DeviceState, DeviceStatus, NodeKind, RolloutState, Schedule, Stream, StreamStatus};
+use takt_model::{DeviceState, DeviceStatus, NodeKind, RolloutState, StreamStatus};
+use takt_planner::StreamChange;
 
-use super::Rollout;
+use super::{Progress, Rollout};
 use crate::snapshot::Snapshot;
 
 impl Rollout {
     /// Every bridge, and the stations that an agent serves.
     pub(crate) fn devices(&self, snapshot: &Snapshot) -> Vec<DeviceStatus> {
-        let nodes = snapshot.network.nodes.iter();
-        let shown = nodes.filter(|node| {
-            node.kind == NodeKind::Bridge || self.claimed(&node.name, snapshot.revision).is_some()
-        });
-        shown.map(|node| self.device(&node.name, snapshot.revision)).collect()
+        let progress = self.progress.borrow().clone();
+        let status = |name| self.device(name, &progress, snapshot.revision, false);
+        let shown = snapshot
+            .network
+            .nodes
+            .iter()
+            .filter(|node| node.kind == NodeKind::Bridge || self.is_served(&node.name));
+        shown.map(|node| status(&node.name)).collect()
     }
 
-    pub(crate) fn stream(&self, stream: &Stream, schedule: &Schedule, revision: i64) -> StreamStatus {
-        let mut status = StreamStatus::default();
-        for node in schedule.hops.iter().map(|hop| hop.port.node()) {
-            if node != stream.talker && status.devices.iter().all(|device| device.name != node) {
-                status.devices.push(self.device(node, revision));
+    pub(crate) fn stream(
+        &self,
+        StreamChange { stream, entry, .. }: &StreamChange,
+        snapshot: &Snapshot,
+    ) -> StreamStatus {
+        let (mut status, progress) = (StreamStatus::default(), self.progress.borrow().clone());
+        let Some(schedule) = entry.schedule() else {
+            status.state = RolloutState::Failed;
+            return status;
+        };
+        let running = progress.in_force.as_ref().and_then(|running| running.stream(&stream.name));
+        let is_in_force = running.is_some_and(|running| running.stream == *stream && running.entry == *entry);
+        let talker = Some(stream.talker.as_str()).filter(|talker| self.is_served(talker));
+        for node in talker
+            .into_iter()
+            .chain(schedule.hops.iter().map(|hop| hop.port.node()).filter(|&node| node != stream.talker))
+        {
+            if status.devices.iter().all(|device| device.name != node) {
+                status.devices.push(self.device(node, &progress, snapshot.revision, is_in_force));
             }
         }
+        let any = |state| status.devices.iter().any(|device| device.state == state);
         let is_configured = |device: &DeviceStatus| device.state == DeviceState::Configured;
-        status.talker_gated = self.claimed(&stream.talker, revision).as_ref().is_some_and(is_configured);
-        if status.devices.iter().all(is_configured) {
-            status.state = RolloutState::Configured;
-        }
+        // A device off its route can hold up the change that has it.
+        let is_refused =
+            !is_in_force && progress.obstacles.iter().any(|device| device.state == DeviceState::Refused);
+        status.state = match status.devices.iter().all(is_configured) {
+            true => RolloutState::Configured,
+            false if is_refused || any(DeviceState::Refused) => RolloutState::Failed,
+            false => RolloutState::Pending,
+        };
+        status.talker_gated = talker.is_some() && status.devices.first().is_some_and(is_configured);
+        let down = snapshot.network.links.iter().filter(|link| stream.redundancy > 1 && link.down);
+        status.degraded = down
+            .flat_map(|link| [&link.a, &link.b])
+            .any(|port| schedule.hops.iter().any(|hop| hop.port == *port));
         status
     }
 
-    fn device(&self, name: &str, revision: i64) -> DeviceStatus {
-        self.claimed(name, revision).unwrap_or_else(|| {
-            // An agent that has not answered yet may turn out to serve it.
-            let reports = self.agents.iter().map(|agent| agent.report.borrow());
-            let mut unknown = reports.filter(|report| report.failure.is_some() || report.revision < revision);
-            let (state, message) = match unknown.next().map(|report| report.failure.clone()) {
-                Some(Some(failure)) => (DeviceState::Unreachable, Some(failure)),
-                Some(None) => (DeviceState::Pending, None),
-                None => (DeviceState::Unmanaged, Some("no agent serves it".to_owned())),
-            };
-            DeviceStatus::new(name.to_owned(), state, message)
-        })
+    fn is_served(&self, name: &str) -> bool {
+        self.endpoints.iter().any(|endpoint| endpoint.report().served.contains(name))
     }
 
-    fn claimed(&self, name: &str, revision: i64) -> Option<DeviceStatus> {
-        self.agents.iter().find_map(|agent| {
-            let report = agent.report.borrow();
-            let device = report.devices.iter().find(|device| device.name == name)?;
-            Some(match &report.failure {
-                Some(_) => {
-                    DeviceStatus::new(name.to_owned(), DeviceState::Unreachable, report.failure.clone())
+    /// With `is_in_force`, the question is about a stream that no waiting change concerns.
+    fn device(&self, name: &str, progress: &Progress, revision: i64, is_in_force: bool) -> DeviceStatus {
+        let status = |state, message: Option<&str>| {
+            DeviceStatus::new(name.to_owned(), state, message.map(str::to_owned))
+        };
+        let mut reports = self.endpoints.iter().map(|endpoint| endpoint.report());
+        let Some(report) = reports.clone().find(|report| report.served.contains(name)) else {
+            // A server that has not answered yet may turn out to serve it.
+            return match reports.find(|report| {
+                report.served.is_empty() && (report.failure.is_some() || progress.revision < revision)
+            }) {
+                Some(report) if report.failure.is_some() => {
+                    status(DeviceState::Unreachable, report.failure.as_deref())
                 }
-                None if report.revision < revision => {
-                    DeviceStatus::new(name.to_owned(), DeviceState::Pending, None)
-                }
-                None => device.clone(),
-            })
-        })
+                Some(_) => status(DeviceState::Pending, None),
+                None => status(DeviceState::Unmanaged, Some("no agent serves it")),
+            };
+        };
+        let Some(reported) =
+            report.devices.iter().map(|device| &device.status).find(|device| device.name == name)
+        else {
+            return status(
+                if report.is_tried { DeviceState::Unreachable } else { DeviceState::Pending },
+                report.failure.as_deref(),
+            );
+        };
+        let is_settled = is_in_force
+            || progress.in_force.as_ref().is_some_and(|running| running.revision >= revision)
+            || progress.revision >= revision && !progress.waiting.contains(name);
+        let obstacle = progress
+            .obstacles
+            .iter()
+            .find(|device| device.name == name)
+            .filter(|_| !is_settled || !report.current);
+        let mut verdict = match obstacle {
+            Some(obstacle) => obstacle.clone(),
+            None if reported.state != DeviceState::Configured || is_settled && report.current => {
+                reported.clone()
+            }
+            None => {
+                let cause = progress
+                    .obstacles
+                    .first()
+                    .filter(|_| !is_settled)
+                    .map(|other| format!("it waits for {}", other.name));
+                status(DeviceState::Pending, cause.as_deref())
+            }
+        };
+        verdict.may_drop_at_change = reported.may_drop_at_change;
+        verdict
     }
 }

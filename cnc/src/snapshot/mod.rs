@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use imbl::OrdMap;
-use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario};
+use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Stream};
 use takt_planner::{Changes, StreamChange};
 
 #[derive(Clone, Default)]
@@ -96,8 +96,12 @@ impl Snapshot {
         rows.into_iter().map(|row| &row.planned)
     }
 
+    pub(crate) fn streams(&self) -> Vec<Stream> {
+        self.in_order().map(|row| row.stream.clone()).collect()
+    }
+
     pub(crate) fn scenario(&self) -> Scenario {
-        Scenario::new((*self.network).clone(), self.in_order().map(|row| row.stream.clone()).collect())
+        Scenario::new((*self.network).clone(), self.streams())
     }
 
     pub(crate) fn plan(&self) -> Plan {

@@ -1,5 +1,6 @@
 //! The durable state, in SQLite.
 
+mod devices;
 mod read;
 mod write;
 
@@ -9,6 +10,8 @@ use std::path::Path;
 use sqlx::SqlitePool;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use takt_model::InputError;
+
+pub(crate) use self::devices::{Committed, LastGood};
 
 pub(crate) const FILE: &str = "takt.sqlite";
 
@@ -29,7 +32,6 @@ impl Store {
             .filename(&file)
             .create_if_missing(true)
             .journal_mode(SqliteJournalMode::Wal)
-            // An acknowledged change must survive the loss of power.
             .synchronous(SqliteSynchronous::Full);
         let pool = SqlitePoolOptions::new().max_connections(1).idle_timeout(None).max_lifetime(None);
         let pool = pool.connect_with(options).await.map_err(|error| fault(error.to_string()))?;

@@ -58,6 +58,6 @@ impl Store {
     }
 }
 
-fn decode<T: DeserializeOwned>(key: &str, json: &str) -> anyhow::Result<T> {
+pub(super) fn decode<T: DeserializeOwned>(key: &str, json: &str) -> anyhow::Result<T> {
     serde_json::from_str(json).with_context(|| format!("the row of {key}"))
 }

@@ -29,7 +29,8 @@ const RESERVATIONS: Table = Table {
 impl Store {
     /// All or nothing. `old` must be what the store holds: of revision 0 for a new domain.
     pub(crate) async fn write(&self, domain: &str, old: &Snapshot, new: &Snapshot) -> anyhow::Result<()> {
-        let mut transaction = self.pool.begin().await?;
+        // An acknowledged change must survive the loss of power.
+        let mut transaction = self.pool.begin_with("PRAGMA synchronous = FULL; BEGIN").await?;
         let mut writer = Writer { connection: &mut transaction, domain };
         writer.head(old, new).await?;
         for (name, before, after) in differences(&old.streams, &new.streams) {

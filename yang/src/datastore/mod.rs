@@ -1,19 +1,29 @@
-//! The running configuration, and what each operation does with it.
+//! The running and the candidate configuration, and what each operation does with them.
 
+mod commit;
+mod edits;
+mod locks;
+mod transaction;
+
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use prometheus_client::metrics::counter::Counter;
-use tokio::sync::Mutex;
+use tokio::sync::{Mutex, oneshot};
 
+use self::commit::Unconfirmed;
+use self::edits::Version;
+use self::locks::Locks;
 use crate::fault::{Fault, Tag};
-use crate::netconf::edit::{self, Operation};
 use crate::netconf::filter::Filter;
-use crate::netconf::request::Request;
-use crate::node::Node;
+use crate::netconf::library;
+use crate::netconf::request::{Request, Store};
 use crate::schema::Schema;
-use crate::state::{self, LastEdit};
-use crate::xml::{Element, MOST_ELEMENTS};
-use crate::{Backend, Configuration};
+use crate::xml::Element;
+use crate::{Backend, state};
+
+/// Stands for the agent itself where a session's id is expected.
+pub(crate) const NO_SESSION: u32 = 0;
 
 #[derive(Default)]
 pub(crate) struct Counters {
@@ -41,9 +51,24 @@ impl Counters {
 }
 
 #[derive(Default)]
-struct Running {
-    tree: Arc<Element>,
-    last_edit: Option<LastEdit>,
+struct State {
+    running: Version,
+    /// Changes with `running`, and is unlike any of an earlier run.
+    generation: u64,
+    /// `None` while it is the same as `running`.
+    candidate: Option<Arc<Element>>,
+    locks: Locks,
+    /// With the session that has prepared it.
+    prepared: Option<(u32, Version)>,
+    unconfirmed: Option<Unconfirmed>,
+    /// Dropping its entry ends a session.
+    sessions: HashMap<u32, oneshot::Sender<()>>,
+}
+
+impl State {
+    fn tree(&self, store: Store) -> Arc<Element> {
+        self.candidate.as_ref().filter(|_| store == Store::Candidate).unwrap_or(&self.running.tree).clone()
+    }
 }
 
 pub(crate) struct Datastore<B> {
@@ -51,66 +76,96 @@ pub(crate) struct Datastore<B> {
     backend: Arc<B>,
     schema: Arc<Schema>,
     /// Held while the back end works, so that it sees one operation at a time.
-    running: Mutex<Running>,
+    state: Mutex<State>,
 }
 
 impl<B: Backend> Datastore<B> {
     pub(crate) fn new(backend: Arc<B>, schema: Schema) -> Self {
-        Self { counters: Counters::default(), backend, schema: Arc::new(schema), running: Mutex::default() }
+        let state = State { generation: crate::network_time().0, ..State::default() };
+        Self { counters: Counters::default(), backend, schema: Arc::new(schema), state: state.into() }
     }
 
     pub(crate) async fn clear(&self) {
-        *self.running.lock().await = Running::default();
+        let mut state = self.state.lock().await;
+        (state.running, state.prepared, state.unconfirmed) = Default::default();
+        state.generation += 1;
     }
 
-    /// Returns the content of the `<rpc-reply>`.
-    pub(crate) async fn execute(&self, request: Request, session: u32) -> Result<Element, Fault> {
-        match request {
-            Request::Get(filter) => Ok(self.get(&filter).await),
-            Request::GetConfig(filter) => {
-                Ok(Element::new("data")
-                    .with_all(filter.select(self.running.lock().await.tree.children.iter())))
-            }
-            Request::EditConfig { default, config } => {
-                self.edit(config, default, session).await.map(|()| Element::new("ok"))
-            }
-            Request::CloseSession => Ok(Element::new("ok")),
+    /// What is returned completes when the session is killed.
+    pub(crate) async fn open(&self, session: u32) -> oneshot::Receiver<()> {
+        let (life, killed) = oneshot::channel();
+        self.state.lock().await.sessions.insert(session, life);
+        killed
+    }
+
+    pub(crate) async fn close(&self, session: u32) {
+        self.end_session(&mut *self.state.lock().await, session).await;
+    }
+
+    async fn end_session(&self, state: &mut State, session: u32) {
+        state.sessions.remove(&session);
+        state.release_all(session);
+        state.prepared.take_if(|(owner, _)| *owner == session);
+        if state.unconfirmed.as_ref().is_some_and(|commit| commit.ends_with(session)) {
+            self.undo_unconfirmed(state).await;
         }
     }
 
-    async fn get(&self, filter: &Filter) -> Element {
-        let running = self.running.lock().await;
-        let tables = match filter.wants("device-tables") {
-            true => Some(state::write_tables(self.backend.read_back().await)),
-            false => None,
-        };
-        let mut counters = self.backend.counters();
-        counters.extend(self.counters.described().map(|(name, _, counter)| (name, counter.get())));
-        let state = state::write_state(&self.backend.devices(), running.last_edit, &counters);
-        Element::new("data")
-            .with_all(filter.select(running.tree.children.iter().chain([&state]).chain(&tables)))
+    /// Returns the content of the `<rpc-reply>`.
+    pub(crate) async fn execute(self: &Arc<Self>, request: Request, session: u32) -> Result<Element, Fault> {
+        let state = &mut *self.state.lock().await;
+        if session != NO_SESSION && !state.sessions.contains_key(&session) {
+            return Err(Fault::new(Tag::OperationFailed, "the session was killed"));
+        }
+        match request {
+            Request::Get(filter) => return Ok(self.get(state, &filter).await),
+            Request::GetConfig(store, filter) => {
+                return Ok(Element::new("data").with_all(filter.select(state.tree(store).children.iter())));
+            }
+            Request::EditConfig { target, default, test, config } => {
+                self.edit(state, session, target, (config, default), test).await?;
+            }
+            Request::CopyConfig { target, source } => self.copy(state, session, target, source).await?,
+            Request::Validate(source) => self.validate(state, source).await?,
+            Request::Lock(store) => state.lock(store, session)?,
+            Request::Unlock(store) => state.unlock(store, session)?,
+            Request::Commit(commit) => self.commit(state, session, commit).await?,
+            Request::CancelCommit { persist_id } => self.cancel_commit(state, session, persist_id).await?,
+            Request::DiscardChanges => {
+                state.check_writable(Store::Candidate, session)?;
+                state.candidate = None;
+            }
+            Request::KillSession(other) if other == session || !state.sessions.contains_key(&other) => {
+                return Err(Fault::new(Tag::InvalidValue, format!("there is no other session {other}")));
+            }
+            Request::KillSession(other) => self.end_session(state, other).await,
+            Request::CloseSession => self.end_session(state, session).await,
+            Request::Prepare { base, required, config } => {
+                return self.prepare(state, session, base, &required, config).await;
+            }
+            Request::CommitAt(time) => return self.commit_at(state, session, time).await,
+            Request::Abort => drop(state.prepared.take_if(|(owner, _)| *owner == session)),
+            Request::Verify => self.backend.verify().await,
+        }
+        Ok(Element::new("ok"))
     }
 
-    async fn edit(&self, config: Element, default: Operation, session: u32) -> Result<(), Fault> {
-        let mut running = self.running.lock().await;
-        let (before, schema) = (running.tree.clone(), self.schema.clone());
-        let (tree, configuration) = off_thread(move || {
-            let tree = edit::apply(&before, config, default)?;
-            if tree.count() > MOST_ELEMENTS {
-                return Err(Fault::new(
-                    Tag::TooBig,
-                    format!("the result has more than {MOST_ELEMENTS} elements"),
-                ));
-            }
-            let configuration = Configuration::from_tree(Node::root(&tree))?;
-            schema.validate(&tree)?;
-            Ok((tree, configuration))
-        })
-        .await??;
-        let switch_time = self.backend.apply(&configuration).await?;
-        *running = Running { tree: Arc::new(tree), last_edit: Some(LastEdit { session, switch_time }) };
-        self.counters.edits.inc();
-        Ok(())
+    async fn get(&self, state: &State, filter: &Filter) -> Element {
+        let mut counters = self.backend.counters();
+        counters.extend(self.counters.described().map(|(name, _, counter)| (name, counter.get())));
+        let mut nodes = vec![state::write_state(
+            &self.backend.devices(),
+            state.generation,
+            &state.running.warnings,
+            &counters,
+        )];
+        if filter.wants("device-tables") {
+            nodes.push(state::write_tables(self.backend.read_back().await));
+        }
+        if filter.wants("yang-library") || filter.wants("modules-state") {
+            nodes.extend(library::nodes());
+        }
+        Element::new("data").with_all(filter.select(state.running.tree.children.iter().chain(&nodes)))
     }
 }
 

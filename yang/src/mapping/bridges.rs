@@ -39,7 +39,12 @@ impl<'a> Identity<'a> {
     }
 }
 
-pub(super) fn write(bridge: &Identity, ports: &PortNumbers, tables: &Tables) -> Element {
+pub(super) fn write(
+    bridge: &Identity,
+    ports: &PortNumbers,
+    tables: &Tables,
+    filters: Vec<Element>,
+) -> Element {
     let entry = |name, vid| Element::new(name).with_leaf("database-id", DATABASE).with_leaf("vids", vid);
     let port_map =
         |port, control| Element::new("port-map").with_leaf("port-ref", ports.0[port]).with(control);
@@ -65,7 +70,8 @@ pub(super) fn write(bridge: &Identity, ports: &PortNumbers, tables: &Tables) -> 
     let component = Element::new("component")
         .with_leaf("name", bridge.device)
         .with_leaf("type", COMPONENT_TYPE)
-        .with(Element::new("filtering-database").with_all(forwarding).with_all(vlans));
+        .with(Element::new("filtering-database").with_all(forwarding).with_all(vlans))
+        .with_all(filters);
     Element::new("bridge")
         .with_leaf("name", &bridge.name)
         .with_leaf("address", ieee_mac(bridge.address))
@@ -85,7 +91,14 @@ pub(super) fn read(bridges: Node, draft: &mut Draft) -> Read<()> {
         address.insert(&mut addresses, read_mac(address)?, ())?;
         bridge.need("bridge-type")?.identity(BRIDGE, BRIDGE_TYPE)?;
         for component in bridge.all("component") {
-            component.only(&["name", "type", "filtering-database"])?;
+            component.only(&[
+                "name",
+                "type",
+                "filtering-database",
+                "flow-meters",
+                "stream-gates",
+                "stream-filters",
+            ])?;
             component.need("type")?.identity(BRIDGE, COMPONENT_TYPE)?;
             let device = read_device_name(component.need("name")?)?;
             component.insert(&mut draft.bridge_names, device.clone(), name.clone())?;

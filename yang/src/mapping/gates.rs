@@ -2,22 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use num_integer::Integer;
 use takt_model::{GateEntry, GateList, InputError, Nanos, PortName, limits};
 
+use super::Draft;
+use super::time::{as_seconds, read_base, read_ratio, write_base, write_ratio};
 use crate::modules::SCHED;
 use crate::node::{Node, Read};
 use crate::xml::{Element, MOST_ELEMENTS};
 
-const SECOND: u64 = 1_000_000_000;
 const SET_GATE_STATES: &str = "set-gate-states";
 /// The module demands a cycle even of a port whose gates are off.
 const UNUSED_CYCLE: Nanos = Nanos(1_000_000);
-
-fn as_seconds(Nanos(time): Nanos) -> (u64, u64) {
-    let divisor = time.gcd(&SECOND);
-    (time / divisor, SECOND / divisor)
-}
 
 pub(super) fn check_expressible(list: &GateList) -> Result<(), InputError> {
     let fault = |cause| Err(InputError::new(list.port.as_str(), cause));
@@ -45,14 +40,9 @@ pub(super) fn write(list: Option<&GateList>) -> Element {
                 .with_leaf("time-interval-value", entry.duration_ns.0)
                 .with_leaf("gate-states-value", entry.gates)
         });
-        let (seconds, nanoseconds) = list.base_ns.0.div_rem(&SECOND);
         table = table
             .with(Element::new("admin-control-list").with_all(entries))
-            .with(
-                Element::new("admin-base-time")
-                    .with_leaf("seconds", seconds)
-                    .with_leaf("nanoseconds", nanoseconds),
-            )
+            .with(write_base(list.base_ns))
             .with_leaf("config-change", true);
     }
     // The module makes a device's limits configuration, and demands them. These are the bounds of
@@ -64,14 +54,10 @@ pub(super) fn write(list: Option<&GateList>) -> Element {
         .with_leaf("supported-interval-max", u32::MAX)
 }
 
-fn write_ratio(name: &'static str, time: Nanos) -> Element {
-    let (numerator, denominator) = as_seconds(time);
-    Element::new(name).with_leaf("numerator", numerator).with_leaf("denominator", denominator)
-}
-
 /// `None` if the gates are off.
-pub(super) fn read(table: Node, port: &PortName) -> Read<Option<GateList>> {
+pub(super) fn read(table: Node, port: &PortName, draft: &mut Draft) -> Read<Option<GateList>> {
     table.only(&[
+        "queue-max-sdu-table",
         "gate-enabled",
         "admin-gate-states",
         "admin-control-list",
@@ -83,13 +69,23 @@ pub(super) fn read(table: Node, port: &PortName) -> Read<Option<GateList>> {
         "supported-cycle-max",
         "supported-interval-max",
     ])?;
-    table.absent_or("admin-gate-states", "255")?;
+    if let Some(leaf) = table.child("admin-gate-states")?
+        && leaf.number(0..=u8::MAX)? != u8::MAX
+    {
+        draft.warn(leaf, "ignored: all gates are open while no list runs");
+    }
+    for queue in table.all("queue-max-sdu-table") {
+        queue.only(&["traffic-class", "queue-max-sdu"])?.need("traffic-class")?.number(0..=7)?;
+        if queue.optional("queue-max-sdu", |leaf| leaf.uint32())?.is_some_and(|most| most > 0) {
+            draft.warn(queue, "ignored: a queue takes frames of any size");
+        }
+    }
     table.absent_or("admin-cycle-time-extension", "0")?;
     table.optional("config-change", |leaf| leaf.boolean())?;
     table.optional("supported-interval-max", |leaf| leaf.uint32())?;
-    let base = table.optional("admin-base-time", read_time)?.unwrap_or_default();
+    let base = read_base(table)?;
     let cycle = read_cycle(table)?;
-    let entries = read_entries(table)?;
+    let entries = read_entries(table, draft)?;
     if table.optional("gate-enabled", |leaf| leaf.boolean())? != Some(true) {
         return Ok(None);
     }
@@ -97,24 +93,12 @@ pub(super) fn read(table: Node, port: &PortName) -> Read<Option<GateList>> {
     if fitted.is_empty() {
         return Err(table.invalid("the gates are enabled, but no entry of the list has a length"));
     }
-    if fitted != entries {
-        tracing::warn!(%port, "the gate list was fitted to its cycle of {cycle}");
+    let sum = Nanos(entries.iter().map(|entry| entry.duration_ns.0).sum());
+    if sum != cycle {
+        let effect = if sum > cycle { "the list is cut off at its end" } else { "the last state holds" };
+        draft.warn(table, format!("the entries add up to {sum}, but the cycle is {cycle}; {effect}"));
     }
     Ok(Some(GateList::new(port.clone(), base, cycle, fitted)))
-}
-
-fn read_time(time: Node) -> Read<Nanos> {
-    time.only(&["seconds", "nanoseconds"])?;
-    let seconds = time.optional("seconds", |leaf| leaf.number(0..=u64::MAX / SECOND - 1))?;
-    let nanoseconds = time.optional("nanoseconds", |leaf| leaf.number(0..=SECOND - 1))?;
-    Ok(Nanos(seconds.unwrap_or(0) * SECOND + nanoseconds.unwrap_or(0)))
-}
-
-/// Whole nanoseconds, and the remainder of the division.
-fn read_ratio(ratio: Node) -> Read<(u64, u64)> {
-    ratio.only(&["numerator", "denominator"])?;
-    let part = |name| ratio.need(name)?.number(1..=u64::from(u32::MAX));
-    Ok((part("numerator")? * SECOND).div_rem(&part("denominator")?))
 }
 
 fn read_cycle(table: Node) -> Read<Nanos> {
@@ -127,16 +111,27 @@ fn read_cycle(table: Node) -> Read<Nanos> {
     }
 }
 
-fn read_entries(table: Node) -> Read<Vec<GateEntry>> {
+fn read_entries(table: Node, draft: &mut Draft) -> Read<Vec<GateEntry>> {
     let most = table.need("supported-list-max")?.uint32()?;
     let Some(list) = table.child("admin-control-list")? else { return Ok(Vec::new()) };
     let mut entries = BTreeMap::new();
     for entry in list.only(&["gate-control-entry"])?.all("gate-control-entry") {
         entry.only(&["index", "operation-name", "time-interval-value", "gate-states-value"])?;
-        entry.need("operation-name")?.identity(SCHED, SET_GATE_STATES)?;
+        let operation = entry.need("operation-name")?;
+        if ["set-and-hold-mac", "set-and-release-mac"]
+            .iter()
+            .any(|name| operation.identity(SCHED, name).is_ok())
+        {
+            draft.warn(operation, "only the gates are set: there is no frame preemption");
+        } else {
+            operation.identity(SCHED, SET_GATE_STATES)?;
+        }
         let longest = table.need("supported-interval-max")?.uint32()?;
         let duration_ns = Nanos(entry.need("time-interval-value")?.number(0..=longest)?.into());
         let gates = entry.need("gate-states-value")?.number(0..=u8::MAX)?;
+        if duration_ns.0 == 0 {
+            draft.warn(entry, "an entry of length 0 has no effect");
+        }
         entry.insert(&mut entries, entry.need("index")?.uint32()?, GateEntry { gates, duration_ns })?;
     }
     if entries.len() > most as usize {

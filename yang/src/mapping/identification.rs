@@ -35,9 +35,10 @@ pub(super) fn write(
         element.with_leaf("tagged", tagged).with_leaf("vlan", vlan)
     };
     let place = Element::new("out-facing").with_leaves("input-port", &stream.identify);
-    let place = place.with_leaves("output-port", &stream.encode);
+    let place = place.with_leaves("output-port", stream.encode.union(&stream.send));
     out.push(identity(handle, place, addressed(NULL, stream.dest_mac, "tagged", stream.vid)));
 
+    let (matching, tagging) = sides(stream);
     for Tagging { port, udp, priority } in &stream.tag {
         let method = Element::new(IP)
             .with_leaf("tagged", UNTAGGED)
@@ -47,10 +48,10 @@ pub(super) fn write(
             .with_leaf("next-protocol", "udp")
             .with_leaf("source-port", udp.source.port())
             .with_leaf("destination-port", udp.destination.port());
-        let place = Element::new("out-facing").with_leaf("input-port", port);
+        let place = Element::new(matching).with_leaf("input-port", port);
         out.push(identity(numbering.take_for(handle, "match", port), place, method));
         let down = addressed("down", stream.dest_mac, "tagged", stream.vid).with_leaf("priority", priority);
-        let place = Element::new("in-facing").with_leaf("output-port", port);
+        let place = Element::new(tagging).with_leaf("output-port", port);
         out.push(identity(numbering.take_for(handle, "tag", port), place, Element::new(REWRITE).with(down)));
     }
     for Restoration { port, dest_mac } in &stream.restore {
@@ -58,6 +59,11 @@ pub(super) fn write(
         let place = Element::new("out-facing").with_leaf("output-port", port);
         out.push(identity(numbering.take_for(handle, "restore", port), place, method));
     }
+}
+
+/// Where UDP is matched, and where it is tagged: a bridge takes it from the wire, and a station from above.
+fn sides(stream: &StreamFunctions) -> (&'static str, &'static str) {
+    if stream.send.is_empty() { ("out-facing", "in-facing") } else { ("in-facing", "out-facing") }
 }
 
 /// What a handle stands for.
@@ -101,9 +107,10 @@ pub(super) fn read(root: Node, draft: &Draft) -> Read<Handles> {
     for entry in using(IP) {
         let (handle, udp) = (entry.need("handle")?, read_udp(entry.need(IP)?)?);
         let stream = stream_of(handle, &mut handles)?;
-        for port in read_ports(entry, "out-facing", "input-port", &stream.device, draft)? {
+        let (matching, tagging) = sides(&stream.functions);
+        for port in read_ports(entry, matching, "input-port", &stream.device, draft)? {
             let Some((priority, _)) = priorities.remove(&(handle.uint32()?, port.clone())) else {
-                return Err(entry.invalid(format!("this needs an in-facing {REWRITE} of its own on {port}")));
+                return Err(entry.invalid(format!("this needs an {tagging} {REWRITE} of its own on {port}")));
             };
             stream.functions.tag.push(Tagging::new(port, udp, priority));
         }
@@ -121,11 +128,17 @@ fn read_null(entry: Node, draft: &Draft) -> Read<Identified> {
     let first = place.all("input-port").chain(place.all("output-port")).next();
     let device = draft.port(first.ok_or_else(|| place.invalid("no port is named"))?)?.node().to_owned();
     let ports = |list| place.all(list).map(|leaf| draft.port_of(&device, leaf)).collect::<Read<_>>();
-    let functions = StreamFunctions { identify: ports("input-port")?, ..StreamFunctions::new(vid, address) };
-    Ok(Identified { outputs: ports("output-port")?, device, functions })
+    let (identify, outputs): (BTreeSet<_>, BTreeSet<_>) = (ports("input-port")?, ports("output-port")?);
+    // A stream that leaves and never arrives is the device's own.
+    let send = if identify.is_empty() { outputs.clone() } else { BTreeSet::new() };
+    Ok(Identified {
+        outputs,
+        device,
+        functions: StreamFunctions { identify, send, ..StreamFunctions::new(vid, address) },
+    })
 }
 
-/// A rewrite towards the relay tags the stream, and one towards the wire restores it.
+/// A rewrite with a priority tags the stream, and one without restores it.
 fn read_rewrite<'n>(
     entry: Node<'n>,
     draft: &Draft,
@@ -134,13 +147,13 @@ fn read_rewrite<'n>(
 ) -> Read<()> {
     let (handle, method) = (entry.need("handle")?, entry.need(REWRITE)?.only(&["down"])?);
     let (Identified { device, functions, .. }, down) = (stream_of(handle, handles)?, method.need("down")?);
-    if entry.child("in-facing")?.is_some() {
+    if entry.child("in-facing")?.is_some() || down.child("priority")?.is_some() {
         down.only(&["destination-mac", "tagged", "vlan", "priority"])?;
         if read_tagged(down)? != (functions.vid, functions.dest_mac) {
             return Err(down.invalid(format!("address and VLAN must be those of the handle's {NULL}")));
         }
         let priority = down.need("priority")?.number(0..=7)?;
-        for port in read_ports(entry, "in-facing", "output-port", device, draft)? {
+        for port in read_ports(entry, sides(functions).1, "output-port", device, draft)? {
             entry.insert(priorities, (handle.uint32()?, port), (priority, entry))?;
         }
         return Ok(());

@@ -1,5 +1,7 @@
 //! `/ietf-interfaces:interfaces`: one interface for each port, named `node:port`.
 
+use std::collections::BTreeMap;
+
 use takt_model::PortName;
 
 use super::numbering::{PortNumbers, own_number};
@@ -26,10 +28,13 @@ pub(super) fn write(bridge: &bridges::Identity, ports: &PortNumbers, tables: &Ta
 }
 
 pub(super) fn read(interfaces: Node, draft: &mut Draft) -> Read<()> {
+    let mut ports = BTreeMap::new();
     for interface in interfaces.only(&["interface"])?.all("interface") {
         interface.only(&["name", "description", "type", "enabled", "bridge-port"])?;
-        let port = read_port_name(interface.need("name")?)?;
-        interface.insert(&mut draft.interfaces, port.to_string(), port.clone())?;
+        let name = interface.need("name")?;
+        let port = read_port_name(name, draft.sole_device.as_deref())?;
+        interface.insert(&mut ports, port.clone(), ())?;
+        draft.interfaces.insert(name.text()?.to_owned(), port.clone());
         interface.need("type")?.identity(IANA_IF_TYPE, ETHERNET)?;
         interface.optional("description", |leaf| leaf.text().map(drop))?;
         interface.absent_or("enabled", "true")?;
@@ -39,7 +44,7 @@ pub(super) fn read(interfaces: Node, draft: &mut Draft) -> Read<()> {
         // The published modules demand the table of every Ethernet port, even one without gates.
         let bridge_port = interface.need("bridge-port")?;
         bridge_port.only(&["bridge-name", "component-name", "gate-parameter-table"])?;
-        let list = gates::read(bridge_port.need("gate-parameter-table")?, &port)?;
+        let list = gates::read(bridge_port.need("gate-parameter-table")?, &port, draft)?;
         draft.tables(port.node()).gate_lists.extend(list);
     }
     Ok(())
@@ -66,8 +71,12 @@ pub(super) fn check_bridge_names(interfaces: Node, draft: &Draft) -> Read<()> {
     Ok(())
 }
 
-fn read_port_name(leaf: Node) -> Read<PortName> {
-    let port: PortName = leaf.text()?.parse().map_err(|cause: String| leaf.invalid(cause))?;
+fn read_port_name(leaf: Node, sole_device: Option<&str>) -> Read<PortName> {
+    let name = match (leaf.text()?, sole_device) {
+        (bare, Some(device)) if !bare.contains(':') => format!("{device}:{bare}"),
+        (name, _) => name.to_owned(),
+    };
+    let port: PortName = name.parse().map_err(|cause: String| leaf.invalid(cause))?;
     if !is_name(port.node()) || !is_name(port.port()) {
         return Err(leaf.invalid("the name of the node or the port is too long, or has a control character"));
     }

@@ -6,7 +6,10 @@ mod gates;
 mod identification;
 mod interfaces;
 mod numbering;
+mod psfp;
+mod ptp;
 mod supplement;
+pub(crate) mod time;
 
 use std::collections::BTreeMap;
 
@@ -16,6 +19,8 @@ use self::numbering::{MOST_PORTS, Numbering, PortNumbers};
 use crate::Tables;
 use crate::node::{Node, Read};
 use crate::xml::Element;
+
+const MOST_WARNINGS: usize = 100;
 
 type Devices = BTreeMap<String, Tables>;
 
@@ -31,48 +36,57 @@ pub(crate) fn check_expressible(device: &str, tables: &Tables) -> Result<(), Inp
 }
 
 pub(crate) fn write(devices: &Devices) -> Vec<Element> {
-    let [mut interfaces, mut bridges, mut frer, mut agent] =
-        ["interfaces", "bridges", "frer", "agent"].map(Element::new);
+    let [mut interfaces, mut bridges, mut frer, mut clocks, mut agent] =
+        ["interfaces", "bridges", "frer", "instances", "agent"].map(Element::new);
     let (mut identities, mut numbering) = (Vec::new(), Numbering::default());
     for (name, tables) in devices {
         let ports = PortNumbers::assign(tables.ports());
         let bridge = bridges::Identity::new(name, &mut numbering);
         interfaces.children.extend(interfaces::write(&bridge, &ports, tables));
-        bridges.children.push(bridges::write(&bridge, &ports, tables));
+        let index = clocks.children.len();
+        clocks.children.extend(tables.clock.as_ref().map(|clock| ptp::write(index, clock, &ports)));
         agent.children.extend(supplement::write(name, &ports, tables));
         let handles: Vec<_> = (tables.streams.iter())
             .map(|stream| {
                 (numbering.take(&[name.as_bytes(), &stream.vid.to_be_bytes(), &stream.dest_mac.0]), stream)
             })
             .collect();
+        bridges.children.push(bridges::write(&bridge, &ports, tables, psfp::write(&handles)));
         for &(handle, stream) in &handles {
             identification::write(handle, stream, &mut numbering, &mut identities);
         }
         frer::write(&handles, &mut numbering, &mut frer.children);
     }
-    let nodes = [interfaces, bridges].into_iter().chain(identities).chain([frer, agent]);
+    let ptp = Element::new("ptp").with_all(Some(clocks).filter(|clocks| !clocks.children.is_empty()));
+    let nodes = [interfaces, bridges].into_iter().chain(identities).chain([frer, ptp, agent]);
     nodes.filter(|node| !node.children.is_empty()).collect()
 }
 
-pub(crate) fn read(root: Node) -> Read<Devices> {
-    root.only(&["interfaces", "bridges", "stream-identity", "frer", "agent"])?;
-    let mut draft = Draft::default();
+/// Returns warnings too. An interface that is not named `node:port` is a port of `sole_device`.
+pub(crate) fn read(root: Node, sole_device: Option<&str>) -> Read<(Devices, Vec<String>)> {
+    root.only(&["interfaces", "bridges", "stream-identity", "frer", "ptp", "agent"])?;
+    let mut draft = Draft { sole_device: sole_device.map(str::to_owned), ..Draft::default() };
     root.optional("interfaces", |node| interfaces::read(node, &mut draft))?;
     root.optional("agent", |node| supplement::read(node, &mut draft))?;
     root.optional("bridges", |node| bridges::read(node, &mut draft))?;
     root.optional("interfaces", |node| interfaces::check_bridge_names(node, &draft))?;
     let mut handles = identification::read(root, &draft)?;
     root.optional("frer", |node| frer::read(node, &draft, &mut handles))?;
+    root.optional("bridges", |node| psfp::read(node, &mut handles))?;
+    root.optional("ptp", |node| ptp::read(node, &mut draft))?;
     for stream in handles.into_values() {
         draft.tables(&stream.device).streams.push(stream.functions);
     }
-    Ok(draft.devices)
+    Ok((draft.devices, draft.warnings))
 }
 
 /// What has been read so far, for the parts that refer to it.
 #[derive(Default)]
 struct Draft {
     devices: Devices,
+    sole_device: Option<String>,
+    warnings: Vec<String>,
+    /// By their names as written.
     interfaces: BTreeMap<String, PortName>,
     port_numbers: BTreeMap<(String, u16), PortName>,
     /// The bridge of which each device is a component.
@@ -82,6 +96,12 @@ struct Draft {
 impl Draft {
     fn tables(&mut self, device: &str) -> &mut Tables {
         self.devices.entry(device.to_owned()).or_default()
+    }
+
+    fn warn(&mut self, node: Node, cause: impl Into<String>) {
+        if self.warnings.len() < MOST_WARNINGS {
+            self.warnings.push(node.invalid(cause).to_string());
+        }
     }
 
     /// Follows a reference to an interface.

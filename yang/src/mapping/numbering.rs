@@ -16,7 +16,8 @@ pub(super) struct Numbering {
 impl Numbering {
     pub(super) fn take(&mut self, key: &[&[u8]]) -> u32 {
         let mut number = crc32fast::hash(&key.concat());
-        while !self.taken.insert(number) {
+        // Stream gate 0 is no stream's own.
+        while number == 0 || !self.taken.insert(number) {
             number = number.wrapping_add(1);
         }
         number

@@ -24,7 +24,7 @@ pub(crate) fn apply(running: &Element, config: Element, default: Operation) -> R
 }
 
 /// What tells a node from its siblings. No text holds a zero, so it can join the parts.
-fn identity(node: &Element) -> String {
+pub(crate) fn identity(node: &Element) -> String {
     let keys = modules::keys_of(&node.name).iter().map(|key| node.child_text(key).unwrap_or_default());
     let value = modules::is_leaf_list(&node.name).then_some(node.text.as_str());
     let parts =

@@ -1,7 +1,7 @@
 //! The exchange of capabilities (RFC 6241, section 8.1).
 
 use super::framing::Framing;
-use super::parse_message;
+use super::{library, parse_message};
 use crate::fault::{Fault, Tag};
 use crate::modules::{self, Module};
 use crate::node::Node;
@@ -9,8 +9,16 @@ use crate::xml::Element;
 
 const BASE_1_0: &str = "urn:ietf:params:netconf:base:1.0";
 const BASE_1_1: &str = "urn:ietf:params:netconf:base:1.1";
-const WRITABLE_RUNNING: &str = "urn:ietf:params:netconf:capability:writable-running:1.0";
-const ROLLBACK_ON_ERROR: &str = "urn:ietf:params:netconf:capability:rollback-on-error:1.0";
+pub(crate) const CAPABILITY: &str = "urn:ietf:params:netconf:capability:";
+const OFFERED: [&str; 7] = [
+    "writable-running:1.0",
+    "candidate:1.0",
+    "confirmed-commit:1.0",
+    "confirmed-commit:1.1",
+    "rollback-on-error:1.0",
+    "validate:1.0",
+    "validate:1.1",
+];
 
 pub(crate) fn from_client() -> Element {
     Element::new("hello").with(Element::new("capabilities").with_leaves("capability", [BASE_1_0, BASE_1_1]))
@@ -20,8 +28,15 @@ pub(crate) fn from_server(session: u32) -> Element {
     let announce = |Module { namespace, name, revision, .. }: &_| {
         format!("{namespace}?module={name}&revision={revision}")
     };
+    let library = format!(
+        "{CAPABILITY}yang-library:1.0?revision={}&module-set-id={}",
+        library::REVISION,
+        library::content_id()
+    );
     let capabilities = Element::new("capabilities")
-        .with_leaves("capability", [BASE_1_0, BASE_1_1, WRITABLE_RUNNING, ROLLBACK_ON_ERROR])
+        .with_leaves("capability", [BASE_1_0, BASE_1_1])
+        .with_leaves("capability", OFFERED.map(|name| format!("{CAPABILITY}{name}")))
+        .with_leaf("capability", library)
         .with_leaves("capability", modules::all().map(announce));
     Element::new("hello").with(capabilities).with_leaf("session-id", session)
 }
@@ -31,15 +46,16 @@ pub(crate) struct Hello {
     pub framing: Framing,
     /// Only a server sends one.
     pub session: Option<u32>,
+    pub capabilities: Vec<String>,
 }
 
 impl Hello {
     pub(crate) fn parse(message: &[u8]) -> Result<Self, Fault> {
         let element = parse_message(message, "hello")?;
         let hello = Node::root(&element);
-        let capabilities = hello.need("capabilities")?;
-        let offers =
-            |base| capabilities.all("capability").any(|leaf| leaf.element().text.trim_ascii() == base);
+        let listed = hello.need("capabilities")?.element().all("capability");
+        let capabilities: Vec<_> = listed.map(|leaf| leaf.text.trim_ascii().to_owned()).collect();
+        let offers = |base| capabilities.iter().any(|capability| capability == base);
         let framing = match (offers(BASE_1_1), offers(BASE_1_0)) {
             (true, _) => Framing::Chunked,
             (false, true) => Framing::EndOfMessage,
@@ -47,6 +63,6 @@ impl Hello {
                 return Err(Fault::new(Tag::MalformedMessage, "the peer offers neither NETCONF 1.0 nor 1.1"));
             }
         };
-        Ok(Self { framing, session: hello.optional("session-id", |leaf| leaf.uint32())? })
+        Ok(Self { framing, session: hello.optional("session-id", |leaf| leaf.uint32())?, capabilities })
     }
 }

@@ -1,9 +1,11 @@
 //! NETCONF's messages (RFC 6241) and their framing (RFC 6242), without I/O.
 
+pub(crate) mod diff;
 pub(crate) mod edit;
 pub(crate) mod filter;
 pub(crate) mod framing;
 pub(crate) mod hello;
+pub(crate) mod library;
 pub(crate) mod request;
 
 use crate::fault::{Fault, Tag};

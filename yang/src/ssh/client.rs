@@ -14,7 +14,11 @@ pub(crate) async fn connect(
     host_keys: &[PublicKey],
 ) -> Result<Transport, TransportError> {
     let (socket, hang_up) = HangUp::prepare(TcpStream::connect(address).await?)?;
-    let config = Arc::new(Config { keepalive_interval: KEEPALIVE, ..Config::default() });
+    let mut config = Config { keepalive_interval: KEEPALIVE, ..Config::default() };
+    // A server with several host keys shows the kind that the client names first.
+    let is_known = |algorithm: &_| host_keys.iter().any(|key| key.algorithms().contains(algorithm));
+    config.preferred.key.to_mut().sort_by_key(|algorithm| !is_known(algorithm));
+    let config = Arc::new(config);
     let mut connection = connect_stream(config, socket, KnownHosts(host_keys.to_vec())).await?;
     if !connection
         .authenticate_publickey(user, PrivateKeyWithHashAlg::new(key.0.clone(), None))

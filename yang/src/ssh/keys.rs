@@ -1,4 +1,4 @@
-//! Ed25519 keys in OpenSSH's file formats.
+//! Keys in OpenSSH's file formats. Our own are Ed25519; a peer's may also be ECDSA or RSA.
 
 use std::error::Error;
 use std::fmt;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use russh::keys::ssh_key::private::Ed25519Keypair;
 use russh::keys::ssh_key::public::KeyData;
-use russh::keys::ssh_key::{self, Algorithm, LineEnding};
+use russh::keys::ssh_key::{self, Algorithm, HashAlg, LineEnding};
 use takt_model::InputError;
 
 const LONGEST_FILE: u64 = 1 << 20;
@@ -100,6 +100,17 @@ impl PublicKey {
         Ok(keys)
     }
 
+    /// Those by which the key can sign.
+    pub(super) fn algorithms(&self) -> Vec<Algorithm> {
+        match self.0.algorithm() {
+            Algorithm::Rsa { .. } => {
+                [HashAlg::Sha512, HashAlg::Sha256].map(|hash| Algorithm::Rsa { hash: Some(hash) }).into()
+            }
+            algorithm @ (Algorithm::Ed25519 | Algorithm::Ecdsa { .. }) => vec![algorithm],
+            _ => Vec::new(),
+        }
+    }
+
     pub(super) fn of(key: &ssh_key::PublicKey) -> Self {
         Self(key.key_data().clone())
     }
@@ -111,8 +122,8 @@ impl FromStr for PublicKey {
     /// Options such as `from=` are refused, because they would not be obeyed.
     fn from_str(line: &str) -> Result<Self, String> {
         match ssh_key::PublicKey::from_openssh(line) {
-            Ok(key) if key.algorithm() == Algorithm::Ed25519 => Ok(Self::of(&key)),
-            Ok(_) => Err(ONLY_ED25519.into()),
+            Ok(key) if !Self::of(&key).algorithms().is_empty() => Ok(Self::of(&key)),
+            Ok(_) => Err("expected an Ed25519, ECDSA or RSA key".into()),
             Err(_) => Err("expected a public key, \"ssh-ed25519 AAAA...\", with no options before it".into()),
         }
     }

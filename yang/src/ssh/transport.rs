@@ -24,9 +24,9 @@ pub(crate) enum TransportError {
     TimedOut(#[from] Elapsed),
     #[error("the connection is closed")]
     Closed,
-    #[error("the agent's host key is not among the accepted ones: {0}")]
+    #[error("the server's host key is not among the accepted ones: {0}")]
     UnknownHost(String),
-    #[error("the agent has not authorized the key {0}")]
+    #[error("the server has not authorized the key {0}")]
     Unauthorized(String),
 }
 

@@ -38,8 +38,10 @@ async fn what_the_agent_does_not_offer_is_refused() {
     let bench = Bench::start(None).await;
     let mut raw = bench.session().await;
     let calls = [
-        ("<commit/>", "operation-not-supported"),
-        ("<get-config><source><candidate/></source></get-config>", "unknown-element"),
+        ("<reboot/>", "operation-not-supported"),
+        ("<commit><confirm-timeout>5</confirm-timeout></commit>", "missing-element"),
+        ("<lock><target><running/><candidate/></target></lock>", "invalid-value"),
+        ("<get-config><source><startup/></source></get-config>", "unknown-element"),
         ("<get><filter type='xpath' select='/'/></get>", "bad-attribute"),
         ("<edit-config><target><running/></target></edit-config>", "missing-element"),
         ("<edit-config><target><running/></target><config>text</config></edit-config>", "invalid-value"),

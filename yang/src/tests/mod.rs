@@ -1,40 +1,59 @@
 //! Tests of the server and the client, over SSH on loopback.
 
+mod dialects;
 #[path = "../../tests/example/mod.rs"]
 mod example;
 mod malformed;
 mod samples;
 mod sessions;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use takt_model::{DeviceState, DeviceStatus, InputError, Nanos};
+use takt_model::{DeviceState, DeviceStatus, Nanos, NodeKind, Profile};
 
 use crate::modules::NETCONF;
 use crate::netconf::hello;
 use crate::ssh::{self, Transport};
 use crate::xml::Element;
-use crate::{AgentClient, AgentServer, Backend, Configuration, PrivateKey, ReadBack, ServerOptions};
+use crate::{
+    AgentClient, AgentServer, Backend, ChangeTime, Configuration, DeviceFacts, PrivateKey, ReadBack,
+    ServerOptions,
+};
 
 /// Keeps what it is given, for any device whose name starts with `SW`.
 #[derive(Default)]
-struct Memory(Mutex<Configuration>);
+struct Memory {
+    prepared: Mutex<Configuration>,
+    running: Mutex<Configuration>,
+}
 
 impl Memory {
     fn get(&self) -> Configuration {
-        self.0.lock().unwrap().clone()
+        self.running.lock().unwrap().clone()
     }
 }
 
 impl Backend for Memory {
-    async fn apply(&self, configuration: &Configuration) -> Result<Nanos, InputError> {
+    async fn prepare(
+        &self,
+        configuration: &Configuration,
+        _: &BTreeSet<String>,
+    ) -> Result<Nanos, Vec<DeviceStatus>> {
         if let Some(name) = configuration.devices().keys().find(|name| !name.starts_with("SW")) {
-            return Err(InputError::new(name, "unknown"));
+            return Err(vec![DeviceStatus::new(name.clone(), DeviceState::Refused, Some("unknown".into()))]);
         }
-        *self.0.lock().unwrap() = configuration.clone();
+        *self.prepared.lock().unwrap() = configuration.clone();
         Ok(Nanos(7))
     }
+
+    async fn commit(&self, _: ChangeTime) -> Nanos {
+        *self.running.lock().unwrap() = self.prepared.lock().unwrap().clone();
+        Nanos(8)
+    }
+
+    async fn verify(&self) {}
 
     async fn read_back(&self) -> Vec<ReadBack> {
         self.get()
@@ -44,8 +63,14 @@ impl Backend for Memory {
             .collect()
     }
 
-    fn devices(&self) -> Vec<DeviceStatus> {
-        vec![DeviceStatus::new("SW1".into(), DeviceState::Unreachable, Some("<off>".into()))]
+    fn devices(&self) -> Vec<DeviceFacts> {
+        let status = DeviceStatus::new("SW1".into(), DeviceState::Unreachable, Some("<off>".into()));
+        let mut facts = DeviceFacts::new(status, NodeKind::Bridge, Profile::Linux);
+        let mut port = takt_model::PortStatus::new("SW1:1".parse().unwrap(), true);
+        port.neighbour =
+            Some(takt_model::Neighbour::new("a&b".into(), "eth0".into(), Some(example::address(1))));
+        (facts.ports, facts.max_gate_entries) = (vec![port], Some(9));
+        vec![facts]
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

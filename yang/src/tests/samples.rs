@@ -1,43 +1,15 @@
 //! The samples beside the published modules. The `cnc-*` ones describe the UNI, not a device.
 
-use std::path::Path;
-
-use serde_json::Value;
-use takt_model::GateEntry;
-
 use super::*;
-use crate::modules;
 use crate::schema::Schema;
 
-/// The sample as NETCONF would carry it, with its ports made those of the device `SW1`.
-fn load(path: &Path) -> String {
-    let text = std::fs::read_to_string(path).unwrap().replace("swp", "SW1:swp");
-    let Ok(Value::Object(nodes)) = serde_json::from_str(&text) else { return text };
-    nodes.iter().map(|(name, value)| to_xml(name, value)).collect()
+fn gates(bench: &Bench) -> Vec<(u8, u64)> {
+    let lists = bench.memory.get().into_devices().remove("SW1").unwrap().gate_lists;
+    lists.iter().flat_map(|list| &list.entries).map(|entry| (entry.gates, entry.duration_ns.0)).collect()
 }
 
-/// RFC 7951 to XML, as far as the samples need it.
-fn to_xml(qualified: &str, value: &Value) -> String {
-    let split = |text: &str| {
-        let (module, name) = text.split_once(':')?;
-        Some((modules::all().find(|known| known.name == module)?.namespace, name.to_owned()))
-    };
-    let (declaration, name) = split(qualified)
-        .map_or((String::new(), qualified.to_owned()), |(uri, name)| (format!(" xmlns='{uri}'"), name));
-    let content = match value {
-        Value::Array(items) => return items.iter().map(|item| to_xml(qualified, item)).collect(),
-        Value::Object(members) => {
-            let mut members: Vec<_> = members.iter().collect();
-            members.sort_by_key(|(member, _)| !modules::keys_of(&name).contains(&member.as_str()));
-            members.into_iter().map(|(member, value)| to_xml(member, value)).collect()
-        }
-        Value::String(text) => match split(text) {
-            Some((uri, identity)) => return format!("<{name} xmlns:i='{uri}'>i:{identity}</{name}>"),
-            None => text.clone(),
-        },
-        other => other.to_string(),
-    };
-    format!("<{name}{declaration}>{content}</{name}>")
+async fn warnings(bench: &Bench) -> String {
+    bench.client().await.state().await.unwrap().warnings.join("\n")
 }
 
 #[tokio::test]
@@ -46,34 +18,78 @@ async fn gate_lists_are_accepted_or_refused_with_and_without_the_published_modul
         return;
     };
     for bench in [Bench::start(None).await, Bench::start(Some(modules)).await] {
-        let mut raw = bench.session().await;
-        for (file, expected) in [
-            ("gcl.xml", &[(128, 200_000), (127, 800_000)][..]),
-            ("gcl.json", &[(128, 200_000), (127, 800_000)]),
-            ("odd-but-defined/sum-ne-cycle.json", &[(128, 1_000_000)]),
-            ("odd-but-defined/zero-interval.json", &[(127, 1_000_000)]),
+        for (file, expected, warning) in [
+            ("odd-but-defined/sum-ne-cycle.json", &[(128, 1_000_000)][..], "cut off at its end"),
+            ("odd-but-defined/zero-interval.json", &[(127, 1_000_000)], "length 0 has no effect"),
+            ("gcl.xml", &[(128, 200_000), (127, 800_000)], ""),
+            ("gcl.json", &[(128, 200_000), (127, 800_000)], ""),
         ] {
-            assert_eq!(raw.edit("replace", &load(&samples.join(file))).await, Ok(()), "{file}");
-            let expected = expected.iter().map(|&(gates, ns)| GateEntry { gates, duration_ns: Nanos(ns) });
             assert_eq!(
-                bench.memory.get().devices()["SW1"].gate_lists[0].entries,
-                expected.collect::<Vec<_>>()
+                (bench.server.load(&samples.join(file)).await, &gates(&bench)[..]),
+                (Ok(()), expected),
+                "{file}"
+            );
+            let warnings = warnings(&bench).await;
+            assert!(
+                warnings.contains(warning) && warnings.is_empty() == warning.is_empty(),
+                "{file}: {warnings}"
             );
         }
-        // invalid/seconds-number.json breaks a rule of JSON that has no counterpart in XML.
-        for (file, cause) in [
-            ("invalid/no-cycle-max.json", "supported-cycle-max is missing"),
-            ("invalid/no-cycle-time.json", "admin-cycle-time is missing"),
-            ("invalid/no-interval-max.json", "supported-interval-max is missing"),
-            ("invalid/no-list-max.json", "supported-list-max is missing"),
-            ("invalid/second-plain-port.json", "bridge-port is missing"),
-            ("invalid/unqualified-op.json", "expected the identity set-gate-states"),
-            ("invalid/zero-denominator.json", "from 1 to 4294967295, not 0"),
-            ("schema-valid-but-wrong/nanos-2e9.json", "from 0 to 999999999, not 2000000000"),
-        ] {
-            let error = raw.edit("replace", &load(&samples.join(file))).await.unwrap_err();
-            assert!(error.contains(cause), "{file}: {error}");
+        let faults = [
+            ("no-cycle-max", "gate-parameter-table: supported-cycle-max is missing"),
+            ("no-cycle-time", "gate-parameter-table: admin-cycle-time is missing"),
+            ("no-interval-max", "gate-parameter-table: supported-interval-max is missing"),
+            ("no-list-max", "gate-parameter-table: supported-list-max is missing"),
+            ("second-plain-port", "[if:name='swp2']: bridge-port is missing"),
+            ("seconds-number", ":seconds: expected a string"),
+            ("unqualified-op", ":operation-name: expected the identity set-gate-states"),
+            ("zero-denominator", ":denominator: expected a whole number from 1"),
+            ("nanos-2e9", ":nanoseconds: expected a whole number from 0 to 999999999"),
+        ];
+        let files = ["invalid", "schema-valid-but-wrong"]
+            .map(|folder| std::fs::read_dir(samples.join(folder)).unwrap());
+        let mut refused = 0;
+        for path in files.into_iter().flatten().map(|entry| entry.unwrap().path()) {
+            let (error, name) =
+                (bench.server.load(&path).await.unwrap_err().to_string(), path.file_stem().unwrap());
+            if let Some((_, fault)) = faults.iter().find(|(file, _)| name == *file) {
+                assert!(
+                    error.contains("/if:interfaces/if:interface[if:name='swp") && error.contains(fault),
+                    "{error}"
+                );
+                refused += 1;
+            }
+            assert_eq!(gates(&bench), [(128, 200_000), (127, 800_000)]);
         }
+        assert_eq!(refused, faults.len());
+    }
+}
+
+#[tokio::test]
+async fn the_gate_lists_of_real_devices_are_read_in_each_revision() {
+    let Some(devices) = example::shared("devices") else { return };
+    let bench = Bench::start(example::shared("modules")).await;
+    for (file, expected, warning) in [
+        (
+            "opencnc/qbv_tttech_sched.xml",
+            &[(255, 45_000), (255, 25_000), (240, 40_000), (15, 890_000)][..],
+            "no frame preemption",
+        ),
+        ("nxp-2022/qbv-swp0-enable.xml", &[(5, 4_000), (7, 3_000), (7, 93_000)], "the last state holds"),
+        ("nxp-2025/qbv-swp0-enable.xml", &[(5, 100_000)], "cut off at its end"),
+        ("nxp-2025/qbv-eno0-enable.xml", &[(5, 100_000)], "frames of any size"),
+        ("nxp-2025/qbv-swp0-disable.xml", &[], "all gates are open"),
+        ("nxp-2025/qbv-eno0-disable.xml", &[], "all gates are open"),
+    ] {
+        assert_eq!(
+            (bench.server.load(&devices.join(file)).await, &gates(&bench)[..]),
+            (Ok(()), expected),
+            "{file}"
+        );
+        assert!(warnings(&bench).await.contains(warning), "{file}");
+        let edit = std::fs::read_to_string(devices.join(file)).unwrap().replace("\"delete\"", "\"remove\"");
+        let by_netconf = bench.session().await.edit("replace", &edit).await;
+        assert_eq!((by_netconf, &gates(&bench)[..]), (Ok(()), expected), "{file}");
     }
 }
 
@@ -83,10 +99,13 @@ fn the_frer_samples_pass_the_schema() {
         return;
     };
     let schema = Schema::load(Some(&modules)).unwrap();
-    for file in ["frer-recover.xml", "frer-replicate.xml"] {
-        let xml = load(&samples.join(file));
-        assert_eq!(schema.validate(&Element::parse(&xml).unwrap()), Ok(()), "{file}");
-        let dangling = xml.replace("<input-port>SW1", "<input-port>SW2");
+    for file in ["frer-recover", "frer-replicate"] {
+        let [xml, json] = ["xml", "json"]
+            .map(|form| std::fs::read_to_string(samples.join(file).with_extension(form)).unwrap());
+        for tree in [Element::parse(&xml), Element::parse_json(&json)] {
+            assert_eq!(schema.validate(&tree.unwrap()), Ok(()), "{file}");
+        }
+        let dangling = xml.replace("<input-port>", "<input-port>x");
         assert!(schema.validate(&Element::parse(&dangling).unwrap()).is_err(), "{file}");
     }
 }

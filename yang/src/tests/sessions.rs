@@ -1,4 +1,4 @@
-use super::example::{self, Example, UNICAST, ring};
+use super::example::{self, Example, MULTICAST, UNICAST, apply, from_xml, ring};
 use super::*;
 use crate::ClientError;
 use crate::modules::TAKT;
@@ -9,12 +9,10 @@ fn unicast() -> Configuration {
 
 async fn apply_all_examples(bench: Bench) {
     let mut client = bench.client().await;
-    for configuration in example::all().iter().map(Example::configuration) {
-        let state = client.apply(&configuration).await.unwrap();
-        assert_eq!(
-            (state.current, state.switches_ns, state.devices),
-            (true, Nanos(7), bench.memory.devices())
-        );
+    for configuration in example::all().iter().chain(example::all().iter().rev()).map(Example::configuration)
+    {
+        let state = apply(&mut client, &configuration).await.unwrap();
+        assert_eq!((state.current, state.devices), (true, bench.memory.devices()));
         assert_eq!((bench.memory.get(), state.counters["netconf_sessions"]), (configuration, 1));
         assert_eq!(client.read_back().await.unwrap(), bench.memory.read_back().await);
     }
@@ -36,8 +34,8 @@ async fn a_client_learns_that_the_agent_no_longer_runs_its_configuration() {
     let bench = Bench::start(None).await;
     let (mut client, mut other) = (bench.client().await, bench.client().await);
     assert!(!client.state().await.unwrap().current);
-    client.apply(&unicast()).await.unwrap();
-    other.apply(&unicast()).await.unwrap();
+    apply(&mut client, &unicast()).await.unwrap();
+    apply(&mut other, &unicast()).await.unwrap();
     assert!(!client.state().await.unwrap().current);
     bench.server.clear().await;
     assert!(!other.state().await.unwrap().current);
@@ -46,7 +44,7 @@ async fn a_client_learns_that_the_agent_no_longer_runs_its_configuration() {
     // The server's tasks end when the runtime next gets to them.
     let lost = async { while client.state().await.is_ok() {} };
     tokio::time::timeout(std::time::Duration::from_secs(60), lost).await.unwrap();
-    assert!(matches!(client.apply(&unicast()).await, Err(ClientError::Connection(_))));
+    assert!(matches!(apply(&mut client, &unicast()).await, Err(ClientError::Connection(_))));
 }
 
 #[tokio::test]
@@ -82,15 +80,15 @@ async fn sessions_are_limited_and_a_closed_one_frees_its_place() {
 async fn a_refused_edit_changes_nothing() {
     let bench = Bench::start(None).await;
     let (mut client, mut raw) = (bench.client().await, bench.session().await);
-    client.apply(&unicast()).await.unwrap();
-    let unknown = Configuration::from_xml(&unicast().to_xml().replace("SW2", "X")).unwrap();
-    let Err(ClientError::Refused { tag, path, .. }) = client.apply(&unknown).await else { panic!() };
-    assert_eq!(tag, "invalid-value");
-    assert_eq!(path.unwrap(), "/dot1q:bridges/dot1q:bridge/dot1q:component[dot1q:name='X']");
+    apply(&mut client, &unicast()).await.unwrap();
+    let unknown = from_xml(&unicast().to_xml().replace("SW2", "X")).unwrap();
+    let Err(ClientError::Blocked(obstacles)) = apply(&mut client, &unknown).await else { panic!() };
+    assert_eq!((&*obstacles[0].name, obstacles[0].state), ("X", DeviceState::Refused));
+    assert_eq!(raw.edit("replace", &unknown.to_xml()).await.unwrap_err(), "invalid-value: X: unknown");
     assert!(raw.edit("replace", &unicast().to_xml().replace("<vids>2", "<vids>0")).await.is_err());
 
     let running = raw.call("<get-config><source><running/></source></get-config>").await.unwrap();
-    assert_eq!(Configuration::from_xml(&running.children_to_xml()), Ok(unicast()));
+    assert_eq!(from_xml(&running.children_to_xml()), Ok(unicast()));
     assert_eq!((bench.memory.get(), client.state().await.unwrap().current), (unicast(), true));
 }
 
@@ -124,4 +122,45 @@ fn a_folder_without_the_modules_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let error = crate::schema::Schema::load(Some(folder.path())).err().unwrap();
     assert!(error.cause.starts_with("cannot load ietf-interfaces"), "{error}");
+}
+
+#[test]
+fn the_edit_between_two_configurations_is_small_and_leads_there() {
+    use crate::netconf::{diff, edit};
+    let trees: Vec<_> = example::all().iter().map(|example| example.of_all_nodes()).collect();
+    for (old, new) in trees.iter().flat_map(|old| trees.iter().map(move |new| (old, new))) {
+        let delta = Element::new("config").with_all(diff::between(&old.to_tree(), &new.to_tree()));
+        assert_eq!(delta.children.is_empty(), old == new);
+        let edited = edit::apply(&old.to_tree(), delta, edit::Operation::Merge).unwrap();
+        assert_eq!(&Configuration::from_tree(crate::node::Node::root(&edited), None).unwrap().0, new);
+    }
+    let [old, new] =
+        [30, 31].map(|count| Example::new(ring(), &vec![MULTICAST; count]).configuration().to_tree());
+    assert!(Element::default().with_all(diff::between(&old, &new)).count() * 15 < new.count());
+}
+
+#[tokio::test]
+async fn a_prepared_change_has_no_effect_and_locks_others_out_until_it_ends() {
+    let bench = Bench::start(None).await;
+    let (mut client, mut raw, none) = (bench.client().await, bench.session().await, BTreeSet::new());
+    assert!(matches!(client.commit(ChangeTime::default()).await, Err(ClientError::Refused { .. })));
+    assert_eq!(client.prepare(&unicast(), &none).await.unwrap().switches_ns, Nanos(7));
+    assert!(raw.edit("replace", "").await.unwrap_err().starts_with("in-use"));
+    raw.call("<validate><source><running/></source></validate>").await.unwrap();
+    let far = Nanos(crate::network_time().0 + 3_600_000_000_000);
+    assert!(client.commit(ChangeTime::new(far, far)).await.unwrap_err().to_string().contains("30 s ahead"));
+    assert_eq!(bench.memory.get(), Configuration::default());
+    assert_eq!((client.commit(ChangeTime::default()).await, bench.memory.get()), (Ok(Nanos(8)), unicast()));
+
+    client.prepare(&Configuration::default(), &none).await.unwrap();
+    client.abort().await.unwrap();
+    raw.edit("replace", &Example::new(ring(), &[MULTICAST]).configuration().to_xml()).await.unwrap();
+    // The client's difference is to a configuration that is gone, so it sends the whole.
+    assert!(apply(&mut client, &unicast()).await.unwrap().current && bench.memory.get() == unicast());
+
+    client.prepare(&Configuration::default(), &none).await.unwrap();
+    drop(client);
+    let freed = async { while raw.call("<lock><target><running/></target></lock>").await.is_err() {} };
+    tokio::time::timeout(std::time::Duration::from_secs(60), freed).await.unwrap();
+    assert_eq!(bench.memory.get(), unicast());
 }

@@ -1,5 +1,6 @@
 //! A small XML tree: enough for YANG data, which has no mixed content.
 
+mod json;
 mod parse;
 mod write;
 
@@ -54,9 +55,14 @@ impl Element {
 
     /// Adds a leaf of type `identityref`.
     pub(crate) fn with_identity(self, name: &'static str, namespace: &str, identity: &str) -> Self {
+        self.with(Self::new(name).naming(namespace, identity))
+    }
+
+    /// The same leaf, with an identity for its value.
+    pub(crate) fn naming(self, namespace: &str, identity: &str) -> Self {
         let prefix = modules::prefix_of(namespace).unwrap_or("id");
-        let leaf = Self::leaf(name, format_args!("{prefix}:{identity}"));
-        self.with(leaf.with_attribute(format!("xmlns:{prefix}"), namespace))
+        let attributes = vec![(format!("xmlns:{prefix}"), namespace.to_owned())];
+        Self { text: format!("{prefix}:{identity}"), attributes, ..self }
     }
 
     pub(crate) fn with_attribute(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
@@ -66,6 +72,44 @@ impl Element {
 
     pub(crate) fn child(&self, name: &str) -> Option<&Self> {
         self.children.iter().find(|child| child.name == name)
+    }
+
+    pub(crate) fn child_mut(&mut self, name: &str) -> Option<&mut Self> {
+        self.children.iter_mut().find(|child| child.name == name)
+    }
+
+    pub(crate) fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Self> {
+        self.children.iter().filter(move |child| child.name == name)
+    }
+
+    /// The first child of each name in turn.
+    pub(crate) fn at(&self, path: &[&str]) -> Option<&Self> {
+        path.iter().try_fold(self, |node, name| node.child(name))
+    }
+
+    pub(crate) fn take(&mut self, name: &str) -> Option<Self> {
+        let place = self.children.iter().position(|child| child.name == name)?;
+        Some(self.children.remove(place))
+    }
+
+    /// Puts `child` in the place of the one of its name, or adds it.
+    pub(crate) fn set(&mut self, child: Self) {
+        match self.child_mut(&child.name) {
+            Some(old) => *old = child,
+            None => self.children.push(child),
+        }
+    }
+
+    /// Visits this element and then all that it holds.
+    pub(crate) fn visit(&mut self, each: &mut impl FnMut(&mut Self)) {
+        each(self);
+        self.children.iter_mut().for_each(|child| child.visit(each));
+    }
+
+    /// With nothing but its keys.
+    pub(crate) fn outline(&self) -> Self {
+        let keys = modules::keys_of(&self.name).iter().filter_map(|key| self.child(key).cloned());
+        Self { name: self.name.clone(), namespace: self.namespace.clone(), ..Self::default() }.with_all(keys)
     }
 
     pub(crate) fn child_text(&self, name: &str) -> Option<&str> {

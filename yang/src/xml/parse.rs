@@ -10,7 +10,7 @@ use super::{Element, is_xml_char};
 use crate::fault::{Fault, Tag};
 
 pub(crate) const MOST_ELEMENTS: usize = 1_500_000;
-const MOST_DEPTH: usize = 32;
+pub(super) const MOST_DEPTH: usize = 32;
 const MOST_ATTRIBUTES: usize = 64;
 const LONGEST_NAME: usize = 256;
 
@@ -130,7 +130,7 @@ fn push_reference(text: &mut String, reference: &BytesRef) -> Parsed<()> {
 }
 
 /// Names are echoed in replies, which must stay well-formed.
-fn checked_name(name: &str) -> Parsed<&str> {
+pub(super) fn checked_name(name: &str) -> Parsed<&str> {
     let starts_well = name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_');
     let plain = name.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'_' | b'.' | b':'));
     if starts_well && plain && name.len() <= LONGEST_NAME {

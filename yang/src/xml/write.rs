@@ -11,7 +11,36 @@ impl Element {
         self.children.iter().map(Self::to_xml).collect()
     }
 
+    /// As [`Self::children_to_xml`], with a line for each element.
+    pub(crate) fn children_to_indented_xml(&self) -> String {
+        let mut out = String::new();
+        self.children.iter().for_each(|child| child.write_indented(0, &mut out));
+        out
+    }
+
+    fn write_indented(&self, depth: usize, out: &mut String) {
+        let indent = "  ".repeat(depth);
+        out.push_str(&indent);
+        if !self.open(out) {
+            return out.push('\n');
+        }
+        if !self.children.is_empty() {
+            out.push('\n');
+            self.children.iter().for_each(|child| child.write_indented(depth + 1, out));
+            out.push_str(&indent);
+        }
+        out.extend(["</", &self.name, ">\n"]);
+    }
+
     fn write(&self, out: &mut String) {
+        if self.open(out) {
+            self.children.iter().for_each(|child| child.write(out));
+            out.extend(["</", &self.name, ">"]);
+        }
+    }
+
+    /// Writes the start tag and the text. Returns whether an end tag must follow.
+    fn open(&self, out: &mut String) -> bool {
         out.extend(["<", &self.name]);
         let attributes = self.attributes.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         for (name, value) in self.namespace.as_deref().map(|uri| ("xmlns", uri)).into_iter().chain(attributes)
@@ -20,12 +49,11 @@ impl Element {
             escape(value, out);
             out.push('"');
         }
-        out.push('>');
+        // netconfd answers an empty operation that has an end tag, and does not carry it out.
+        let has_content = !self.text.is_empty() || !self.children.is_empty();
+        out.push_str(if has_content { ">" } else { "/>" });
         escape(&self.text, out);
-        for child in &self.children {
-            child.write(out);
-        }
-        out.extend(["</", &self.name, ">"]);
+        has_content
     }
 }
 

@@ -6,10 +6,10 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use takt_model::{
-    GateEntry, GateList, Hop, MacAddress, Nanos, Network, NodeKind, Outcome, Plan, PlannedStream, PortName,
-    Scenario, Schedule, Stream, Syntax, UdpFlow,
+    GateEntry, GateList, Gptp, Hop, InputError, MacAddress, Nanos, Network, NodeKind, Outcome, Plan,
+    PlannedStream, PortName, Reservation, Scenario, Schedule, Stream, Syntax, UdpFlow, Window,
 };
-use takt_yang::Configuration;
+use takt_yang::{AgentClient, AgentState, ChangeTime, ClientError, Configuration};
 
 // In a route, a comma parts the branches of a tree and a bar parts FRER members.
 pub(crate) const UNICAST: &str = "Cam1 SW3 SW2 SW1 CCU";
@@ -77,6 +77,33 @@ impl Example {
         self
     }
 
+    /// With 802.1AS, and a slot at each talker's port, from which its stream gate follows.
+    pub(crate) fn timed(mut self, grandmaster: &str) -> Self {
+        self.network.gptp = Some(Gptp::new(grandmaster.to_owned()));
+        for (stream, entry) in self.streams.iter().zip(&self.plan.streams) {
+            let first = entry.schedule().unwrap().hops.iter().filter(|hop| hop.port.node() == stream.talker);
+            let windows = first.map(|hop| Window::new(hop.port.clone(), Nanos(0), Nanos(WINDOW))).collect();
+            self.plan.reservations.push(Reservation::new(
+                vec![stream.name.clone()],
+                Nanos(CYCLE),
+                None,
+                windows,
+            ));
+        }
+        self
+    }
+
+    /// The stations too.
+    pub(crate) fn of_all_nodes(&self) -> Configuration {
+        Configuration::from_plan(
+            &self.network,
+            &self.streams,
+            &self.plan,
+            self.network.nodes.iter().map(|node| &node.name),
+        )
+        .unwrap()
+    }
+
     pub(crate) fn configuration(&self) -> Configuration {
         let bridges = self.network.nodes.iter().filter(|node| node.kind == NodeKind::Bridge);
         Configuration::from_plan(&self.network, &self.streams, &self.plan, bridges.map(|node| &node.name))
@@ -94,7 +121,7 @@ pub(crate) fn all() -> Vec<Example> {
         Example::new(ring(), &[REDUNDANT]),
         everything().untagged("192.0.2.11:0", "192.0.2.10:7411"),
         everything().untagged("[2001:db8::1]:7400", "[ff05::7]:7401"),
-        Example::new(figure_of_eight(), &[CROSSING]),
+        Example::new(figure_of_eight(), &[CROSSING]).timed("T"),
     ]
 }
 
@@ -129,4 +156,26 @@ fn gate_list(port: PortName, windows: u64) -> GateList {
     entries.push(entry(1, CYCLE - 2 * WINDOW * windows));
     let base = Nanos(200 * port.port().parse().unwrap_or(0));
     GateList::new(port, base, Nanos(CYCLE), entries)
+}
+
+pub(crate) fn from_xml(text: &str) -> Result<Configuration, InputError> {
+    Configuration::parse(text.as_bytes(), None).map(|(configuration, _)| configuration)
+}
+
+/// A whole transaction, in which the devices of `required` must take part.
+pub(crate) async fn apply_to(
+    client: &mut AgentClient,
+    configuration: &Configuration,
+    required: &[&str],
+) -> Result<AgentState, ClientError> {
+    client.prepare(configuration, &required.iter().map(|&name| name.to_owned()).collect()).await?;
+    client.commit(ChangeTime::default()).await?;
+    client.verify().await
+}
+
+pub(crate) async fn apply(
+    client: &mut AgentClient,
+    configuration: &Configuration,
+) -> Result<AgentState, ClientError> {
+    apply_to(client, configuration, &[]).await
 }

@@ -1,0 +1,289 @@
+//! One interface: how what the kernel holds differs from its duties, and the steps that mend it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, ErrorKind};
+use std::time::Duration;
+
+use takt_yang::network_time;
+
+use super::kernel::{self, Interface};
+use super::netlink::{Request, Socket};
+use super::program::Duties;
+use super::rule::{Indices, Match, Rule, RuleId, Stage};
+use super::schedule::{Classes, MOST_CLASSES, Schedule};
+use super::taprio::{self, Reported, Taprio};
+
+/// What the kernel may need to take two lists, and more for each entry.
+const REQUEST_NS: u64 = 100_000;
+const ENTRY_NS: u64 = 2_000;
+/// A list's base time must still lie ahead when the kernel reads it.
+const LEAD_NS: u64 = 2_000_000;
+
+pub(super) fn sleep_until(time: u64) {
+    // The clock may be set back meanwhile, which must not stop the worker for long.
+    std::thread::sleep(
+        Duration::from_nanos(time.saturating_sub(network_time().0)).min(Duration::from_secs(30)),
+    );
+}
+
+pub(super) struct Port<'a> {
+    name: &'a str,
+    seen: &'a Interface,
+    taprio: Taprio,
+    offload: bool,
+    schedule: Option<Schedule>,
+    pub missing: Vec<&'a Rule>,
+    surplus: Vec<&'a RuleId>,
+    /// Those that are ours: `None` for one that goes, or else whether it is untagged.
+    vlans: BTreeMap<u16, Option<bool>>,
+    /// The VLANs that we have added, or will.
+    pub owned_vlans: BTreeSet<u16>,
+}
+
+/// What the operator has said of a port, and what the worker remembers.
+pub(super) struct Setting<'a> {
+    pub mbps: Option<u32>,
+    pub offload: bool,
+    pub owned_vlans: Option<&'a BTreeSet<u16>>,
+}
+
+impl<'a> Port<'a> {
+    /// An error says why the interface cannot do its duties.
+    pub(super) fn new(
+        name: &'a str,
+        duties: &'a Duties,
+        seen: &'a Interface,
+        setting: Setting,
+        indices: Indices,
+    ) -> Result<Self, String> {
+        let classes = Classes(seen.queues.clamp(1, MOST_CLASSES.into()) as u8);
+        let schedule = duties.list.as_ref().map(|list| Schedule::new(list, classes, seen.mbps)).transpose();
+        let schedule = schedule
+            .and_then(|schedule| check(duties, seen, classes).map(|()| schedule))
+            .map_err(|cause| format!("{name}: {cause}"))?;
+
+        // A VLAN that was there before us is the operator's, and so is what else it carries.
+        let marked = seen.rules.iter().filter_map(|rule| rule.fence);
+        let ours: BTreeSet<_> = marked.chain(setting.owned_vlans.into_iter().flatten().copied()).collect();
+        let held = |vid: &u16| seen.vlans.as_ref().and_then(|vlans| vlans.get(vid).copied());
+        let owned_vlans: BTreeSet<_> =
+            duties.vlans.keys().filter(|vid| ours.contains(vid) || held(vid).is_none()).copied().collect();
+        let vlans = ours.union(&owned_vlans).map(|vid| (*vid, duties.vlans.get(vid).copied()));
+        let vlans = vlans.filter(|(vid, wanted)| seen.vlans.is_some() && held(vid) != *wanted).collect();
+
+        let rules = duties
+            .rules
+            .iter()
+            .filter(|rule| !matches!(rule.matching, Match::Vlan(vid) if !owned_vlans.contains(&vid)));
+        let wanted: BTreeMap<_, _> = rules.map(|rule| (rule.id(indices), rule)).collect();
+        let slowed = seen.mbps.zip(setting.mbps).filter(|(own, paced)| paced < own);
+        if let Some((own, paced)) = slowed.filter(|_| duties.list.is_some()) {
+            let slowest = taprio::slowest_pace(own, seen.mtu);
+            if paced < slowest {
+                return Err(format!(
+                    "{name}: with its MTU and its {own} Mb/s, it cannot be paced below {slowest} Mb/s"
+                ));
+            }
+        }
+        let (handle, is_offloaded) =
+            seen.taprio.as_ref().map_or((0, false), |running| (running.handle, running.is_offloaded));
+        Ok(Self {
+            name,
+            seen,
+            taprio: Taprio { index: seen.index, handle, classes, is_offloaded, slowed },
+            offload: setting.offload,
+            schedule,
+            missing: wanted
+                .iter()
+                .filter(|(id, _)| !seen.rules.contains(id))
+                .map(|(_, rule)| *rule)
+                .collect(),
+            surplus: seen.rules.iter().filter(|id| !wanted.contains_key(id)).collect(),
+            vlans,
+            owned_vlans,
+        })
+    }
+
+    /// Our qdiscs, if they are whole and their timer runs.
+    fn usable(&self) -> Option<&Reported> {
+        self.seen.taprio.as_ref().filter(|running| {
+            let is_current =
+                !self.seen.has_carrier || running.handle == taprio::handle_for(self.seen.carrier_changes);
+            let is_paced = running.is_offloaded || self.seen.shapers == usize::from(running.classes.0);
+            taprio::is_ours(running.handle)
+                && is_current
+                && is_paced
+                && running.is_whole
+                && running.classes == self.taprio.classes
+        })
+    }
+
+    pub(super) fn needs_list(&self) -> bool {
+        let running = self.usable().and_then(Reported::schedule);
+        self.schedule.as_ref().is_some_and(|wanted| !running.is_some_and(|running| running.is_like(wanted)))
+    }
+
+    fn has_surplus_list(&self) -> bool {
+        self.schedule.is_none()
+            && self.seen.taprio.as_ref().is_some_and(|running| running.schedule().is_some())
+    }
+
+    pub(super) fn is_right(&self) -> bool {
+        !self.needs_list()
+            && !self.has_surplus_list()
+            && self.missing.is_empty()
+            && self.surplus.is_empty()
+            && self.vlans.is_empty()
+    }
+
+    fn send(&self, socket: &mut Socket, what: &str, requests: &[Request]) -> Result<(), String> {
+        // One by one, since an error's reply repeats its request and many would overflow the socket.
+        requests
+            .iter()
+            .try_for_each(|request| socket.send(std::slice::from_ref(request)).map(drop))
+            .map_err(|error| self.explain(what, &error))
+    }
+
+    fn explain(&self, what: &str, error: &io::Error) -> String {
+        let hint = match error.kind() {
+            ErrorKind::NotFound => "; it may lack a module",
+            ErrorKind::PermissionDenied => "; the agent needs CAP_NET_ADMIN",
+            _ => "",
+        };
+        format!("{}: the kernel refuses {what}: {error}{hint}", self.name)
+    }
+
+    /// Makes the qdiscs that the duties need. They let everything pass, as before.
+    pub(super) fn scaffold(&mut self, socket: &mut Socket, is_rehearsal: bool) -> Result<(), String> {
+        if self.seen.hooks.is_none() && !self.missing.is_empty() {
+            self.send(socket, "clsact", &[kernel::new_hooks(self.seen.index)])?;
+        }
+        // Hardware takes a list at once, and a list that runs must run on until the commit.
+        let would_disturb =
+            self.offload || self.seen.taprio.as_ref().is_some_and(|running| running.schedule().is_some());
+        let Some(schedule) =
+            self.schedule.as_ref().filter(|_| self.usable().is_none() && !(is_rehearsal && would_disturb))
+        else {
+            return Ok(());
+        };
+        if self.seen.taprio.is_some() {
+            self.send(socket, "to remove taprio", &[kernel::root_removal(self.seen.index)])?;
+        }
+        (self.taprio.handle, self.taprio.is_offloaded) =
+            (taprio::handle_for(self.seen.carrier_changes), self.offload);
+        if self.offload {
+            match socket.send(&[self.taprio.request(schedule, true)]) {
+                Ok(_) => return Ok(()),
+                Err(error) => {
+                    tracing::warn!(interface = self.name, %error, "the driver does not take the gate list; software runs it")
+                }
+            }
+            self.taprio.is_offloaded = false;
+        }
+        self.send(socket, "taprio", &[self.taprio.request(&Schedule::idle(), true)])?;
+        self.send(socket, "cbs or prio", &self.taprio.children())
+    }
+
+    /// Tagging goes first, since its ids are the lowest.
+    pub(super) fn remove_surplus(&self, socket: &mut Socket) -> Result<(), String> {
+        let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_none());
+        self.send(
+            socket,
+            "to remove a VLAN",
+            &vlans.map(|(&vid, _)| kernel::membership(self.seen.index, vid, None)).collect::<Vec<_>>(),
+        )?;
+        self.send(
+            socket,
+            "to remove a filter",
+            &self.surplus.iter().map(|id| id.removal(self.seen.index)).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The list that software runs now, if the change must step around it.
+    fn running(&self) -> Option<&Schedule> {
+        let qdisc = self.usable().filter(|qdisc| !qdisc.is_offloaded && self.seen.has_carrier)?;
+        qdisc.running.as_ref().filter(|running| {
+            running.entries.iter().map(|&(_, length)| u64::from(length)).sum::<u64>() == running.cycle
+        })
+    }
+
+    fn request_time(&self) -> u64 {
+        REQUEST_NS
+            + ENTRY_NS
+                * self
+                    .schedule
+                    .iter()
+                    .chain(self.running())
+                    .map(|list| list.entries.len() as u64)
+                    .sum::<u64>()
+    }
+
+    /// When to [send the list](Self::send_list).
+    pub(super) fn moment(&self, now: u64) -> u64 {
+        self.running().map_or(now, |running| running.next_gap(now, 8 * self.request_time()))
+    }
+
+    /// Returns the time at which the list starts.
+    ///
+    /// A request opens all of taprio's gates until its timer next fires. So it is sent at the start of
+    /// a gap, after another that makes the timer fire at once: the running list again, from a moment on.
+    pub(super) fn send_list(&self, socket: &mut Socket, change: u64) -> Result<u64, String> {
+        let Some(schedule) = &self.schedule else { return Ok(0) };
+        let schedule = schedule.starting(change.max(network_time().0 + LEAD_NS));
+        let mut requests = vec![self.taprio.request(&schedule, false)];
+        let shortest = 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1;
+        let nudge = self
+            .running()
+            .and_then(|running| running.restarted_at(network_time().0 + self.request_time(), shortest));
+        requests.splice(..0, nudge.map(|nudge| self.taprio.request(&nudge, false)));
+        socket.send(&requests).map(|_| schedule.base).map_err(|error| self.explain("the gate list", &error))
+    }
+
+    pub(super) fn add(&self, socket: &mut Socket, stage: Stage, indices: Indices) -> Result<(), String> {
+        for rule in self.missing.iter().filter(|rule| rule.stage == stage) {
+            let outcome = socket.send(&[rule.request(self.seen.index, indices, self.offload)]);
+            outcome.map_err(|error| {
+                self.explain(&format!("`{}`", rule.command(self.name, self.offload)), &error)
+            })?;
+        }
+        if stage != Stage::Transit {
+            return Ok(());
+        }
+        let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_some());
+        self.send(
+            socket,
+            "a VLAN",
+            &vlans
+                .map(|(&vid, &untagged)| kernel::membership(self.seen.index, vid, untagged))
+                .collect::<Vec<_>>(),
+        )?;
+        self.send(
+            socket,
+            "to remove taprio",
+            &Vec::from_iter(self.has_surplus_list().then(|| kernel::root_removal(self.seen.index))),
+        )
+    }
+}
+
+fn check(duties: &Duties, seen: &Interface, classes: Classes) -> Result<(), String> {
+    if duties.list.is_some() && classes.0 == 1 {
+        return Err("taprio needs several queues; a veth device gets them with numtxqueues 8".to_owned());
+    }
+    if let Some(priority) =
+        duties.priorities.iter().find(|&&priority| duties.list.is_some() && classes.of(priority) == 0)
+    {
+        let (queues, lowest) = (classes.0, MOST_CLASSES + 1 - classes.0);
+        return Err(format!(
+            "with {queues} queues, a stream's priority must be {lowest} or more, not {priority}"
+        ));
+    }
+    if duties.least_mtu > seen.mtu {
+        return Err(format!("a stream needs an MTU of {}, and it has {}", duties.least_mtu, seen.mtu));
+    }
+    match seen.hooks.as_deref() {
+        Some(kind) if kind != "clsact" && !duties.rules.is_empty() => {
+            Err(format!("its {kind} qdisc is where clsact must go"))
+        }
+        _ => Ok(()),
+    }
+}

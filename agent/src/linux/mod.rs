@@ -1,0 +1,163 @@
+//! The Linux back end: taprio, flower rules and bridge VLANs over netlink, and FRER in a relay.
+//!
+//! `program` says what the kernel should hold, `kernel` reads and writes it, and `worker` brings
+//! the two together in the order that running streams need.
+
+mod commands;
+mod device;
+mod frer;
+mod kernel;
+mod lldp;
+mod netlink;
+mod options;
+mod program;
+mod ptp4l;
+mod relay;
+mod rule;
+mod schedule;
+mod taprio;
+mod worker;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+
+use prometheus_client::metrics::counter::Counter;
+use takt_model::{DeviceStatus, Nanos};
+use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack};
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+use tokio::sync::oneshot;
+
+pub use self::commands::dry_run;
+use self::lldp::Neighbours;
+pub use self::options::{LinuxOptions, LinuxPort};
+use self::worker::{Order, Worker};
+use crate::StartError;
+use crate::error::refusal;
+
+const STOPPED: &str = "the agent's worker has stopped";
+
+#[derive(Clone, Default)]
+pub(crate) struct Counters {
+    repairs: Counter,
+    generated: Counter,
+    passed: Counter,
+    discarded: Counter,
+    out_of_order: Counter,
+    rogue: Counter,
+    lost: Counter,
+    tagless: Counter,
+    resets: Counter,
+}
+
+impl Counters {
+    pub(crate) fn described(&self) -> [(&'static str, &'static str, &Counter); 9] {
+        [
+            (
+                "linux_repairs",
+                "Times that the kernel had to be brought back to the configuration",
+                &self.repairs,
+            ),
+            ("frer_generated", "Frames given a sequence number", &self.generated),
+            ("frer_passed", "First copies that recovery passed on", &self.passed),
+            ("frer_discarded", "Duplicates that recovery dropped", &self.discarded),
+            ("frer_out_of_order", "Frames passed that did not follow the last", &self.out_of_order),
+            ("frer_rogue", "Frames dropped since their number is outside the history", &self.rogue),
+            ("frer_lost", "Sequence numbers of which no copy came", &self.lost),
+            ("frer_tagless", "Frames dropped since they had no R-TAG", &self.tagless),
+            ("frer_resets", "Times that recovery started afresh after a silence", &self.resets),
+        ]
+    }
+}
+
+pub(crate) struct Linux {
+    pub counters: Counters,
+    node: String,
+    /// The server awaits one call at a time, so at most two orders wait.
+    orders: mpsc::Sender<Order>,
+    facts: Arc<Mutex<DeviceFacts>>,
+    neighbours: Option<Neighbours>,
+}
+
+impl Linux {
+    pub(crate) fn start(options: LinuxOptions) -> Result<Self, StartError> {
+        options.check()?;
+        let (counters, node, (orders, queue)) = (Counters::default(), options.node.clone(), mpsc::channel());
+        let neighbours = options.lldp_socket.clone().map(|socket| Neighbours::follow(socket, &options));
+        let worker = Worker::new(options, counters.clone())?;
+        let facts = worker.facts.clone();
+        std::thread::Builder::new()
+            .name("linux".into())
+            .spawn(|| worker.run(queue))
+            .map_err(StartError::Kernel)?;
+        Ok(Self { counters, node, orders, facts, neighbours })
+    }
+
+    async fn ask<T>(
+        &self,
+        order: impl FnOnce(oneshot::Sender<Result<T, String>>) -> Order,
+    ) -> Result<T, String> {
+        let (reply, answer) = oneshot::channel();
+        self.orders.send(order(reply)).map_err(|_| STOPPED)?;
+        answer.await.map_err(|_| STOPPED)?
+    }
+}
+
+impl Backend for Linux {
+    async fn prepare(
+        &self,
+        configuration: &Configuration,
+        required: &BTreeSet<String>,
+    ) -> Result<Nanos, Vec<DeviceStatus>> {
+        if let Some(other) = configuration.devices().keys().find(|&name| *name != self.node) {
+            return Err(vec![refusal(other, format!("the agent serves only {}", self.node))]);
+        }
+        let (tables, began) =
+            (configuration.devices().get(&self.node).cloned().unwrap_or_default(), std::time::Instant::now());
+        match self.ask(|reply| Order::Prepare(Box::new(tables), reply)).await {
+            Err(cause) if required.contains(&self.node) => Err(vec![refusal(&self.node, cause)]),
+            _ => Ok(began.elapsed().into()),
+        }
+    }
+
+    async fn commit(&self, at: ChangeTime) -> Nanos {
+        let _ = self.orders.send(Order::Commit(at));
+        Nanos(0)
+    }
+
+    async fn verify(&self) {
+        let _ = self.ask(Order::Verify).await;
+    }
+
+    async fn read_back(&self) -> Vec<ReadBack> {
+        vec![ReadBack::new(self.node.clone(), self.ask(Order::Read).await)]
+    }
+
+    fn devices(&self) -> Vec<DeviceFacts> {
+        let mut facts = lock(&self.facts).clone();
+        for port in facts.ports.iter_mut().filter(|port| port.up) {
+            port.neighbour = self.neighbours.as_ref().and_then(|known| known.at(&port.port));
+        }
+        vec![facts]
+    }
+
+    fn counters(&self) -> Vec<(&'static str, u64)> {
+        self.counters.described().map(|(name, _, counter)| (name, counter.get())).into()
+    }
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Puts the calling thread above all ordinary ones, and below the kernel's interrupt threads.
+fn run_in_real_time() {
+    let (policy, priority) =
+        (ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo), 40.try_into());
+    let priority = priority.map_or(ThreadPriority::Min, ThreadPriority::Crossplatform);
+    if let Err(error) =
+        thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy)
+    {
+        static WARNING: std::sync::Once = std::sync::Once::new();
+        WARNING.call_once(|| tracing::warn!(%error, "cannot run in real time, which needs CAP_SYS_NICE"));
+    }
+}

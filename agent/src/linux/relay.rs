@@ -1,0 +1,79 @@
+//! Carries redundant streams through user space. Each port has a TAP device: the kernel sends the
+//! port's arriving frames to it, and sends what is written to it out of the port.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::{Duration, Instant};
+
+use sha2::{Digest, Sha256};
+use tun::{Configuration, Device, Layer};
+
+use super::frer::{Frer, Relayed};
+use super::{Counters, LinuxPort, lock, run_in_real_time};
+
+/// How soon a thread notices that the relay is dropped.
+const PAUSE: Duration = Duration::from_millis(500);
+const LONGEST_FRAME: usize = takt_model::limits::LINK_FRAME_BYTES as usize + 64;
+
+pub(super) fn tap_of(interface: &str) -> String {
+    match format!("frer-{interface}") {
+        name if name.len() <= 15 => name,
+        _ => format!("frer-{}", hex::encode(&Sha256::digest(interface)[..5])),
+    }
+}
+
+/// The TAP devices go when it is dropped, or when the process ends.
+pub(super) struct Relay(Arc<Shared>);
+
+struct Shared {
+    /// By the name of the port's interface.
+    taps: BTreeMap<String, Device>,
+    frer: Mutex<Frer>,
+}
+
+impl Relay {
+    pub(super) fn start(ports: &[LinuxPort], counters: Counters) -> Result<Self, String> {
+        let open = |LinuxPort { interface, .. }: &LinuxPort| {
+            let tap = tun::create(Configuration::default().layer(Layer::L2).tun_name(tap_of(interface)).up());
+            Ok((
+                interface.clone(),
+                tap.map_err(|error| format!("cannot make the TAP device that FRER needs: {error}"))?,
+            ))
+        };
+        let shared = Arc::new(Shared {
+            taps: ports.iter().map(open).collect::<Result<_, String>>()?,
+            frer: Mutex::new(Frer::new(counters)),
+        });
+        for ingress in shared.taps.keys().cloned() {
+            let (thread, shared) =
+                (std::thread::Builder::new().name(tap_of(&ingress)), Arc::downgrade(&shared));
+            thread
+                .spawn(move || serve(&shared, &ingress))
+                .map_err(|error| format!("cannot start the relay: {error}"))?;
+        }
+        Ok(Self(shared))
+    }
+
+    pub(super) fn configure(&self, streams: &[Relayed]) {
+        lock(&self.0.frer).configure(streams);
+    }
+}
+
+fn serve(shared: &Weak<Shared>, ingress: &str) {
+    run_in_real_time();
+    let mut frame = vec![0; LONGEST_FRAME];
+    while let Some(shared) = shared.upgrade() {
+        match shared.taps[ingress].recv_timeout(&mut frame, PAUSE) {
+            // A copy that cannot be written is lost, as on a link that is down.
+            Ok(length) => {
+                lock(&shared.frer).relay(Instant::now(), ingress, &frame[..length], |egress, copy| {
+                    drop(shared.taps[egress].send(copy))
+                })
+            }
+            Err(error) if matches!(error.kind(), ErrorKind::TimedOut | ErrorKind::Interrupted) => {}
+            // Someone has deleted the device. The worker notices, and starts a new relay.
+            Err(_) => return,
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! A port's queueing disciplines: taprio, and below it a shaper for each queue.
+//!
+//! Software taprio hands a driver all that a window holds at once. `cbs` with slopes that cost
+//! nothing spaces the frames by their time on the wire, so that the guard band holds.
+
+use super::netlink::{Attributes, CREATE, REPLACE, Received, Request, words};
+use super::schedule::{Classes, Schedule};
+
+pub(super) const NEW_QDISC: u16 = 36;
+pub(super) const ROOT: u32 = u32::MAX;
+pub(super) const KIND: u16 = 1;
+pub(super) const OPTIONS: u16 = 2;
+/// gPTP and LLDP. They share queue 0 with best effort, and go first in it.
+pub(super) const CONTROL_PRIORITY: u8 = 15;
+const SIZE_TABLE: u16 = 8;
+const PRIORITY_MAP: u16 = 1;
+const ENTRIES: u16 = 2;
+const BASE_TIME: u16 = 3;
+const CLOCK: u16 = 5;
+const WAITING: u16 = 7;
+const CYCLE_TIME: u16 = 8;
+const FLAGS: u16 = 10;
+const MASK: u16 = 3;
+const INTERVAL: u16 = 4;
+const FULL_OFFLOAD: u32 = 2;
+pub(super) const CLOCK_TAI: u32 = 11;
+/// The checksum, the preamble and the gap.
+const UNSEEN_BYTES: u32 = 24;
+const SHORTEST_ON_WIRE: u32 = 84;
+const SIZES: u32 = 2048;
+const FIRST_HANDLE: u32 = 0x7000;
+const FIRST_SHAPER: u32 = 0x10;
+const CONTROL_FIRST: u32 = 0x20;
+
+pub(super) fn tc_header(index: u32, handle: u32, parent: u32, info: u32) -> Vec<u8> {
+    words(&[0, index, handle, parent, info])
+}
+
+/// The loss of carrier stops taprio's timer for good. The handle tells which carrier a qdisc was made for.
+pub(super) fn handle_for(carrier_changes: u32) -> u32 {
+    (FIRST_HANDLE | carrier_changes & 0xfff) << 16
+}
+
+pub(super) fn is_ours(handle: u32) -> bool {
+    handle >> 16 & !0xfff == FIRST_HANDLE
+}
+
+/// The kernel lets no frame count as more than a mebibyte.
+pub(super) fn slowest_pace(mbps: u32, mtu: u32) -> u32 {
+    let longest = u64::from(mtu) + 18 + u64::from(UNSEEN_BYTES);
+    (longest * u64::from(mbps)).div_ceil(1 << 20).try_into().unwrap_or(u32::MAX)
+}
+
+/// The qdiscs of one port.
+#[derive(Clone, Copy)]
+pub(super) struct Taprio {
+    pub index: u32,
+    pub handle: u32,
+    pub classes: Classes,
+    pub is_offloaded: bool,
+    /// The interface's speed, and the lower one to pace it at.
+    pub slowed: Option<(u32, u32)>,
+}
+
+impl Taprio {
+    /// Of a running qdisc, only the list can be changed.
+    pub(super) fn request(&self, schedule: &Schedule, is_new: bool) -> Request {
+        let entries = schedule.entries.iter().fold(Attributes::default(), |list, &(mask, length)| {
+            list.nest(1, Attributes::default().bytes(2, [0]).u32(MASK, mask).u32(INTERVAL, length))
+        });
+        let mode = if self.is_offloaded { (FLAGS, FULL_OFFLOAD) } else { (CLOCK, CLOCK_TAI) };
+        let options = Attributes::default()
+            .maybe(PRIORITY_MAP, is_new.then(|| self.queue_map()))
+            .u32(mode.0, mode.1)
+            .u64(BASE_TIME, schedule.base)
+            .u64(CYCLE_TIME, schedule.cycle)
+            .nest(ENTRIES, entries);
+        let mut attributes = Attributes::default().text(KIND, "taprio").nest(OPTIONS, options);
+        if !self.is_offloaded {
+            attributes = attributes.nest(SIZE_TABLE, self.size_table());
+        }
+        let flags = if is_new { CREATE | REPLACE } else { 0 };
+        Request::new(NEW_QDISC, flags, tc_header(self.index, self.handle, ROOT, 0), attributes)
+    }
+
+    /// `struct tc_mqprio_qopt`.
+    fn queue_map(&self) -> Vec<u8> {
+        let used = |value: fn(u16) -> u16| {
+            (0..16).flat_map(move |class| {
+                if class < u16::from(self.classes.0) { value(class) } else { 0 }.to_ne_bytes()
+            })
+        };
+        [self.classes.0]
+            .into_iter()
+            .chain(self.classes.map())
+            .chain([0])
+            .chain(used(|_| 1))
+            .chain(used(|class| class))
+            .collect()
+    }
+
+    /// taprio and cbs time a frame by the interface's speed. On a port that is slowed, frames count as longer.
+    fn size_table(&self) -> Attributes {
+        let (own, paced) = self.slowed.unwrap_or((1, 1));
+        let scaled =
+            |bytes: u32| (u64::from(bytes.max(SHORTEST_ON_WIRE)) * u64::from(own)).div_ceil(paced.into());
+        let shift = (scaled(SIZES).ilog2() + 1).saturating_sub(u16::BITS - 1);
+        let sizes: Vec<_> =
+            (1..=SIZES).flat_map(|bytes| (scaled(bytes).div_ceil(1 << shift) as u16).to_ne_bytes()).collect();
+        // `struct tc_sizespec`, for Ethernet.
+        let head = [[0, shift as u8], (-1i16).to_ne_bytes()].concat();
+        let specification = [head, words(&[UNSEEN_BYTES, 1, SHORTEST_ON_WIRE, SIZES - 1, SIZES])].concat();
+        Attributes::default().bytes(1, specification).bytes(2, sizes)
+    }
+
+    /// Adding one stops taprio's timer, so they come before the list.
+    pub(super) fn children(&self) -> Vec<Request> {
+        let child = |handle: u32, parent, attributes| {
+            Request::new(
+                NEW_QDISC,
+                CREATE | REPLACE,
+                tc_header(self.index, handle << 16, parent, 0),
+                attributes,
+            )
+        };
+        let shapers = (0..u32::from(self.classes.0)).map(|queue| {
+            let slopes = Attributes::default().bytes(1, words(&[0, 0, 0, 1, 0]));
+            child(
+                FIRST_SHAPER + queue,
+                self.handle | (queue + 1),
+                Attributes::default().text(KIND, "cbs").nest(OPTIONS, slopes),
+            )
+        });
+        let bands =
+            Attributes::default().text(KIND, "prio").bytes(OPTIONS, [words(&[2]), bands().to_vec()].concat());
+        shapers.chain([child(CONTROL_FIRST, FIRST_SHAPER << 16 | 1, bands)]).collect()
+    }
+
+    pub(super) fn commands(&self, interface: &str, schedule: &Schedule) -> Vec<String> {
+        let spaced = |values: [u8; 16]| values.map(|value| value.to_string()).join(" ");
+        let (major, count) = (self.handle >> 16, u32::from(self.classes.0));
+        let queues: String = (0..count).map(|queue| format!(" 1@{queue}")).collect();
+        let map = format!("num_tc {count} map {} queues{queues} ", spaced(self.classes.map()));
+        let taprio = |verb, map: &str, schedule: &Schedule| {
+            let entries: String = schedule
+                .entries
+                .iter()
+                .map(|(mask, length)| format!(" sched-entry S {mask:02x} {length}"))
+                .collect();
+            let (sizes, mode) = match self.is_offloaded {
+                true => (String::new(), format!("flags {FULL_OFFLOAD:#x}")),
+                false => (
+                    format!(
+                        "stab overhead {UNSEEN_BYTES} mpu {SHORTEST_ON_WIRE} mtu {} tsize {SIZES} ",
+                        SIZES - 1
+                    ),
+                    "clockid CLOCK_TAI".into(),
+                ),
+            };
+            let times = format!("base-time {} cycle-time {}", schedule.base, schedule.cycle);
+            format!(
+                "tc qdisc {verb} dev {interface} root handle {major:x}: {sizes}taprio {map}{times}{entries} {mode}"
+            )
+        };
+        if self.is_offloaded {
+            return vec![taprio("replace", &map, schedule)];
+        }
+        let child = format!("tc qdisc replace dev {interface} parent");
+        let shapers = (0..count).map(|queue| {
+            format!("{child} {major:x}:{} handle {:x}: cbs idleslope 1 sendslope 0 hicredit 0 locredit 0 offload 0", queue + 1, FIRST_SHAPER + queue)
+        });
+        let control = format!(
+            "{child} {FIRST_SHAPER:x}:1 handle {CONTROL_FIRST:x}: prio bands 2 priomap {}",
+            spaced(bands())
+        );
+        [taprio("replace", &map, &Schedule::idle())]
+            .into_iter()
+            .chain(shapers)
+            .chain([control, taprio("change", "", schedule)])
+            .collect()
+    }
+}
+
+fn bands() -> [u8; 16] {
+    std::array::from_fn(|priority| u8::from(priority != usize::from(CONTROL_PRIORITY)))
+}
+
+/// A taprio qdisc as the kernel reports it.
+#[derive(Debug, Clone)]
+pub(super) struct Reported {
+    pub handle: u32,
+    pub classes: Classes,
+    pub is_offloaded: bool,
+    /// Whether its priorities map to queues as ours do, and it has its size table.
+    pub is_whole: bool,
+    pub running: Option<Schedule>,
+    pub waiting: Option<Schedule>,
+}
+
+impl Reported {
+    pub(super) fn read(handle: u32, attributes: Received) -> Option<Self> {
+        let options = attributes.get(OPTIONS)?;
+        let map = options.get(PRIORITY_MAP)?.0;
+        let classes = Classes(map.first().copied()?.clamp(1, 8));
+        let is_offloaded = options.get(FLAGS).and_then(Received::u32) == Some(FULL_OFFLOAD);
+        let is_whole =
+            map.get(1..17) == Some(&classes.map()) && (is_offloaded || attributes.get(SIZE_TABLE).is_some());
+        let (running, waiting) = (read_schedule(options), options.get(WAITING).and_then(read_schedule));
+        Some(Self { handle, classes, is_offloaded, is_whole, running, waiting })
+    }
+
+    /// The list that it runs, or is about to.
+    pub(super) fn schedule(&self) -> Option<&Schedule> {
+        self.waiting.as_ref().or(self.running.as_ref()).filter(|schedule| **schedule != Schedule::idle())
+    }
+}
+
+fn read_schedule(options: Received) -> Option<Schedule> {
+    let entries = options
+        .get(ENTRIES)?
+        .all(1)
+        .map(|entry| Some((entry.get(MASK)?.u32()?, entry.get(INTERVAL)?.u32()?)));
+    let cycle = options.get(CYCLE_TIME)?.u64().filter(|&cycle| cycle > 0)?;
+    Some(Schedule { base: options.get(BASE_TIME)?.u64()?, cycle, entries: entries.collect::<Option<_>>()? })
+}

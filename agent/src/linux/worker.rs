@@ -1,0 +1,291 @@
+//! The thread that talks to the kernel. It carries out changes, and repairs what drifts.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Profile};
+use takt_yang::{ChangeTime, DeviceFacts, Tables, network_time};
+use tokio::sync::oneshot;
+
+use super::device::{Port, Setting, sleep_until};
+use super::kernel::{self, Interfaces, Kernel};
+use super::program::Program;
+use super::relay::{Relay, tap_of};
+use super::rule::Stage;
+use super::schedule::{MOST_ENTRIES, Schedule};
+use super::{Counters, LinuxOptions, lock, ptp4l, run_in_real_time};
+use crate::StartError;
+
+const CHECK_EVERY: Duration = Duration::from_millis(500);
+/// Tagging starts this long after the admit time, when the first bridge is sure to take the frames.
+const TAGGING_DELAY_NS: u64 = 10_000_000;
+
+type Reply<T> = oneshot::Sender<Result<T, String>>;
+
+pub(super) enum Order {
+    Prepare(Box<Tables>, Reply<()>),
+    Commit(ChangeTime),
+    Verify(Reply<()>),
+    Read(Reply<Tables>),
+}
+
+pub(super) struct Worker {
+    pub facts: Arc<Mutex<DeviceFacts>>,
+    options: LinuxOptions,
+    counters: Counters,
+    kernel: Kernel,
+    relay: Option<Relay>,
+    proposed: Option<Tables>,
+    /// `None` until the agent is configured: a restarted agent leaves the kernel alone.
+    wanted: Option<Tables>,
+    /// By interface. The kernel's own marks can be deleted by hand.
+    owned_vlans: BTreeMap<String, BTreeSet<u16>>,
+}
+
+impl Worker {
+    pub(super) fn new(options: LinuxOptions, counters: Counters) -> Result<Self, StartError> {
+        let status = DeviceStatus::new(options.node.clone(), DeviceState::Pending, None);
+        let facts = Arc::new(Mutex::new(DeviceFacts::new(status, NodeKind::Station, Profile::Linux)));
+        let kernel = Kernel::open().map_err(StartError::Kernel)?;
+        let mut worker = Self {
+            facts,
+            options,
+            counters,
+            kernel,
+            relay: None,
+            proposed: None,
+            wanted: None,
+            owned_vlans: BTreeMap::new(),
+        };
+        let seen = worker.observe().map_err(|cause| StartError::Kernel(std::io::Error::other(cause)))?;
+        if let Some(port) = worker.options.ports.iter().find(|port| !seen.contains_key(&port.interface)) {
+            return Err(InputError::new(&port.interface, "there is no such interface").into());
+        }
+        worker.check();
+        Ok(worker)
+    }
+
+    pub(super) fn run(mut self, orders: Receiver<Order>) {
+        let mut next_check = Instant::now() + CHECK_EVERY;
+        loop {
+            match orders.recv_timeout(next_check.saturating_duration_since(Instant::now())) {
+                Ok(Order::Prepare(tables, reply)) => {
+                    let _ = reply.send(self.rehearse(&tables));
+                    self.proposed = Some(*tables);
+                }
+                Ok(Order::Commit(at)) => {
+                    self.wanted = self.proposed.take().or(self.wanted.take());
+                    let outcome = self.converge(at);
+                    self.report(outcome.map(drop));
+                }
+                Ok(Order::Verify(reply)) => {
+                    self.check();
+                    let _ = reply.send(Ok(()));
+                }
+                Ok(Order::Read(reply)) => drop(reply.send(self.read_back())),
+                Err(RecvTimeoutError::Disconnected) => return,
+                Err(RecvTimeoutError::Timeout) => {
+                    self.check();
+                    next_check = Instant::now() + CHECK_EVERY;
+                }
+            }
+        }
+    }
+
+    fn check(&mut self) {
+        let outcome = self.converge(ChangeTime::default());
+        if outcome == Ok(true) {
+            tracing::warn!("restored what the kernel had lost or been given by hand");
+            self.counters.repairs.inc();
+        }
+        self.report(outcome.map(drop));
+    }
+
+    fn report(&self, outcome: Result<(), String>) {
+        let is_clock_unused = self.options.ptp4l_file.is_none()
+            && self.wanted.as_ref().is_some_and(|tables| tables.clock.is_some());
+        let (state, message) = match outcome {
+            Err(cause) => (DeviceState::Refused, Some(cause)),
+            Ok(()) if self.wanted.is_none() => {
+                (DeviceState::Pending, Some("the agent has been given no configuration".into()))
+            }
+            Ok(()) => (
+                DeviceState::Configured,
+                is_clock_unused.then(|| "without --ptp4l, its clock is left as it is".into()),
+            ),
+        };
+        let status = &mut lock(&self.facts).status;
+        if state == DeviceState::Refused && status.message != message {
+            tracing::error!(cause = message, "cannot configure the kernel");
+        }
+        (status.state, status.message) = (state, message);
+    }
+
+    /// Reads the kernel, and publishes the state of the ports.
+    fn observe(&mut self) -> Result<Interfaces, String> {
+        let names =
+            self.options.ports.iter().flat_map(|port| [port.interface.clone(), tap_of(&port.interface)]);
+        let seen = self
+            .kernel
+            .observe(&names.collect())
+            .map_err(|error| format!("cannot read the kernel: {error}"))?;
+        let ports = self.options.named_ports().map(|(name, port)| {
+            let interface = seen.get(&port.interface);
+            let mut status = PortStatus::new(name, interface.is_some_and(|interface| interface.has_carrier));
+            status.mbps = interface.and_then(|interface| interface.mbps).into_iter().chain(port.mbps).min();
+            status.mac = interface.and_then(|interface| interface.mac);
+            status
+        });
+        let mut facts = lock(&self.facts);
+        (facts.ports, facts.max_gate_entries) = (ports.collect(), Some(MOST_ENTRIES));
+        facts.kind = if seen.values().any(|interface| interface.vlans.is_some()) {
+            NodeKind::Bridge
+        } else {
+            NodeKind::Station
+        };
+        // Many drivers reset the link to load a list.
+        facts.status.may_drop_at_change = self.options.offload;
+        Ok(seen)
+    }
+
+    /// What the kernel holds, once the relay that `program` needs is there.
+    fn observe_for(&mut self, program: &Program) -> Result<Interfaces, String> {
+        let seen = self.observe()?;
+        let taps: Vec<_> = self.options.ports.iter().map(|port| seen.get(&tap_of(&port.interface))).collect();
+        if program.relayed.is_empty()
+            || self.relay.is_some() && taps.iter().all(|tap| tap.is_some_and(|tap| tap.is_enabled))
+        {
+            return Ok(seen);
+        }
+        if self.relay.is_some() && taps.iter().all(Option::is_some) {
+            let requests: Vec<_> =
+                taps.into_iter().flatten().map(|tap| kernel::enabling(tap.index)).collect();
+            self.kernel
+                .socket
+                .send(&requests)
+                .map_err(|error| format!("cannot enable a TAP device: {error}"))?;
+        } else {
+            // The old relay's devices may linger for a moment. The next check then tries again.
+            self.relay = None;
+            self.relay = Some(Relay::start(&self.options.ports, self.counters.clone())?);
+        }
+        self.observe()
+    }
+
+    fn ports<'a>(
+        &self,
+        program: &'a Program,
+        seen: &'a Interfaces,
+    ) -> Result<Vec<(&'a str, Port<'a>)>, String> {
+        let busy = program.interfaces.iter().filter(|(name, duties)| {
+            seen.contains_key(*name) || duties.list.is_some() || !duties.rules.is_empty()
+        });
+        let ports = busy.map(|(name, duties)| {
+            let interface = seen.get(name).ok_or_else(|| format!("{name}: there is no such interface"))?;
+            let mbps =
+                self.options.ports.iter().find(|port| port.interface == *name).and_then(|port| port.mbps);
+            let setting =
+                Setting { mbps, offload: self.options.offload, owned_vlans: self.owned_vlans.get(name) };
+            Ok((name.as_str(), Port::new(name, duties, interface, setting, &|name| index_in(seen, name))?))
+        });
+        ports.collect()
+    }
+
+    /// Finds out whether the kernel will take `tables`, as far as that changes nothing for any frame.
+    fn rehearse(&mut self, tables: &Tables) -> Result<(), String> {
+        let program = Program::new(tables, &self.options)?;
+        let seen = self.observe_for(&program)?;
+        self.ports(&program, &seen)?
+            .iter_mut()
+            .try_for_each(|(_, port)| port.scaffold(&mut self.kernel.socket, true))
+    }
+
+    /// Brings the kernel to the wanted tables. Returns whether there was anything to do.
+    fn converge(&mut self, at: ChangeTime) -> Result<bool, String> {
+        let Some(tables) = &self.wanted else { return self.observe().map(|_| false) };
+        let (program, clock) = (Program::new(tables, &self.options), ptp4l::write(tables, &self.options));
+        let program = program.inspect_err(|_| drop(self.observe()))?;
+        let seen = self.observe_for(&program)?;
+        let mut ports = self.ports(&program, &seen)?;
+        let (socket, indices) = (&mut self.kernel.socket, |name: &str| index_in(&seen, name));
+        self.owned_vlans =
+            ports.iter().map(|(name, port)| ((*name).to_owned(), port.owned_vlans.clone())).collect();
+        ports.retain(|(_, port)| !port.is_right());
+
+        for (_, port) in &mut ports {
+            port.remove_surplus(socket)?;
+            port.scaffold(socket, false)?;
+        }
+        let mut gated: Vec<_> = ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect();
+        let mut send_lists = || {
+            run_in_real_time();
+            let mut last_start = 0;
+            while let Some((moment, next)) =
+                gated.iter().map(|port| port.moment(network_time().0)).zip(0..).min()
+            {
+                sleep_until(moment);
+                last_start = gated.swap_remove(next).send_list(socket, at.change.0)?.max(last_start);
+            }
+            Ok::<_, String>(last_start)
+        };
+        let last_start = match ports.iter().any(|(_, port)| port.needs_list()) {
+            true => std::thread::scope(|scope| scope.spawn(&mut send_lists).join())
+                .map_err(|_| "cannot send the gate lists")??,
+            false => 0,
+        };
+        // A list of the operator's may start in the far future, and nothing need wait for that.
+        let admit = at.admit.0.max(last_start.min(network_time().0.max(at.change.0) + (1 << 31)));
+        for (stage, time) in
+            [(Stage::Transit, at.change.0), (Stage::Edge, admit), (Stage::Tagging, admit + TAGGING_DELAY_NS)]
+        {
+            sleep_until(time);
+            self.relay
+                .iter()
+                .filter(|_| stage == Stage::Transit)
+                .for_each(|relay| relay.configure(&program.relayed));
+            ports.iter().try_for_each(|(_, port)| port.add(socket, stage, &indices))?;
+        }
+        Ok(clock? || !ports.is_empty())
+    }
+
+    /// The kernel's gate lists and VLANs, and those wanted entries of which it has every rule.
+    fn read_back(&mut self) -> Result<Tables, String> {
+        let mut tables = self.wanted.clone().unwrap_or_default();
+        let (program, seen) = (Program::new(&tables, &self.options)?, self.observe()?);
+        let ports = self.ports(&program, &seen)?;
+        let broken: BTreeSet<_> =
+            ports.iter().flat_map(|(_, port)| &port.missing).filter_map(|rule| rule.serves).collect();
+        tables.streams.retain(|stream| !broken.contains(&(stream.vid, stream.dest_mac)));
+        tables.forwarding.retain(|entry| !broken.contains(&(entry.vid, entry.dest_mac)));
+        tables.clock = tables.clock.clone().filter(|_| ptp4l::is_written(&tables, &self.options));
+        let wanted_lists = std::mem::take(&mut tables.gate_lists);
+        for (name, interface) in
+            self.options.named_ports().filter_map(|(name, port)| Some((name, seen.get(&port.interface)?)))
+        {
+            for (vlan, held) in
+                tables.vlans.iter_mut().filter_map(|vlan| Some((vlan, interface.vlans.as_ref()?)))
+            {
+                if !held.contains_key(&vlan.vid) {
+                    _ = (vlan.tagged.remove(&name), vlan.untagged.remove(&name));
+                }
+            }
+            let Some((qdisc, running)) =
+                interface.taprio.as_ref().and_then(|qdisc| Some((qdisc, qdisc.schedule()?)))
+            else {
+                continue;
+            };
+            // With fewer than eight queues, the kernel's masks say less than the list did.
+            let same = wanted_lists.iter().filter(|list| list.port == name).find(|list| {
+                Schedule::new(list, qdisc.classes, None).is_ok_and(|wanted| wanted.is_like(running))
+            });
+            tables.gate_lists.push(same.cloned().unwrap_or_else(|| running.to_list(name, qdisc.classes)));
+        }
+        Ok(tables)
+    }
+}
+
+fn index_in(seen: &Interfaces, name: &str) -> u32 {
+    seen.get(name).map_or(0, |interface| interface.index)
+}

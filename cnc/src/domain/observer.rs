@@ -1,0 +1,124 @@
+//! Keeps the stored network in step with what the devices report: failed links, and their limits.
+
+use std::collections::{BTreeMap, HashSet};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use takt_model::{Network, PortName, Scenario};
+use takt_planner::{Options, Planner};
+use takt_yang::DeviceFacts;
+
+use super::{ChangeError, Domain, edits};
+use crate::snapshot::Snapshot;
+use crate::topology::Topology;
+
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+struct Observed {
+    down: HashSet<PortName>,
+    /// Those that were not up at the last look. A link that the operator has marked as down stays so otherwise.
+    risen: HashSet<PortName>,
+    /// By node: a limit of gate entries that the plan exceeds.
+    limits: BTreeMap<String, u32>,
+}
+
+impl Observed {
+    fn new(devices: &[DeviceFacts], were_up: &HashSet<PortName>, snapshot: &Snapshot) -> Self {
+        let mut observed = Self::default();
+        for port in devices
+            .iter()
+            .flat_map(|device| &device.ports)
+            .filter(|port| !port.up || !were_up.contains(&port.port))
+        {
+            if port.up { &mut observed.risen } else { &mut observed.down }.insert(port.port.clone());
+        }
+        let limits: BTreeMap<_, _> = devices
+            .iter()
+            .filter_map(|device| Some((device.status.name.as_str(), device.max_gate_entries?)))
+            .collect();
+        for (port, gates) in snapshot.ports.iter().filter(|_| !limits.is_empty()) {
+            let exceeded = limits.get(port.node()).filter(|&&most| gates.0.entries.len() > most as usize);
+            observed.limits.extend(exceeded.map(|&most| (port.node().to_owned(), most)));
+        }
+        observed
+    }
+
+    /// `None` if `network` agrees.
+    fn apply(&self, network: &Network) -> Option<Network> {
+        if self.down.is_empty() && self.risen.is_empty() && self.limits.is_empty() {
+            return None;
+        }
+        let mut seen = network.clone();
+        for link in &mut seen.links {
+            let any = |ports: &HashSet<_>| ports.contains(&link.a) || ports.contains(&link.b);
+            link.down = any(&self.down) || link.down && !any(&self.risen);
+        }
+        for node in &mut seen.nodes {
+            node.max_gate_entries =
+                node.max_gate_entries.into_iter().chain(self.limits.get(&node.name).copied()).min();
+        }
+        Some(seen).filter(|seen| seen != network)
+    }
+
+    /// A failure moves only the streams that used the link. Those with no other way stay, as refused.
+    fn replan(&self, planner: &mut Option<Planner>, options: &Options) -> Result<(), ChangeError> {
+        let old = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
+        if let Some(network) = self.apply(old.network()) {
+            let scenario = Scenario::new(network, old.scenario().streams);
+            *old = match self.limits.is_empty() {
+                true => Planner::keep(&scenario, &old.plan(), options)?,
+                false => edits::moved(Some(old), scenario, options)?,
+            };
+        }
+        Ok(())
+    }
+}
+
+/// Ends with the domain.
+pub(super) async fn follow(domain: Weak<Domain>) {
+    let Some((mut news, mut snapshots)) =
+        domain.upgrade().map(|domain| (domain.rollout.news(), domain.published.subscribe()))
+    else {
+        return;
+    };
+    let (mut were_up, mut warned) = (HashSet::new(), Vec::new());
+    loop {
+        let Some(domain) = domain.upgrade() else { return };
+        match look(domain, &mut were_up, &mut warned).await {
+            Ok(()) | Err(ChangeError::NoNetwork) => tokio::select! {
+                Ok(()) = news.changed() => {}
+                changed = snapshots.changed() => if changed.is_err() { return },
+            },
+            Err(error) => {
+                tracing::error!("cannot follow what the devices report: {error}");
+                tokio::time::sleep(RETRY_AFTER).await;
+            }
+        }
+    }
+}
+
+async fn look(
+    domain: Arc<Domain>,
+    were_up: &mut HashSet<PortName>,
+    warned: &mut Vec<String>,
+) -> Result<(), ChangeError> {
+    let (devices, snapshot) = (domain.rollout.facts(), domain.snapshot()?);
+    if devices.iter().all(|device| device.ports.is_empty() && device.max_gate_entries.is_none()) {
+        return Ok(());
+    }
+    let warnings = Topology::new(&devices, Some(&snapshot.network)).warnings;
+    warnings
+        .iter()
+        .filter(|warning| !warned.contains(warning))
+        .for_each(|warning| tracing::warn!(domain = domain.name, "{warning}"));
+    *warned = warnings;
+    let observed = Observed::new(&devices, were_up, &snapshot);
+    if observed.apply(&snapshot.network).is_some() {
+        domain.commit(move |planner, options| observed.replan(planner, options)).await?;
+    }
+    for port in devices.iter().flat_map(|device| &device.ports) {
+        _ = if port.up { were_up.insert(port.port.clone()) } else { were_up.remove(&port.port) };
+    }
+    Ok(())
+}

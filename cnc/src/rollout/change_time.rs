@@ -1,0 +1,58 @@
+//! When a change takes effect.
+
+use std::time::Duration;
+
+use takt_model::{GateList, Nanos, Profile};
+use takt_yang::ChangeTime;
+
+use crate::snapshot::Snapshot;
+use crate::store::LastGood;
+
+const LEAST_LEAD: Duration = Duration::from_millis(10);
+/// Together these stay within the 30 s that an agent allows.
+const LONGEST_LEAD: Duration = Duration::from_secs(10);
+const LONGEST_DRAIN: Nanos = Nanos(5_000_000_000);
+const LONGEST_SPREAD_NS: u64 = 10_000_000_000;
+
+/// What a change has to wait for.
+#[derive(Default)]
+pub(super) struct Waits {
+    /// Until the last frame of a stream that goes has arrived, and each Linux port has had a gap to take its list in.
+    delay: u64,
+    /// The base and the cycle of each list that changes.
+    lists: Vec<(u64, u64)>,
+}
+
+impl Waits {
+    pub(super) fn new(before: Option<&Snapshot>, after: &Snapshot, old: &LastGood, new: &LastGood) -> Self {
+        let rows =
+            before.iter().flat_map(|before| before.streams.diff(&after.streams)).filter_map(|difference| {
+                match difference {
+                    imbl::ordmap::DiffItem::Add(..) => None,
+                    imbl::ordmap::DiffItem::Update { old: (_, row), .. }
+                    | imbl::ordmap::DiffItem::Remove(_, row) => row.planned.entry.schedule(),
+                }
+            });
+        let drain = rows.flat_map(|schedule| &schedule.listeners).map(|listener| listener.latency_ns).max();
+        let (mut lists, mut gap) = (Vec::new(), 0);
+        for (name, device) in new.iter().filter(|&(name, device)| old.get(name) != Some(device)) {
+            let running: &[GateList] = old.get(name).map_or(&[], |device| &device.tables.gate_lists);
+            let changed = device.tables.gate_lists.iter().filter(|list| !running.contains(list));
+            lists.extend(changed.map(|list| (list.base_ns.0, list.cycle_ns.0.max(1))));
+            if after.network.node(name).is_some_and(|node| node.profile == Profile::Linux) {
+                gap = running.iter().map(|list| list.cycle_ns.0).fold(gap, u64::max);
+            }
+        }
+        Self { delay: drain.unwrap_or_default().min(LONGEST_DRAIN).0 + gap.min(1 << 31), lists }
+    }
+
+    /// A commit takes about as long to arrive as the prepare before it.
+    pub(super) fn change_time(&self, now: Nanos, prepare_time: Duration) -> ChangeTime {
+        let change = now.0 + Nanos::from((LEAST_LEAD + 2 * prepare_time).min(LONGEST_LEAD)).0 + self.delay;
+        let starts = self
+            .lists
+            .iter()
+            .map(|&(base, cycle)| base + change.saturating_sub(base).next_multiple_of(cycle));
+        ChangeTime::new(Nanos(change), Nanos(starts.fold(change, u64::max).min(change + LONGEST_SPREAD_NS)))
+    }
+}

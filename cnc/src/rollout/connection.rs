@@ -1,0 +1,96 @@
+//! One way to speak to an agent and to a vendor's server.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use takt_model::{DeviceState, InputError, Nanos, PortName};
+use takt_yang::{
+    AgentClient, AgentState, ChangeTime, ClientError, Configuration, Prepared, ReadBack, Tables, VendorClient,
+};
+
+use super::transaction::statuses;
+use crate::AgentAccess;
+
+/// What one server is asked to prepare.
+pub(super) struct Proposal {
+    pub(super) tables: BTreeMap<String, Tables>,
+    /// The devices that must accept it.
+    pub(super) required: BTreeSet<String>,
+    /// Those of a vendor's device that belong to the network.
+    pub(super) ports: BTreeSet<PortName>,
+}
+
+pub(super) enum Connection {
+    Agent(Box<AgentClient>),
+    Vendor(Box<VendorClient>),
+}
+
+impl Connection {
+    pub(super) async fn open(access: &AgentAccess) -> Result<Self, ClientError> {
+        let AgentAccess { address, user, key, host_keys, .. } = access;
+        Ok(match &access.device {
+            None => Self::Agent(AgentClient::connect(address.as_str(), user, key, host_keys).await?.into()),
+            Some(device) => Self::Vendor(
+                VendorClient::connect(address.as_str(), user, key, host_keys, device).await?.into(),
+            ),
+        })
+    }
+
+    /// A vendor's server has to send its whole configuration for it.
+    pub(super) fn poll_every(&self) -> Duration {
+        Duration::from_millis(if matches!(self, Self::Agent(_)) { 500 } else { 2_000 })
+    }
+
+    pub(super) async fn state(&mut self) -> Result<AgentState, ClientError> {
+        match self {
+            Self::Agent(client) => client.state().await,
+            Self::Vendor(client) => client.state().await,
+        }
+    }
+
+    pub(super) async fn prepare(
+        &mut self,
+        Proposal { tables, required, ports }: Proposal,
+    ) -> Result<Prepared, ClientError> {
+        match self {
+            Self::Agent(client) => {
+                let unsound = |error: InputError| {
+                    ClientError::Blocked(statuses(&required, DeviceState::Refused, &error.to_string()))
+                };
+                client.prepare(&Configuration::new(tables).map_err(unsound)?, &required).await
+            }
+            Self::Vendor(client) => {
+                let tables = tables.into_values().next().unwrap_or_default();
+                client.prepare(&tables, &ports).await.map(|()| Prepared::default())
+            }
+        }
+    }
+
+    pub(super) async fn commit(&mut self, at: ChangeTime) -> Result<Nanos, ClientError> {
+        match self {
+            Self::Agent(client) => client.commit(at).await,
+            Self::Vendor(client) => client.commit(at).await.map(|()| Nanos(0)),
+        }
+    }
+
+    pub(super) async fn abort(&mut self) -> Result<(), ClientError> {
+        match self {
+            Self::Agent(client) => client.abort().await,
+            Self::Vendor(client) => client.abort().await,
+        }
+    }
+
+    pub(super) async fn verify(&mut self) -> Result<AgentState, ClientError> {
+        match self {
+            Self::Agent(client) => client.verify().await,
+            Self::Vendor(client) => client.state().await,
+        }
+    }
+
+    pub(super) async fn read_back(&mut self) -> Result<Vec<ReadBack>, ClientError> {
+        match self {
+            Self::Agent(client) => client.read_back().await,
+            Self::Vendor(client) => client.read_back().await,
+        }
+    }
+}

@@ -1,0 +1,304 @@
+//! Decides what the devices should run: the plan if all can take it, and else the last good tables.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use takt_model::{DeviceState, DeviceStatus, Network, NodeKind, RolloutTiming};
+use takt_yang::{Configuration, Tables};
+use tokio::sync::watch;
+
+use super::Progress;
+use super::change_time::Waits;
+use super::connection::Proposal;
+use super::endpoint::{Endpoint, Order, Report};
+use super::transaction::{Transaction, statuses};
+use crate::domain::Services;
+use crate::snapshot::Snapshot;
+use crate::store::{Committed, LastGood};
+
+const FIRST_RETRY: Duration = Duration::from_millis(250);
+const LAST_RETRY: Duration = Duration::from_secs(4);
+
+pub(super) struct Coordinator {
+    domain: String,
+    endpoints: Arc<[Endpoint]>,
+    services: Arc<Services>,
+    progress: watch::Sender<Progress>,
+    /// As the store has it.
+    good: LastGood,
+    /// The network for which the emulations were last built.
+    network: Option<Arc<Network>>,
+}
+
+/// A change that did not happen.
+struct HeldUp {
+    waiting: BTreeSet<String>,
+    obstacles: Vec<DeviceStatus>,
+}
+
+impl Coordinator {
+    pub(super) fn new(
+        domain: String,
+        endpoints: Arc<[Endpoint]>,
+        good: LastGood,
+        progress: watch::Sender<Progress>,
+        services: Arc<Services>,
+    ) -> Self {
+        Self { domain, endpoints, services, progress, good, network: None }
+    }
+
+    pub(super) async fn run(
+        mut self,
+        mut snapshots: watch::Receiver<Option<Arc<Snapshot>>>,
+        mut news: watch::Receiver<()>,
+    ) {
+        // After a crash in a commit, the servers that lag behind should catch up together.
+        for endpoint in self.endpoints.iter() {
+            endpoint.wait_until_tried().await;
+        }
+        let mut retry = None;
+        loop {
+            news.mark_unchanged();
+            let snapshot = snapshots.borrow_and_update().clone();
+            let is_settled = match snapshot {
+                Some(snapshot) => self.round(snapshot).await,
+                None => true,
+            };
+            retry =
+                (!is_settled).then(|| retry.map_or(FIRST_RETRY, |last: Duration| LAST_RETRY.min(2 * last)));
+            tokio::select! {
+                changed = snapshots.changed() => if changed.is_err() { return },
+                Ok(()) = news.changed() => {}
+                () = tokio::time::sleep(retry.unwrap_or_default()), if retry.is_some() => {}
+            }
+        }
+    }
+
+    /// Returns whether nothing is left to try again.
+    async fn round(&mut self, snapshot: Arc<Snapshot>) -> bool {
+        let (began, mut progress) = (Instant::now(), self.progress.borrow().clone());
+        match self.advance(&snapshot, progress.in_force.as_deref(), began).await {
+            Ok((timing, stragglers)) => {
+                (progress.in_force, progress.waiting, progress.obstacles) =
+                    (Some(snapshot.clone()), BTreeSet::new(), stragglers);
+                progress.timing =
+                    if progress.revision < snapshot.revision { timing } else { progress.timing };
+            }
+            Err(HeldUp { waiting, mut obstacles }) => {
+                self.services.metrics.held_up.inc();
+                obstacles.extend(self.restore(&snapshot.network).await);
+                for DeviceStatus { name, message, .. } in
+                    obstacles.iter().filter(|new| !progress.obstacles.contains(new))
+                {
+                    tracing::warn!(
+                        domain = self.domain,
+                        device = name,
+                        cause = message,
+                        "the devices keep the last good plan"
+                    );
+                }
+                (progress.waiting, progress.obstacles, progress.timing) =
+                    (waiting, obstacles, RolloutTiming::default());
+            }
+        }
+        progress.revision = snapshot.revision;
+        let is_settled = progress.waiting.is_empty()
+            && !self.endpoints.iter().any(|endpoint| is_stale(&endpoint.report()));
+        self.progress.send_replace(progress);
+        is_settled
+    }
+
+    /// Brings all devices to `snapshot`, or none.
+    async fn advance(
+        &mut self,
+        snapshot: &Arc<Snapshot>,
+        in_force: Option<&Snapshot>,
+        began: Instant,
+    ) -> Result<(RolloutTiming, Vec<DeviceStatus>), HeldUp> {
+        let all_refuse = |names: BTreeSet<String>, cause: String| HeldUp {
+            obstacles: statuses(&names, DeviceState::Refused, &cause),
+            waiting: names,
+        };
+        let all_nodes = || snapshot.network.nodes.iter().map(|node| node.name.clone()).collect();
+        self.build_emulations(&snapshot.network).await.map_err(|cause| all_refuse(all_nodes(), cause))?;
+        let reports: Vec<_> = self.endpoints.iter().map(Endpoint::report).collect();
+        let is_known = in_force.is_some_and(|running| running.revision == snapshot.revision)
+            && self.good.keys().eq(self.servers(&reports).keys());
+        let desired = match is_known {
+            true => self.good.clone(),
+            false => {
+                self.desired(snapshot, &reports).await.map_err(|cause| all_refuse(all_nodes(), cause))?
+            }
+        };
+        let empty = Arc::default();
+        let differs = |(name, device): &(&String, &Committed)| {
+            self.good.get(*name).map_or(&empty, |old| &old.tables) != &device.tables
+        };
+        let waiting: BTreeSet<_> = desired.iter().filter(differs).map(|(name, _)| name.clone()).collect();
+        let unclaimed = unclaimed(snapshot, &desired, &reports);
+        if !unclaimed.is_empty() {
+            return Err(HeldUp {
+                waiting: waiting
+                    .into_iter()
+                    .chain(unclaimed.iter().map(|device| device.name.clone()))
+                    .collect(),
+                obstacles: unclaimed,
+            });
+        }
+        let required = waiting.difference(&cut_off(&snapshot.network, &waiting)).cloned().collect();
+        let proposals = self.proposals(&desired, &waiting, &required, &snapshot.network);
+        let mut transaction = match Transaction::prepare(proposals).await {
+            Ok(transaction) => transaction,
+            Err(obstacles) => return Err(HeldUp { waiting, obstacles }),
+        };
+        let waits = Waits::new(in_force, snapshot, &self.good, &desired);
+        // This is the decision. From here on, a restart rolls forward.
+        if desired != self.good
+            && let Err(error) = self.services.store.write_devices(&self.domain, &self.good, &desired).await
+        {
+            transaction.abort().await;
+            self.services.metrics.store_failures.inc();
+            return Err(all_refuse(
+                waiting,
+                format!("the CNC cannot store its decision to commit: {error:#}"),
+            ));
+        }
+        let stragglers = std::mem::take(&mut transaction.stragglers);
+        let timing = transaction.commit(&waits, began).await;
+        self.services.metrics.rollouts.inc_by((!waiting.is_empty()).into());
+        self.good = desired;
+        Ok((timing, stragglers))
+    }
+
+    /// Brings back the servers that have restarted or were edited by hand. Returns those that failed.
+    async fn restore(&self, network: &Network) -> Vec<DeviceStatus> {
+        let mut proposals = self.proposals(&self.good, &BTreeSet::new(), &BTreeSet::new(), network);
+        // What a device ran before the CNC first committed to it is better than nothing.
+        proposals.retain(|(_, proposal)| !proposal.tables.is_empty());
+        match Transaction::prepare(proposals).await {
+            Ok(mut transaction) => {
+                let stragglers = std::mem::take(&mut transaction.stragglers);
+                transaction.commit(&Waits::default(), Instant::now()).await;
+                stragglers
+            }
+            Err(obstacles) => obstacles,
+        }
+    }
+
+    async fn build_emulations(&mut self, network: &Arc<Network>) -> Result<(), String> {
+        if !self.network.as_ref().is_some_and(|built| Arc::ptr_eq(built, network)) {
+            for (endpoint, build) in self
+                .endpoints
+                .iter()
+                .filter_map(|endpoint| Some((endpoint, endpoint.access.prepare.as_ref()?)))
+            {
+                build((**network).clone()).await.map_err(|error| error.to_string())?;
+                let _ = endpoint.ask(Order::Verify).await;
+            }
+            self.network = Some(network.clone());
+        }
+        Ok(())
+    }
+
+    /// The address of each device's server.
+    fn servers<'a>(&'a self, reports: &'a [Arc<Report>]) -> BTreeMap<String, &'a String> {
+        let all = self.endpoints.iter().zip(reports).rev();
+        all.flat_map(|(endpoint, report)| {
+            report.served.iter().map(|name| (name.clone(), &endpoint.access.address))
+        })
+        .collect()
+    }
+
+    /// A device that the network lacks gets empty tables.
+    async fn desired(&self, snapshot: &Arc<Snapshot>, reports: &[Arc<Report>]) -> Result<LastGood, String> {
+        let servers = self.servers(reports);
+        let (snapshot, names): (_, Vec<_>) = (snapshot.clone(), servers.keys().cloned().collect());
+        let build =
+            move || Configuration::from_plan(&snapshot.network, &snapshot.streams(), &snapshot.plan(), names);
+        let built = tokio::task::spawn_blocking(build).await.map_err(|error| error.to_string())?;
+        let mut tables =
+            built.map_err(|error| format!("the plan cannot be expressed in YANG: {error}"))?.into_devices();
+        let device = |(name, server): (String, &String)| {
+            let tables = tables.remove(&name).unwrap_or_default();
+            // Tables that are shared compare at once.
+            let same = self.good.get(&name).map(|old| old.tables.clone()).filter(|old| **old == tables);
+            (name, Committed { server: server.clone(), tables: same.unwrap_or_else(|| Arc::new(tables)) })
+        };
+        Ok(servers.into_iter().map(device).collect())
+    }
+
+    /// For each server that has a `changed` device, or does not run what it was given.
+    fn proposals(
+        &self,
+        devices: &LastGood,
+        changed: &BTreeSet<String>,
+        required: &BTreeSet<String>,
+        network: &Network,
+    ) -> Vec<(&Endpoint, Proposal)> {
+        let proposal = |endpoint: &Endpoint| {
+            let report = Some(endpoint.report())
+                .filter(|report| is_stale(report) || !report.served.is_disjoint(changed))?;
+            let tables = report
+                .served
+                .iter()
+                .filter_map(|name| Some((name.clone(), Tables::clone(&devices.get(name)?.tables))));
+            let links = endpoint.access.device.iter().flat_map(|_| &network.links);
+            Some(Proposal {
+                tables: tables.collect(),
+                required: report.served.intersection(required).cloned().collect(),
+                ports: links
+                    .flat_map(|link| [&link.a, &link.b])
+                    .filter(|port| report.served.contains(port.node()))
+                    .cloned()
+                    .collect(),
+            })
+        };
+        self.endpoints.iter().filter_map(|endpoint| Some((endpoint, proposal(endpoint)?))).collect()
+    }
+}
+
+fn is_stale(report: &Report) -> bool {
+    report.failure.is_none() && !report.current
+}
+
+/// The nodes with gate lists that may belong to a server that has never said what it serves.
+fn unclaimed(snapshot: &Snapshot, desired: &LastGood, reports: &[Arc<Report>]) -> Vec<DeviceStatus> {
+    let Some(failure) =
+        reports.iter().filter(|report| report.served.is_empty()).find_map(|report| report.failure.as_ref())
+    else {
+        return Vec::new();
+    };
+    let nodes: BTreeSet<_> = snapshot
+        .ports
+        .keys()
+        .map(|port| port.node().to_owned())
+        .filter(|node| !desired.contains_key(node))
+        .collect();
+    statuses(&nodes, DeviceState::Unreachable, failure)
+}
+
+/// Those of `names` that no other bridge can reach. One that has died must not hold up the way around it.
+fn cut_off(network: &Network, names: &BTreeSet<String>) -> BTreeSet<String> {
+    let ends = |down: bool| {
+        network
+            .links
+            .iter()
+            .filter(move |link| link.down == down)
+            .flat_map(|link| [(link.a.node(), link.b.node()), (link.b.node(), link.a.node())])
+    };
+    let mut suspects: BTreeSet<_> =
+        ends(true).map(|(node, _)| node).filter(|&node| names.contains(node)).collect();
+    if !suspects.is_empty() {
+        let bridges: HashSet<_> = network
+            .nodes
+            .iter()
+            .filter(|node| node.kind == NodeKind::Bridge)
+            .map(|node| node.name.as_str())
+            .collect();
+        ends(false)
+            .filter(|(_, peer)| bridges.contains(peer))
+            .for_each(|(node, _)| _ = suspects.remove(node));
+    }
+    suspects.into_iter().map(str::to_owned).collect()
+}

@@ -1,0 +1,133 @@
+//! One change on several servers: prepare on all, commit with one change time, and read back.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use futures_util::future::join_all;
+use takt_model::{DeviceState, DeviceStatus, Nanos, RolloutTiming};
+use takt_yang::{ClientError, Prepared, network_time};
+
+use super::change_time::Waits;
+use super::connection::Proposal;
+use super::endpoint::{Endpoint, Order};
+
+/// Beyond this the servers cannot be following one clock, and a change time means nothing.
+const MOST_CLOCK_DIFFERENCE: u64 = 1_000_000_000;
+
+/// The servers that have accepted a change.
+pub(super) struct Transaction<'a> {
+    members: Vec<&'a Endpoint>,
+    /// Of servers that were left out, since none of their devices is required.
+    pub(super) stragglers: Vec<DeviceStatus>,
+    /// How far the network's time is ahead of this host's.
+    clock_offset: i64,
+    prepare_time: Duration,
+    switches_ns: Nanos,
+}
+
+pub(super) fn statuses<'a>(
+    names: impl IntoIterator<Item = &'a String>,
+    state: DeviceState,
+    cause: &str,
+) -> Vec<DeviceStatus> {
+    names.into_iter().map(|name| DeviceStatus::new(name.clone(), state, Some(cause.to_owned()))).collect()
+}
+
+fn obstacles_of(error: ClientError, names: &BTreeSet<String>) -> Vec<DeviceStatus> {
+    match error {
+        ClientError::Blocked(devices) => devices,
+        ClientError::Connection(cause) => statuses(names, DeviceState::Unreachable, &cause),
+        refusal => statuses(names, DeviceState::Refused, &refusal.to_string()),
+    }
+}
+
+impl<'a> Transaction<'a> {
+    /// An error has the devices that are in the way. Then nothing has changed.
+    pub(super) async fn prepare(proposals: Vec<(&'a Endpoint, Proposal)>) -> Result<Self, Vec<DeviceStatus>> {
+        let began = Instant::now();
+        let answers = proposals.into_iter().map(|(endpoint, proposal)| async move {
+            let (required, asked) = (proposal.required.clone(), network_time());
+            let answer = endpoint.ask(|reply| Order::Prepare(Box::new(proposal), reply)).await;
+            (endpoint, required, asked, answer, network_time())
+        });
+        let answers = join_all(answers).await;
+        let (members, stragglers) = (Vec::new(), Vec::new());
+        let mut this = Self {
+            members,
+            stragglers,
+            clock_offset: 0,
+            prepare_time: began.elapsed(),
+            switches_ns: Nanos(0),
+        };
+        let (mut obstacles, mut offsets) = (Vec::new(), Vec::new());
+        for (endpoint, required, asked, answer, answered) in answers {
+            match answer {
+                Ok(Prepared { time, switches_ns, .. }) => {
+                    this.members.push(endpoint);
+                    this.switches_ns = this.switches_ns.max(switches_ns);
+                    let since = |time: Nanos, own: Nanos| time.0.wrapping_sub(own.0).cast_signed();
+                    offsets.extend(time.map(|time| (since(time, answered), since(time, asked), required)));
+                }
+                Err(error) if required.is_empty() => {
+                    this.stragglers.extend(obstacles_of(error, &endpoint.report().served))
+                }
+                Err(error) => obstacles.extend(obstacles_of(error, &required)),
+            }
+        }
+        // Each server's offset lies between its two figures.
+        this.clock_offset = offsets.iter().map(|&(least, ..)| least).max().unwrap_or(0);
+        for (_, most, required) in &offsets {
+            let behind = Nanos(this.clock_offset.saturating_sub(*most).try_into().unwrap_or(0));
+            if behind.0 > MOST_CLOCK_DIFFERENCE {
+                obstacles.extend(statuses(
+                    required,
+                    DeviceState::Refused,
+                    &format!("its agent's clock is {behind} behind another's"),
+                ));
+            }
+        }
+        if obstacles.is_empty() {
+            return Ok(this);
+        }
+        this.abort().await;
+        Err(obstacles)
+    }
+
+    pub(super) async fn abort(self) {
+        // A session that fails drops what it has prepared.
+        join_all(self.members.iter().map(|endpoint| endpoint.ask(Order::Abort))).await;
+    }
+
+    /// There is no way back: a server that fails now is no longer current, and is brought forward later.
+    /// `began` is when the work on this change did.
+    pub(super) async fn commit(self, waits: &Waits, began: Instant) -> RolloutTiming {
+        let now = || Nanos(network_time().0.saturating_add_signed(self.clock_offset));
+        let at = waits.change_time(now(), self.prepare_time);
+        let answers =
+            join_all(self.members.iter().map(|endpoint| endpoint.ask(|reply| Order::Commit(at, reply))))
+                .await;
+        let committed = Instant::now();
+        for (endpoint, error) in self
+            .members
+            .iter()
+            .zip(&answers)
+            .filter_map(|(endpoint, answer)| Some((endpoint, answer.as_ref().err()?)))
+        {
+            tracing::error!(
+                server = endpoint.access.address,
+                "the commit failed, and will be made again: {error}"
+            );
+        }
+        if !self.members.is_empty() {
+            tokio::time::sleep(Duration::from_nanos(at.admit.0.saturating_sub(now().0))).await;
+        }
+        join_all(self.members.iter().map(|endpoint| endpoint.ask(Order::Verify))).await;
+        let mut timing = RolloutTiming::default();
+        timing.switches_ns = Nanos(
+            self.switches_ns.0.saturating_add(answers.into_iter().flatten().max().unwrap_or_default().0),
+        );
+        timing.agent_ns = Nanos(Nanos::from(committed - began).0.saturating_sub(timing.switches_ns.0));
+        timing.wait_ns = committed.elapsed().into();
+        timing
+    }
+}

@@ -1,0 +1,55 @@
+//! Per-stream filtering and policing (802.1Qci).
+
+use serde::{Deserialize, Serialize};
+use takt_model::Nanos;
+
+/// What a stream's frames must keep to where they enter a device. Others are dropped.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Filter {
+    pub priority: u8,
+    /// The largest frame, without [`Self::OVERHEAD_BYTES`].
+    pub max_sdu_bytes: u32,
+    pub meter: Option<Meter>,
+    pub gate: Option<StreamGate>,
+}
+
+impl Filter {
+    /// The addresses, the VLAN tag, the EtherType and the checksum.
+    pub const OVERHEAD_BYTES: u32 = 22;
+
+    pub fn new(priority: u8, max_sdu_bytes: u32, meter: Option<Meter>, gate: Option<StreamGate>) -> Self {
+        Self { priority, max_sdu_bytes, meter, gate }
+    }
+}
+
+/// A token bucket that counts whole frames, from destination address to checksum.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Meter {
+    pub bits_per_second: u64,
+    pub burst_bytes: u32,
+}
+
+impl Meter {
+    pub fn new(bits_per_second: u64, burst_bytes: u32) -> Self {
+        Self { bits_per_second, burst_bytes }
+    }
+}
+
+/// Opens at `base_ns` and then once in each cycle. It is closed for some of the cycle.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StreamGate {
+    pub base_ns: Nanos,
+    pub cycle_ns: u32,
+    pub open_ns: u32,
+    /// The SDU bytes that one opening lets in.
+    pub max_octets: u32,
+}
+
+impl StreamGate {
+    pub fn new(base_ns: Nanos, cycle_ns: u32, open_ns: u32, max_octets: u32) -> Self {
+        Self { base_ns, cycle_ns, open_ns, max_octets }
+    }
+}

@@ -1,0 +1,40 @@
+//! The edit that turns one tree into another.
+
+use std::collections::HashMap;
+
+use super::edit::identity;
+use crate::modules::NETCONF;
+use crate::xml::Element;
+
+/// The children of a `<config>` that is merged into `old`.
+pub(crate) fn between(old: &Element, new: &Element) -> Vec<Element> {
+    // Most of two trees is the same, and in the same order.
+    let head = old.children.iter().zip(&new.children).take_while(|(old, new)| old == new).count();
+    let (before, after) = (&old.children[head..], &new.children[head..]);
+    let tail = before.iter().rev().zip(after.iter().rev()).take_while(|(old, new)| old == new).count();
+    let (before, after) = (&before[..before.len() - tail], &after[..after.len() - tail]);
+
+    let places: HashMap<_, _> = before.iter().map(identity).zip(0..).collect();
+    let (mut gone, mut edits): (Vec<_>, Vec<_>) = (before.iter().map(Some).collect(), Vec::new());
+    for node in after {
+        match places.get(&identity(node)).and_then(|&place: &usize| Option::take(&mut gone[place])) {
+            Some(was) if was.children.is_empty() && was == node => {}
+            Some(was) if !was.children.is_empty() => {
+                let inner = between(was, node);
+                edits.extend((!inner.is_empty()).then(|| node.outline().with_all(inner)));
+            }
+            _ => edits.push(node.clone()),
+        }
+    }
+    let removal = |node: &Element| {
+        marked(
+            Element { text: node.text.clone(), attributes: node.attributes.clone(), ..node.outline() },
+            "remove",
+        )
+    };
+    gone.into_iter().flatten().map(removal).chain(edits).collect()
+}
+
+pub(crate) fn marked(node: Element, operation: &str) -> Element {
+    node.with_attribute("xmlns:nc", NETCONF).with_attribute("nc:operation", operation)
+}

@@ -7,12 +7,14 @@ KILTED := $(abspath $(TARGET))/peers/kilted
 FUZZ   := $(abspath $(TARGET))/fuzz
 LINT   := $(TARGET)/lint
 TSNKIT := $(TARGET)/tsnkit
+TOOLS  := $(TARGET)/testbed-tools
 
 BUILD_PACKAGES := g++ cmake pkg-config libclang-dev libpcre2-dev libz3-dev
 DEMO_PACKAGES  := $(BUILD_PACKAGES) libfastrtps-dev
 PEER_PACKAGES  := $(DEMO_PACKAGES) cyclonedds-dev fastdds-tools python3-venv
-TEST_PACKAGES  := $(PEER_PACKAGES) clang-tidy iproute2 libyang2-tools nftables python3-ncclient \
-                  shellcheck tshark
+BED_PACKAGES   := $(DEMO_PACKAGES) busybox-static iproute2 kmod linuxptp qemu-system-x86 tcpdump tshark
+TEST_PACKAGES  := $(PEER_PACKAGES) $(BED_PACKAGES) clang-tidy libyang2-tools lua-check netconfd nftables \
+                  python3-ncclient shellcheck
 
 PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-app-0.10 cyclone-app-11 \
          fastdds-server-2.14 fastdds-server-3.2 ros-app someip-app)
@@ -21,12 +23,12 @@ COMPILE     := g++ -std=c++17 -Wall -Wextra -pthread
 PIP_INSTALL := install --quiet --disable-pip-version-check
 APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
-PYTHON_FILES := $(wildcard */tests/*.py)
+PYTHON_FILES := $(wildcard */tests/*.py */tests/*/*.py) agent/vectors/generate.py
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
-SCRIPTS      := .ci/run deploy/install-packages fuzz/seed
+SCRIPTS      := .ci/run $(wildcard deploy/*) fuzz/seed
 
-.PHONY: release demo test build peers lint fuzz bench-discovery bench-loop bench-planner \
-        bench-packages demo-packages discovery-packages fuzz-packages peer-packages test-packages
+.PHONY: release demo testbed test build peers lint fuzz bench-discovery bench-loop bench-planner \
+        bench-packages demo-packages discovery-packages fuzz-packages peer-packages test-packages testbed-packages
 .NOTPARALLEL:
 
 release:
@@ -36,11 +38,16 @@ release:
 demo: demo-packages $(APP) release
 	@$(TARGET)/release/demo
 
+# KEEP=1 leaves the testbed up, with the CNC's API at 127.0.0.1:8080. A release build would take longer than the run.
+testbed: testbed-packages $(APP) $(TOOLS)/initrd
+	cargo build --locked --workspace
+	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000)
+
 test: lint build
 	cargo test --locked --workspace --no-fail-fast
 
 # What the tests need; after it, `cargo test` runs any of them.
-build: test-packages peers
+build: test-packages peers $(TOOLS)/initrd
 	cargo build --locked --workspace --all-targets
 
 # The stock applications and servers that the tests run.
@@ -57,14 +64,15 @@ lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
 	    --untyped-calls-exclude rcl_interfaces $(PYTHON_PEERS)
 	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
 	shellcheck $(SCRIPTS)
+	luacheck --quiet agent/wireshark --read-globals Proto ProtoField ProtoExpert DissectorTable base expert
 
-# PARTS="rtps" runs only that. The parts: rtps server capture.
+# PARTS="rtps" runs only that. The parts: rtps server capture yang f123.
 # The lock file gives the fuzzers the product's versions, and RUSTC_BOOTSTRAP gives stable Rust the sanitizer.
 FUZZ_SECONDS ?= 180
 fuzz: fuzz-packages $(FUZZ)/bin/cargo-fuzz
 	cp Cargo.lock fuzz/
-	fuzz/seed ../shared/captures $(FUZZ)/corpus
-	for part in $(or $(PARTS),rtps server capture); do \
+	fuzz/seed ../shared $(FUZZ)/corpus
+	for part in $(or $(PARTS),rtps server capture yang f123); do \
 	    RUSTC_BOOTSTRAP=1 $(FUZZ)/bin/cargo-fuzz run --target-dir $(FUZZ) --codegen-units 16 $$part $(FUZZ)/corpus/$$part \
 	        -- -max_total_time=$(FUZZ_SECONDS) -max_len=32768 -timeout=10 -print_final_stats=1 || exit; \
 	done
@@ -97,6 +105,12 @@ peer-packages:
 
 test-packages:
 	@deploy/install-packages $(TEST_PACKAGES)
+
+testbed-packages:
+	@deploy/install-packages $(BED_PACKAGES)
+
+$(TOOLS)/initrd: deploy/testbed-tools deploy/testbed-init
+	deploy/testbed-tools $(TOOLS)
 
 $(APP): examples/fastdds/app.cpp $(APP_HEADERS)
 	@mkdir -p $(@D)

@@ -1,6 +1,7 @@
 //! Network namespaces. They end with the processes in them, so nothing is left to clean up.
 
 use std::net::IpAddr;
+use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
@@ -118,6 +119,31 @@ impl Host {
         ip(&format!("link set {near} master {BRIDGE}"))?;
         host.ip(&format!("address add {address}/24 dev eth0"))?;
         Ok(host)
+    }
+
+    /// The process that keeps the namespace.
+    pub fn id(&self) -> u32 {
+        self.0.id()
+    }
+
+    /// Moves the calling thread into the network, with the threads and processes that it starts later.
+    pub fn enter(&self) -> Result<()> {
+        let network = std::fs::File::open(format!("/proc/{}/ns/net", self.id()))?;
+        Ok(rustix::thread::move_into_link_name_space(network.as_fd(), None)?)
+    }
+
+    /// Runs `work` in the network. The sockets that it opens stay there.
+    pub fn within<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        let ended = std::thread::scope(|scope| scope.spawn(|| self.enter().and_then(|()| work())).join());
+        ended.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+
+    /// Runs a shell script that stops at the first error, and returns its output.
+    pub fn sh(&self, script: &str) -> Result<String> {
+        let output =
+            self.inside(Command::new("sh").args(["-ec", script]).env("PATH", system_path())).output()?;
+        ensure!(output.status.success(), "{script:.300}: {}", String::from_utf8_lossy(&output.stderr));
+        Ok(String::from_utf8(output.stdout)?)
     }
 
     /// A veth link from the test's namespace to this host.

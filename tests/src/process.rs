@@ -94,6 +94,10 @@ impl Process {
     /// Sends SIGTERM, and expects a clean exit.
     pub fn stop(&mut self) -> Result<()> {
         self.signal(Signal::TERM)?;
+        self.wait_for_success()
+    }
+
+    pub fn wait_for_success(&mut self) -> Result<()> {
         let status: ExitStatus = eventually("a process to exit", || Ok(self.child.try_wait()?))?;
         ensure!(status.success(), "it ended with {status}:\n{}", self.lines().join("\n"));
         Ok(())

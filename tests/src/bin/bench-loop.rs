@@ -1,4 +1,4 @@
-//! `make bench-loop`: the time from a reader's announcement to the last switch's reply, beside
+//! `make bench-loop`: the time from a reader's announcement to the last switch's commit, beside
 //! the time that the same stock clients take to match. `docs/benchmarks.md` has the method.
 
 use std::time::Duration;
@@ -9,18 +9,19 @@ use takt_model::{Nanos, read_file};
 use takt_tests::{Application, Up, example, loopback_ring};
 
 const ZONES: [&str; 3] = ["ZCU1", "ZCU2", "ZCU3"];
-const ROWS: [&str; 8] = [
+const ROWS: [&str; 9] = [
     "identification",
     "scheduling and verifying (Δt1)",
     "storing",
     "YANG, NETCONF and agent (Δt2)",
     "switches (Δt3)",
     "HTTP and the rest",
-    "whole loop",
+    "whole loop, to the last commit",
+    "wait for the change time, and reading back",
     "stock clients match",
 ];
 /// The loop may take this part of the time to match.
-const TARGET: f64 = 0.1;
+const TARGET: f64 = 0.02;
 
 fn main() -> Result<()> {
     let changes = if std::env::var("FULL").is_ok_and(|full| full == "1") { 1000 } else { 100 };
@@ -49,17 +50,17 @@ fn main() -> Result<()> {
     }
     table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
     println!("{}", table.trim_fmt());
-    let ([whole, ..], [matching, ..]) = (quantiles(6), quantiles(7));
+    let ([whole, ..], [wait, ..], [matching, ..]) = (quantiles(6), quantiles(7), quantiles(8));
     let verdict = if whole < TARGET * matching { "met" } else { "missed" };
     println!(
-        "targets {verdict}: the median loop takes {whole:.2} ms, {:.3} of the {matching:.0} ms that stock clients take to match (target: under {TARGET})",
+        "targets {verdict}: the median loop takes {whole:.2} ms to the last commit, {:.4} of the {matching:.0} ms that stock clients take to match (target: under {TARGET}); the change is in force {wait:.2} ms later",
         whole / matching
     );
     Ok(())
 }
 
 /// A new pair of applications comes, gets a redundant stream, and goes. One time for each of `ROWS`.
-fn change(takt: &Up, network: &takt_model::Network, index: usize) -> Result<[Duration; 8]> {
+fn change(takt: &Up, network: &takt_model::Network, index: usize) -> Result<[Duration; 9]> {
     let (topic, zone) = (format!("change{index}"), ZONES[index % ZONES.len()]);
     let (talker, listener) = if index.is_multiple_of(2) { (zone, "CCU") } else { ("CCU", zone) };
     let start = |station, role: &str| {
@@ -77,7 +78,8 @@ fn change(takt: &Up, network: &takt_model::Network, index: usize) -> Result<[Dur
     takt.api.wait_until_gone(&flow.stream.context("the flow has no stream")?)?;
 
     let time = |nanos: Nanos| Duration::from_nanos(nanos.0);
-    let whole = time(found.total_ns.context("the flow has no total time")?);
+    let whole =
+        time(found.total_ns.context("the flow has no total time")?).saturating_sub(time(stages.wait_ns));
     let parts = [found.identify_ns, stages.schedule_ns, stages.store_ns, stages.agent_ns, stages.switches_ns]
         .map(time);
     let [identify, schedule, store, agent, switches] = parts;
@@ -89,6 +91,7 @@ fn change(takt: &Up, network: &takt_model::Network, index: usize) -> Result<[Dur
         switches,
         whole.saturating_sub(parts.iter().sum()),
         whole,
+        time(stages.wait_ns),
         matching,
     ])
 }

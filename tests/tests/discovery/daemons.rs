@@ -19,8 +19,8 @@ impl<'a> Daemons<'a> {
     pub(crate) fn new(vehicle: &'a Vehicle) -> Result<Self> {
         let daemons = Self { folder: vehicle.folder(), rack: Host::apart()? };
         daemons.rack.link("to-switches", "to-agent")?;
-        for key in ["cnc-key", "agent-key"] {
-            ensure!(daemons.command("takt-agent", &format!("keygen {key}"))?.output()?.status.success());
+        for making in ["keygen cnc-key", "keygen agent-key", "switch-keys switch-keys --device-id 1,2,3,4"] {
+            ensure!(daemons.command("takt-agent", making)?.output()?.status.success());
         }
         Ok(daemons)
     }
@@ -32,12 +32,16 @@ impl<'a> Daemons<'a> {
     }
 
     pub(crate) fn switch(&self, ids: &str) -> Result<Process> {
-        let command = self.command("takt-switch", &format!("--interface to-agent --device-id {ids}"))?;
+        let command = self.command(
+            "takt-switch",
+            &format!("--interface to-agent --switch-keys switch-keys --device-id {ids}"),
+        )?;
         Process::daemon(self.rack.inside(&command))
     }
 
     pub(crate) fn agent(&self) -> Result<Process> {
-        let flags = "--interface to-switches --host-key agent-key --authorized-keys cnc-key.pub --scenario";
+        let flags = "--interface to-switches --host-key agent-key --authorized-keys cnc-key.pub \
+                     --switch-keys switch-keys --scenario";
         let mut command = self.command("takt-agent", flags)?;
         command.arg(example("zonal-ring.json"));
         Process::daemon(command)

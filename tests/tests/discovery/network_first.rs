@@ -4,8 +4,8 @@ use crate::*;
 
 /// From an application's writer. ROS 2 has topics of its own, which need no stream.
 const SAMPLE: &str = "rtps.sm.id == 0x15 && rtps.sm.wrEntityId.entityKind == 0x03";
-/// A switch's answer that a write is done.
-const CONFIRMATION: &str = "eth.type == 0xf123 && frame[15] == 01 && frame[17] == 01";
+/// A switch's answer that a commit is done.
+const CONFIRMATION: &str = "eth.type == 0xf123 && frame[15] == 03 && frame[17] == 01";
 
 fn wait_for_hold(cuc: &Client, topic: &str, state: &str) -> Result<()> {
     eventually(&format!("{topic} to be {state}"), || {

@@ -150,7 +150,7 @@ fn take_each_part_away(vehicle: &Vehicle) -> Result<()> {
             let stream = cuc.get::<Vec<Flow>>("/v1/flows")?.remove(0).stream.unwrap_or_default();
             let status = cnc.get::<StreamAnswer>(&format!("streams/{stream}/status"))?.status.unwrap();
             let expected = |name: &str| {
-                if silent.contains(&name) { DeviceState::Unreachable } else { DeviceState::Configured }
+                if silent.contains(&name) { DeviceState::Unreachable } else { DeviceState::Pending }
             };
             ensure!(
                 status.devices.len() == 4

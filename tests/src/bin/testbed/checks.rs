@@ -1,0 +1,115 @@
+//! What the agents do besides carrying frames.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use takt_model::{Network, PortName};
+use takt_tests::Process;
+use takt_yang::{Configuration, ReadBack, Tables};
+
+use crate::equivalence;
+use crate::lab::{Lab, slowly};
+use crate::report::Report;
+use crate::ring::UNMANAGED;
+
+pub(crate) fn run(lab: &mut Lab, report: &mut Report) {
+    report.check("Topology by LLDP", topology(lab));
+    report.check("Edits by hand", hand_edits(lab));
+    report.check("802.1AS", clocks(lab));
+    report.check("Dry run", planned_tables(lab).and_then(|tables| equivalence::check(lab, &tables)));
+}
+
+fn planned_tables(lab: &Lab) -> Result<BTreeMap<String, Tables>> {
+    let scenario = lab.api.scenario()?;
+    Ok(Configuration::from_plan(&scenario.network, &scenario.streams, &lab.api.plan()?, lab.managed())?
+        .into_devices())
+}
+
+fn wait_until_kernels_run_the_plan(lab: &Lab) -> Result<()> {
+    let planned = planned_tables(lab)?;
+    slowly("the kernels to run the plan", || {
+        let read: Vec<ReadBack> = lab.api.get("tables")?;
+        let wrong = planned.iter().find(|&(name, tables)| {
+            !read.iter().any(|device| device.name == *name && device.tables.as_ref() == Some(tables))
+        });
+        ensure!(wrong.is_none(), "{:?} differs", wrong.map(|(name, _)| name));
+        Ok(())
+    })
+}
+
+fn topology(lab: &Lab) -> Result<String> {
+    // Without an agent, a station's port goes by its interface's name.
+    let end =
+        |port: &PortName| if port.node() == UNMANAGED { UNMANAGED.to_owned() } else { port.to_string() };
+    let cables = |network: &Network| -> BTreeSet<_> {
+        network.links.iter().map(|link| (BTreeSet::from([end(&link.a), end(&link.b)]), link.mbps)).collect()
+    };
+    slowly("the draft to have every link", || {
+        let topology: Value = lab.api.get("topology")?;
+        let draft: Network = serde_json::from_value(topology["draft"].clone())?;
+        let are_kinds_right = draft
+            .nodes
+            .iter()
+            .all(|node| lab.network.node(&node.name).is_some_and(|real| real.kind == node.kind));
+        ensure!(
+            cables(&draft) == cables(&lab.network)
+                && are_kinds_right
+                && topology["warnings"] == Value::Array(Vec::new()),
+            "{topology}"
+        );
+        Ok(())
+    })?;
+    // The same cables, described wrongly in a domain's network, must give warnings.
+    let (right, mut wrong) = (lab.api.scenario()?, lab.api.scenario()?);
+    let [first, .., last] = &mut wrong.network.links[4..8] else {
+        anyhow::bail!("the ring has too few links")
+    };
+    std::mem::swap(&mut first.b, &mut last.b);
+    wrong.streams.clear();
+    lab.put_scenario(&wrong)?;
+    let warnings = lab.api.get::<Value>("topology")?["warnings"].take();
+    lab.put_scenario(&right)?;
+    let warning = warnings.as_array().filter(|all| all.len() == 4).and_then(|all| all[0].as_str());
+    Ok(format!(
+        "the draft has all {} links; with two swapped: {}",
+        lab.network.links.len(),
+        warning.with_context(|| warnings.to_string())?
+    ))
+}
+
+fn hand_edits(lab: &mut Lab) -> Result<String> {
+    wait_until_kernels_run_the_plan(lab)?;
+    let show = "tc qdisc show | grep -c ''; tc filter show dev p3 ingress | grep -c ''; bridge vlan show; tc qdisc show dev eth0";
+    lab.host("SW2").sh(
+        "bridge vlan add dev p1 vid 99; tc filter add dev p3 ingress pref 1 protocol arp flower action pass",
+    )?;
+    let before = lab.host("SW2").sh(show)?;
+    let vid = planned_tables(lab)?["SW2"].vlans[0].vid;
+    lab.host("SW2").sh(&format!(
+        "tc qdisc del dev p1 root; tc filter del dev p3 ingress pref 28003; ip link del frer-p3; bridge vlan del dev p2 vid {vid}"
+    ))?;
+    wait_until_kernels_run_the_plan(lab)?;
+    lab.start_agent("SW2")?;
+    wait_until_kernels_run_the_plan(lab)?;
+    let after = lab.host("SW2").sh(show)?;
+    ensure!(after == before && after.contains("qdisc noqueue"), "before:\n{before}after:\n{after}");
+    Ok("a deleted qdisc, rule, VLAN and relay device come back, as does a killed agent; an operator's own stay".to_owned())
+}
+
+/// With `free_running`, no clock is touched.
+fn clocks(lab: &Lab) -> Result<String> {
+    let start = |node: &str| {
+        let mut command = Command::new("ptp4l");
+        command
+            .args(["-S", "-m", "-q", "--free_running", "1", "--uds_address"])
+            .arg(lab.folder.join(format!("ptp-{node}")));
+        command.arg("-f").arg(lab.folder.join(format!("ptp4l-{node}.conf")));
+        Process::start(lab.host(node).inside(&command))
+    };
+    let (mut grandmaster, mut follower) = (start("SW1")?, start("SW2")?);
+    follower.wait_for("to UNCALIBRATED")?;
+    grandmaster.wait_for("assuming the grand master role")?;
+    Ok("with the agents' files, ptp4l on SW2 follows SW1".to_owned())
+}

@@ -1,0 +1,93 @@
+//! The dry run's commands must leave a kernel as the agent does.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Result, ensure};
+use takt_tests::{Host, Process, Signal, program};
+use takt_yang::{Revision, Tables};
+
+use crate::lab::{Lab, interface};
+
+/// Between them: tagging and policing at a bridge and at a station, FRER, and restoring.
+const NODES: [&str; 2] = ["SW4", "ZCU1"];
+/// Each is followed by a number that the kernel or the moment chooses.
+const ARBITRARY: [&str; 8] = ["handle", "index", "ref", "bind", "cookie", "base-time", "refcnt", "police"];
+
+pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<String> {
+    let mut commands = 0;
+    for node in NODES {
+        let file = lab.output.join(format!("{node}.xml"));
+        std::fs::write(&file, takt_yang::export(node, &devices[node], Revision::default())?)?;
+        let (names, flags): (Vec<_>, Vec<_>) = lab
+            .ports(node)
+            .map(|(port, _)| (interface(port), format!("--port={}={}", port.port(), interface(port))))
+            .unzip();
+        let (by_hand, by_agent) = (spare_host(&names)?, spare_host(&names)?);
+        let script = program("takt-agent")?.arg("dry-run").arg(&file).args(&flags).output()?;
+        ensure!(script.status.success(), "{}", String::from_utf8_lossy(&script.stderr));
+        let script = String::from_utf8(script.stdout)?;
+        std::fs::write(lab.output.join(format!("{node}.sh")), &script)?;
+        by_hand.sh(&script)?;
+        commands += script.lines().filter(|line| !line.starts_with('#')).count();
+
+        let config = lab.folder.join("config");
+        std::fs::copy(&file, &config)?;
+        let mut command = lab.agent_command(node)?;
+        command.args(&flags).arg("--config").arg(&config);
+        let mut agent = Process::daemon(by_agent.inside(&command))?;
+        std::fs::write(&config, std::fs::read_to_string(&file)?.replace("<index>1<", "<index>0<"))?;
+        agent.signal(Signal::HUP)?;
+        agent.wait_for("kept the configuration as it was")?;
+        let (expected, found) = (state(&by_hand, &names)?, state(&by_agent, &names)?);
+        let difference = expected.iter().zip(&found).find(|(expected, found)| expected != found);
+        ensure!(expected == found && found.len() > 10, "{node}: {difference:#?}");
+    }
+    offload_falls_back(lab)?;
+    Ok(format!("{commands} commands leave two kernels as the agent does; --offload falls back to software"))
+}
+
+fn offload_falls_back(lab: &Lab) -> Result<()> {
+    let (host, mut command) = (spare_host(&["p1".to_owned()])?, lab.agent_command(NODES[1])?);
+    command.args(["--offload", "--port=1=p1", "--config"]).arg(lab.output.join(format!("{}.xml", NODES[1])));
+    Process::daemon(host.inside(&command))?.wait_for("software runs it")?;
+    ensure!(host.sh("tc qdisc show dev p1")?.contains("gatemask 0x80"), "no gate list runs");
+    Ok(())
+}
+
+fn spare_host(ports: &[String]) -> Result<Host> {
+    let host = Host::apart()?;
+    let links = ports.iter().map(|port| {
+        format!("link add name {port} up master br0 numtxqueues 8 type veth peer name far-{port}\n")
+    });
+    host.sh(&format!(
+        "ip -batch - <<END\nlink add name br0 up type bridge vlan_filtering 1\n{}END",
+        links.collect::<String>()
+    ))?;
+    Ok(host)
+}
+
+/// Each qdisc, filter and port's VLANs in the words of `tc` and `bridge`, sorted.
+fn state(host: &Host, ports: &[String]) -> Result<Vec<String>> {
+    let show = |port| {
+        format!(
+            "tc -d qdisc show dev {port}; tc filter show dev {port} ingress; tc filter show dev {port} egress; echo filter; bridge vlan show dev {port}"
+        )
+    };
+    let mut items = Vec::new();
+    for port in ports {
+        let (text, mut is_arbitrary) = (host.sh(&show(port))?, false);
+        for word in text.split_whitespace() {
+            items.extend(["qdisc", "filter"].contains(&word).then(|| port.clone()));
+            // Our handles tell the carrier apart.
+            let is_handle = word.starts_with('7') && word.contains(':');
+            if !std::mem::replace(&mut is_arbitrary, ARBITRARY.contains(&word))
+                && word != "cookie"
+                && !is_handle
+            {
+                items.last_mut().into_iter().for_each(|item| *item += &format!(" {word}"));
+            }
+        }
+    }
+    items.sort();
+    Ok(items)
+}

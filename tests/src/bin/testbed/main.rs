@@ -1,0 +1,77 @@
+//! `make testbed`: the zonal ring on Linux bridges with taprio. `docs/testbed.md` has the method.
+
+mod calibration;
+mod capture;
+mod checks;
+mod dds;
+mod equivalence;
+mod guest;
+mod keep;
+mod lab;
+mod launch;
+mod phases;
+mod report;
+mod ring;
+mod traffic;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::Parser;
+
+use self::lab::Lab;
+use self::report::Report;
+use self::traffic::Traffic;
+
+/// Runs Takt on a ring of Linux bridges, and measures each stream against its bound
+#[derive(Parser, Clone)]
+struct Arguments {
+    /// The folder for the plot, the scenario, the plan, the captures and the logs
+    #[arg(long)]
+    output: PathBuf,
+    /// How many frames of the slowest stream to measure under the flood
+    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=100_000))]
+    frames: u64,
+    /// Leaves the ring up with its streams, in place of the measurements
+    #[arg(long)]
+    keep: bool,
+    /// Where the CNC's API is served with --keep
+    #[arg(long, default_value = "127.0.0.1:8080")]
+    listen: std::net::SocketAddr,
+    /// Boots Debian's kernel even if this one has taprio
+    #[arg(long)]
+    qemu: bool,
+    /// The folder of `deploy/testbed-tools` [default: beside this program's]
+    #[arg(long)]
+    tools: Option<PathBuf>,
+    /// This is the process that builds the ring.
+    #[arg(long, hide = true)]
+    inside: bool,
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = if arguments.inside { run(&arguments) } else { launch::run(&arguments) };
+    outcome
+        .inspect_err(|error| eprintln!("error: {error:#}"))
+        .map_or(ExitCode::FAILURE, |has_passed| u8::from(!has_passed).into())
+}
+
+/// Returns whether everything held.
+fn run(arguments: &Arguments) -> Result<bool> {
+    let listener = arguments.keep.then(|| std::net::TcpListener::bind(arguments.listen)).transpose()?;
+    let mut lab = Lab::build(&ring::scenario()?.network, &arguments.output)?;
+    let mut traffic = Traffic::default();
+    let scenario = calibration::run(&mut lab, &mut traffic)?;
+    std::fs::write(arguments.output.join("scenario.json"), serde_json::to_vec_pretty(&scenario)?)?;
+    std::fs::write(arguments.output.join("plan.json"), serde_json::to_vec_pretty(&lab.api.plan()?)?)?;
+    if let Some(listener) = listener {
+        return keep::serve(&listener, &lab, &mut traffic).map(|()| true);
+    }
+    let mut report = Report::default();
+    phases::run(&mut lab, &mut traffic, arguments.frames, &mut report)?;
+    drop(traffic);
+    checks::run(&mut lab, &mut report);
+    report.finish(&arguments.output)
+}

@@ -1,0 +1,221 @@
+//! Talkers, listeners and the flood. They are plain UDP sockets; the network makes streams of them.
+
+use std::collections::BTreeMap;
+use std::net::{SocketAddr, UdpSocket};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use takt_model::{Plan, Stream};
+use takt_yang::network_time;
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+
+use crate::lab::Lab;
+use crate::ring;
+
+/// Starts each payload, so that a capture can find it behind any tags.
+pub(crate) const MARK: &[u8; 8] = b"takt-bed";
+/// Ethernet with its VLAN tag and checksum, IP and UDP.
+const HEADERS: usize = 22 + 20 + 8;
+const FLOOD_PAYLOAD: usize = 1472;
+const FLOOD_PORT: u16 = 9;
+/// Each sends 1.1 times what its link carries, to these in turn.
+const FLOODS: [(&str, &[&str]); 4] =
+    [("ZCU1", &["CCU"]), ("ZCU2", &["CCU"]), ("ZCU3", &["CCU"]), ("CCU", &["ZCU1", "ZCU2", "ZCU3"])];
+/// After this, a frame that has not arrived is lost. A full queue on each hop takes less.
+const SETTLE: Duration = Duration::from_millis(300);
+
+pub(crate) fn now() -> u64 {
+    network_time().0
+}
+
+fn sleep_until(time: u64) {
+    std::thread::sleep(Duration::from_nanos(time.saturating_sub(now())));
+}
+
+/// Stops its threads when it is dropped.
+#[derive(Default)]
+struct Running(Arc<AtomicBool>);
+
+impl Running {
+    /// Repeats `step`. With a priority, it runs in real time.
+    fn spawn(&self, priority: Option<u8>, mut step: impl FnMut() + Send + 'static) {
+        let stopped = self.0.clone();
+        std::thread::spawn(move || {
+            if let Some(Ok(priority)) = priority.map(TryInto::try_into) {
+                let (thread, policy) = (
+                    thread_priority::thread_native_id(),
+                    ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
+                );
+                // The launcher has made sure that this is allowed, and late frames would show if it is not.
+                let _ = thread_priority::set_thread_priority_and_policy(
+                    thread,
+                    ThreadPriority::Crossplatform(priority),
+                    policy,
+                );
+            }
+            while !stopped.load(Relaxed) {
+                step();
+            }
+        });
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+#[derive(Default)]
+struct Talk {
+    offset: AtomicU64,
+    /// Releases in each period, beyond the one that was asked for.
+    excess: AtomicU64,
+    /// By release time: how late it was sent, and each arrival's latency.
+    frames: Mutex<BTreeMap<u64, (u64, Vec<u64>)>>,
+}
+
+impl Talk {
+    fn record<T>(&self, edit: impl FnOnce(&mut BTreeMap<u64, (u64, Vec<u64>)>) -> T) -> T {
+        edit(&mut self.frames.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+/// What became of one stream's frames.
+#[derive(Default, Clone)]
+pub(crate) struct Tally {
+    pub sent: usize,
+    pub duplicates: usize,
+    /// Of the frames that arrived, from their release.
+    pub latencies: Vec<u64>,
+    /// The longest time from a release until the frame was in the talker's queue.
+    pub handover: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct Traffic {
+    talks: BTreeMap<String, Arc<Talk>>,
+    running: Running,
+    flood: Option<Running>,
+}
+
+impl Traffic {
+    /// Starts the streams that do not run yet, and gives each admitted one its offset.
+    pub(crate) fn follow(&mut self, lab: &Lab, streams: &[Stream], plan: &Plan) -> Result<()> {
+        for (stream, schedule) in
+            streams.iter().filter_map(|stream| Some((stream, plan.stream(&stream.name)?.schedule()?)))
+        {
+            match self.talks.get(&stream.name) {
+                Some(talk) => talk.offset.store(schedule.offset_ns.0, Relaxed),
+                None => self.start(lab, stream, schedule.offset_ns.0)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, lab: &Lab, stream: &Stream, offset: u64) -> Result<()> {
+        let (udp, period) = (stream.udp.context("the stream has no UDP flow")?, stream.period_ns.0);
+        let (talker, listener) =
+            (open(lab, &stream.talker, udp.source)?, open(lab, &stream.listeners[0], udp.destination)?);
+        talker.set_nonblocking(true)?;
+        listener.set_read_timeout(Some(SETTLE))?;
+        let talk = Arc::new(Talk { offset: offset.into(), ..Talk::default() });
+        self.talks.insert(stream.name.clone(), talk.clone());
+        let (heard, mut payload) =
+            (talk.clone(), [&MARK[..], &udp.destination.port().to_be_bytes()].concat());
+        payload.resize((stream.frame_bytes as usize).saturating_sub(HEADERS).max(18), 0);
+        self.running.spawn(Some(80), move || {
+            let (step, offset) = (period / (1 + talk.excess.load(Relaxed)), talk.offset.load(Relaxed));
+            let release = (now() - offset + 1).next_multiple_of(step) + offset;
+            payload[10..18].copy_from_slice(&release.to_be_bytes());
+            talk.record(|frames| frames.insert(release, (0, Vec::new())));
+            sleep_until(release);
+            // A frame that the station refuses counts as lost.
+            let _ = talker.send_to(&payload, udp.destination);
+            let handover = now() - release;
+            talk.record(|frames| frames.get_mut(&release).map(|frame| frame.0 = handover));
+        });
+        let mut head = [0; 18];
+        self.running.spawn(Some(85), move || {
+            if let (Ok(18), arrival, Some(&release)) = (listener.recv(&mut head), now(), head.last_chunk()) {
+                let release = u64::from_be_bytes(release);
+                heard.record(|frames| frames.get_mut(&release).map(|frame| frame.1.push(arrival - release)));
+            }
+        });
+        Ok(())
+    }
+
+    /// Has a talker send `times` its share.
+    pub(crate) fn babble(&self, stream: &str, times: u64) {
+        self.talks[stream].excess.store(times - 1, Relaxed);
+    }
+
+    pub(crate) fn start_flood(&mut self, lab: &Lab) -> Result<()> {
+        let flood = self.flood.insert(Running::default());
+        for (station, targets) in FLOODS {
+            // Nobody reads it. It is there so that no station answers with ICMP.
+            let socket = open(lab, station, ring::address(&lab.network, station, FLOOD_PORT)?)?;
+            socket.set_nonblocking(true)?;
+            let mbps = lab.ports(station).next().context("the station has no link")?.1;
+            let (every, mut next) = ((FLOOD_PAYLOAD as u64 + 66) * 8000 * 10 / 11 / u64::from(mbps), now());
+            let targets: Vec<_> = targets
+                .iter()
+                .map(|target| ring::address(&lab.network, target, FLOOD_PORT))
+                .collect::<Result<_>>()?;
+            let mut targets = targets.into_iter().cycle();
+            flood.spawn(Some(10), move || {
+                next += every;
+                sleep_until(next);
+                let _ = targets.next().map(|target| socket.send_to(&[0; FLOOD_PAYLOAD], target));
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn stop_flood(&mut self) {
+        if self.flood.take().is_some() {
+            std::thread::sleep(SETTLE);
+        }
+    }
+
+    /// The frames released while `phase` runs, by stream. Older ones are forgotten.
+    pub(crate) fn measure(
+        &mut self,
+        phase: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<BTreeMap<String, Tally>> {
+        let began = now();
+        phase(self)?;
+        let ended = now();
+        std::thread::sleep(SETTLE);
+        let tally = |talk: &Talk| {
+            let (mut tally, old) = (
+                Tally::default(),
+                talk.record(|frames| {
+                    let later = frames.split_off(&ended);
+                    std::mem::replace(frames, later)
+                }),
+            );
+            for (handover, arrivals) in old.range(began..).map(|(_, frame)| frame) {
+                (tally.sent, tally.handover) = (tally.sent + 1, tally.handover.max(*handover));
+                tally.duplicates += arrivals.len().saturating_sub(1);
+                tally.latencies.extend(arrivals.first());
+            }
+            tally
+        };
+        Ok(self.talks.iter().map(|(name, talk)| (name.clone(), tally(talk))).collect())
+    }
+
+    pub(crate) fn measure_for(&mut self, time: Duration) -> Result<BTreeMap<String, Tally>> {
+        self.measure(|_| {
+            std::thread::sleep(time);
+            Ok(())
+        })
+    }
+}
+
+fn open(lab: &Lab, station: &str, address: SocketAddr) -> Result<UdpSocket> {
+    lab.host(station).within(|| Ok(UdpSocket::bind(address)?))
+}

@@ -1,5 +1,246 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <config xmlns="urn:ietf:params:xml:ns:netconf:base:1.0">
+  <bridges xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1q-bridge">
+    <bridge>
+      <name>SW1</name>
+      <address>06-00-35-9F-82-52</address>
+      <bridge-type
+        xmlns:dot1q="urn:ieee:std:802.1Q:yang:ieee802-dot1q-bridge">dot1q:customer-vlan-bridge</bridge-type>
+      <component>
+        <name>SW1</name>
+        <type
+          xmlns:dot1q="urn:ieee:std:802.1Q:yang:ieee802-dot1q-bridge">dot1q:c-vlan-component</type>
+        <filtering-database>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-01</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-02</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-03</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-05</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>1</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+            <port-map>
+              <port-ref>2</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-06</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>1</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+            <port-map>
+              <port-ref>2</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-07</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-08</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <filtering-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <address>03-00-00-00-00-09</address>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-filtering-entries>
+                <control-element>forward</control-element>
+              </static-filtering-entries>
+            </port-map>
+          </filtering-entry>
+          <vlan-registration-entry>
+            <database-id>1</database-id>
+            <vids>2</vids>
+            <entry-type>static</entry-type>
+            <port-map>
+              <port-ref>1</port-ref>
+              <static-vlan-registration-entries>
+                <registrar-admin-control>fixed-new-ignored</registrar-admin-control>
+                <vlan-transmitted>tagged</vlan-transmitted>
+              </static-vlan-registration-entries>
+            </port-map>
+            <port-map>
+              <port-ref>2</port-ref>
+              <static-vlan-registration-entries>
+                <registrar-admin-control>fixed-new-ignored</registrar-admin-control>
+                <vlan-transmitted>tagged</vlan-transmitted>
+              </static-vlan-registration-entries>
+            </port-map>
+            <port-map>
+              <port-ref>3</port-ref>
+              <static-vlan-registration-entries>
+                <registrar-admin-control>fixed-new-ignored</registrar-admin-control>
+                <vlan-transmitted>tagged</vlan-transmitted>
+              </static-vlan-registration-entries>
+            </port-map>
+          </vlan-registration-entry>
+        </filtering-database>
+      </component>
+    </bridge>
+  </bridges>
+  <frer xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-frer">
+    <sequence-generation>
+      <index>271680987</index>
+      <stream>271680987</stream>
+      <direction-out-facing>false</direction-out-facing>
+    </sequence-generation>
+    <sequence-generation>
+      <index>2302202977</index>
+      <stream>2302202977</stream>
+      <direction-out-facing>false</direction-out-facing>
+    </sequence-generation>
+    <sequence-recovery>
+      <index>148814474</index>
+      <stream>1616605524</stream>
+      <port>3</port>
+      <direction-out-facing>false</direction-out-facing>
+      <algorithm>
+        <vector/>
+      </algorithm>
+      <history-length>2</history-length>
+      <reset-timeout>1</reset-timeout>
+      <individual-recovery>false</individual-recovery>
+      <latent-error-detection>false</latent-error-detection>
+    </sequence-recovery>
+    <sequence-recovery>
+      <index>1910654234</index>
+      <stream>2156828746</stream>
+      <port>3</port>
+      <direction-out-facing>false</direction-out-facing>
+      <algorithm>
+        <vector/>
+      </algorithm>
+      <history-length>2</history-length>
+      <reset-timeout>2</reset-timeout>
+      <individual-recovery>false</individual-recovery>
+      <latent-error-detection>false</latent-error-detection>
+    </sequence-recovery>
+    <sequence-recovery>
+      <index>2558896246</index>
+      <stream>2387939448</stream>
+      <port>3</port>
+      <direction-out-facing>false</direction-out-facing>
+      <algorithm>
+        <vector/>
+      </algorithm>
+      <history-length>2</history-length>
+      <reset-timeout>1</reset-timeout>
+      <individual-recovery>false</individual-recovery>
+      <latent-error-detection>false</latent-error-detection>
+    </sequence-recovery>
+    <sequence-recovery>
+      <index>2921260632</index>
+      <stream>391922114</stream>
+      <port>3</port>
+      <direction-out-facing>false</direction-out-facing>
+      <algorithm>
+        <vector/>
+      </algorithm>
+      <history-length>2</history-length>
+      <reset-timeout>1</reset-timeout>
+      <individual-recovery>false</individual-recovery>
+      <latent-error-detection>false</latent-error-detection>
+    </sequence-recovery>
+    <sequence-identification>
+      <stream>1616605524</stream>
+      <stream>2156828746</stream>
+      <stream>2302202977</stream>
+      <stream>2387939448</stream>
+      <stream>271680987</stream>
+      <stream>391922114</stream>
+      <port>1</port>
+      <direction-out-facing>true</direction-out-facing>
+      <active>true</active>
+      <encapsulation>
+        <r-tag/>
+      </encapsulation>
+    </sequence-identification>
+    <sequence-identification>
+      <stream>1616605524</stream>
+      <stream>2156828746</stream>
+      <stream>2302202977</stream>
+      <stream>2387939448</stream>
+      <stream>271680987</stream>
+      <stream>391922114</stream>
+      <port>2</port>
+      <direction-out-facing>true</direction-out-facing>
+      <active>true</active>
+      <encapsulation>
+        <r-tag/>
+      </encapsulation>
+    </sequence-identification>
+  </frer>
   <interfaces xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces">
     <interface>
       <name>1</name>
@@ -36,21 +277,7 @@
               <index>3</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>9000</time-interval-value>
-              <gate-states-value>127</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>4</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>1008</time-interval-value>
-              <gate-states-value>128</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>5</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>278976</time-interval-value>
+              <time-interval-value>288984</time-interval-value>
               <gate-states-value>127</gate-states-value>
             </gate-control-entry>
           </admin-control-list>
@@ -59,8 +286,8 @@
             <denominator>10000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007527</seconds>
-            <nanoseconds>755911533</nanoseconds>
+            <seconds>1798007815</seconds>
+            <nanoseconds>633221541</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>
@@ -107,21 +334,7 @@
               <index>3</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>9000</time-interval-value>
-              <gate-states-value>127</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>4</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>1008</time-interval-value>
-              <gate-states-value>128</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>5</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>278976</time-interval-value>
+              <time-interval-value>288984</time-interval-value>
               <gate-states-value>127</gate-states-value>
             </gate-control-entry>
           </admin-control-list>
@@ -130,8 +343,8 @@
             <denominator>10000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007527</seconds>
-            <nanoseconds>755911533</nanoseconds>
+            <seconds>1798007815</seconds>
+            <nanoseconds>633221541</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>
@@ -165,7 +378,7 @@
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
               <time-interval-value>14106</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>2</index>
@@ -178,36 +391,36 @@
               <index>3</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>17752</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>6400</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>4</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>2608</time-interval-value>
+              <gate-states-value>16</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>5</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8744</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>6</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
               <time-interval-value>1408</time-interval-value>
               <gate-states-value>64</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
-              <index>5</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>37073</time-interval-value>
-              <gate-states-value>31</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>6</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>8160</time-interval-value>
-              <gate-states-value>32</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
               <index>7</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>10525</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>37073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>8</index>
@@ -220,8 +433,8 @@
               <index>9</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>173155</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>10</index>
@@ -234,8 +447,8 @@
               <index>11</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>10525</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>12</index>
@@ -248,8 +461,8 @@
               <index>13</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>173155</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>14</index>
@@ -262,8 +475,8 @@
               <index>15</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>10525</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>16</index>
@@ -276,57 +489,57 @@
               <index>17</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>1808</time-interval-value>
-              <gate-states-value>64</gate-states-value>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>18</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>14106</time-interval-value>
-              <gate-states-value>31</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>19</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>1008</time-interval-value>
-              <gate-states-value>128</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>20</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>17752</time-interval-value>
-              <gate-states-value>31</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>21</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>1408</time-interval-value>
-              <gate-states-value>64</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>22</index>
-              <operation-name
-                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>137073</time-interval-value>
-              <gate-states-value>31</gate-states-value>
-            </gate-control-entry>
-            <gate-control-entry>
-              <index>23</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
               <time-interval-value>8160</time-interval-value>
               <gate-states-value>32</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
+              <index>19</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1808</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>20</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>14106</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>21</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1008</time-interval-value>
+              <gate-states-value>128</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>22</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>17752</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>23</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1408</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
               <index>24</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>10525</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>137073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>25</index>
@@ -339,8 +552,8 @@
               <index>26</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>173155</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>27</index>
@@ -353,8 +566,8 @@
               <index>28</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
-              <time-interval-value>10525</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
             <gate-control-entry>
               <index>29</index>
@@ -367,17 +580,479 @@
               <index>30</index>
               <operation-name
                 xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>31</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>32</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
               <time-interval-value>100000</time-interval-value>
-              <gate-states-value>31</gate-states-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>33</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1808</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>34</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>14106</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>35</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1008</time-interval-value>
+              <gate-states-value>128</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>36</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>17752</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>37</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1408</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>38</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>37073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>39</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>40</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>41</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>42</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>43</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>44</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>45</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>46</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>47</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>48</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>49</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>50</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1808</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>51</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>14106</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>52</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1008</time-interval-value>
+              <gate-states-value>128</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>53</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>6400</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>54</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>2608</time-interval-value>
+              <gate-states-value>16</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>55</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8744</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>56</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1408</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>57</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>137073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>58</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>59</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>60</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>61</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>62</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>63</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>64</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>65</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>100000</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>66</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1808</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>67</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>14106</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>68</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1008</time-interval-value>
+              <gate-states-value>128</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>69</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>17752</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>70</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1408</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>71</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>37073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>72</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>73</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>74</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>75</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>76</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>77</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>78</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>79</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>80</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>81</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>82</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>83</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1808</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>84</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>14106</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>85</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1008</time-interval-value>
+              <gate-states-value>128</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>86</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>17752</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>87</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>1408</time-interval-value>
+              <gate-states-value>64</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>88</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>137073</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>89</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>90</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>91</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>92</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>173155</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>93</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>94</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>10525</time-interval-value>
+              <gate-states-value>15</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>95</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>8160</time-interval-value>
+              <gate-states-value>32</gate-states-value>
+            </gate-control-entry>
+            <gate-control-entry>
+              <index>96</index>
+              <operation-name
+                xmlns:sched="urn:ieee:std:802.1Q:yang:ieee802-dot1q-sched">sched:set-gate-states</operation-name>
+              <time-interval-value>100000</time-interval-value>
+              <gate-states-value>15</gate-states-value>
             </gate-control-entry>
           </admin-control-list>
           <admin-cycle-time>
-            <numerator>1</numerator>
+            <numerator>3</numerator>
             <denominator>1000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007527</seconds>
-            <nanoseconds>756037655</nanoseconds>
+            <seconds>1798007819</seconds>
+            <nanoseconds>442037655</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>
@@ -392,4 +1067,161 @@
   </interfaces>
   <nacm xmlns="urn:ietf:params:xml:ns:yang:ietf-netconf-acm">
   </nacm>
+  <ptp xmlns="urn:ieee:std:1588:yang:ieee1588-ptp-tt">
+    <instances>
+      <instance>
+        <instance-index>0</instance-index>
+        <default-ds>
+          <priority1>255</priority1>
+          <domain-number>0</domain-number>
+          <external-port-config-enable>true</external-port-config-enable>
+        </default-ds>
+        <ports>
+          <port>
+            <port-index>1</port-index>
+            <underlying-interface>1</underlying-interface>
+            <port-ds>
+              <log-announce-interval>0</log-announce-interval>
+              <log-sync-interval>-3</log-sync-interval>
+              <delay-mechanism>p2p</delay-mechanism>
+              <log-min-pdelay-req-interval>0</log-min-pdelay-req-interval>
+            </port-ds>
+            <external-port-config-port-ds>
+              <desired-state>time-transmitter</desired-state>
+            </external-port-config-port-ds>
+          </port>
+          <port>
+            <port-index>2</port-index>
+            <underlying-interface>2</underlying-interface>
+            <port-ds>
+              <log-announce-interval>0</log-announce-interval>
+              <log-sync-interval>-3</log-sync-interval>
+              <delay-mechanism>p2p</delay-mechanism>
+              <log-min-pdelay-req-interval>0</log-min-pdelay-req-interval>
+            </port-ds>
+            <external-port-config-port-ds>
+              <desired-state>time-transmitter</desired-state>
+            </external-port-config-port-ds>
+          </port>
+          <port>
+            <port-index>3</port-index>
+            <underlying-interface>3</underlying-interface>
+            <port-ds>
+              <log-announce-interval>0</log-announce-interval>
+              <log-sync-interval>-3</log-sync-interval>
+              <delay-mechanism>p2p</delay-mechanism>
+              <log-min-pdelay-req-interval>0</log-min-pdelay-req-interval>
+            </port-ds>
+            <external-port-config-port-ds>
+              <desired-state>time-receiver</desired-state>
+            </external-port-config-port-ds>
+          </port>
+        </ports>
+      </instance>
+    </instances>
+  </ptp>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>271680987</index>
+    <handle>271680987</handle>
+    <out-facing>
+      <input-port>3</input-port>
+      <output-port>1</output-port>
+      <output-port>2</output-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-06</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>391922114</index>
+    <handle>391922114</handle>
+    <out-facing>
+      <input-port>1</input-port>
+      <input-port>2</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-02</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>1616605524</index>
+    <handle>1616605524</handle>
+    <out-facing>
+      <input-port>1</input-port>
+      <input-port>2</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-03</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>1731638605</index>
+    <handle>1731638605</handle>
+    <out-facing>
+      <input-port>1</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-07</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>2156828746</index>
+    <handle>2156828746</handle>
+    <out-facing>
+      <input-port>1</input-port>
+      <input-port>2</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-09</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>2302202977</index>
+    <handle>2302202977</handle>
+    <out-facing>
+      <input-port>3</input-port>
+      <output-port>1</output-port>
+      <output-port>2</output-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-05</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>2387939448</index>
+    <handle>2387939448</handle>
+    <out-facing>
+      <input-port>1</input-port>
+      <input-port>2</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-01</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
+  <stream-identity xmlns="urn:ieee:std:802.1Q:yang:ieee802-dot1cb-stream-identification">
+    <index>4152994012</index>
+    <handle>4152994012</handle>
+    <out-facing>
+      <input-port>2</input-port>
+    </out-facing>
+    <null-stream-identification>
+      <destination-mac>03-00-00-00-00-08</destination-mac>
+      <tagged>tagged</tagged>
+      <vlan>2</vlan>
+    </null-stream-identification>
+  </stream-identity>
 </config>

@@ -167,7 +167,7 @@ fn a_dry_run_prints_the_commands_and_warns_of_what_is_odd() {
     for expected in [
         "base-time 200 cycle-time 500000 sched-entry S 40 2000 sched-entry S bf 2000 sched-entry S 01 496000 clockid CLOCK_TAI",
         "dev cam ingress pref 28001 protocol ip flower skip_hw ip_proto udp src_ip 192.0.2.14 dst_ip 192.0.2.10 dst_port 7411 action vlan push id 2 priority 6",
-        "police rate 1600000bit burst 250 mpu 100 mtu 92 conform-exceed drop/pipe action skbedit priority 6 pipe action mirred egress redirect dev swp1",
+        "police rate 1600000bit burst 250/8 mpu 100 mtu 92 conform-exceed drop/pipe action skbedit priority 6 pipe action mirred egress redirect dev swp1",
         "bridge vlan add dev swp1 vid 2\n",
         "the last state holds",
     ] {

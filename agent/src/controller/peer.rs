@@ -18,6 +18,9 @@ const ATTEMPTS: u8 = 4;
 const BROADCAST: MacAddress = MacAddress([0xff; 6]);
 const SILENT: &str = "the switch does not answer";
 
+/// The frames of a request.
+type Parts = Vec<(TsnType, Vec<u8>)>;
+
 #[derive(Clone, Copy)]
 enum Purpose {
     Probe,
@@ -176,7 +179,7 @@ impl Peer {
         frames.map(|frame| (frame.operation, frame.to_ethernet(source, self.address, &self.key))).collect()
     }
 
-    fn next_request(&self, now: Instant) -> Option<(Purpose, Vec<(TsnType, Vec<u8>)>)> {
+    fn next_request(&self, now: Instant) -> Option<(Purpose, Parts)> {
         let due = |goal: &&Goal| goal.attempts_left > 0;
         match (self.proposed.as_ref().filter(due), self.wanted.as_ref().filter(due)) {
             (Some(goal), _) => Some((Purpose::Offer(goal.summary), self.fragments(goal))),
@@ -190,7 +193,7 @@ impl Peer {
         }
     }
 
-    fn fragments(&self, Goal { image, summary, .. }: &Goal) -> Vec<(TsnType, Vec<u8>)> {
+    fn fragments(&self, Goal { image, summary, .. }: &Goal) -> Parts {
         let changed = TsnType::TABLES
             .into_iter()
             .filter(|&table| self.held.is_none_or(|held| held[table] != summary[table]));
@@ -199,7 +202,7 @@ impl Peer {
         [(TsnType::Summary, summary.to_bytes())].into_iter().chain(pieces).collect()
     }
 
-    fn start(&mut self, purpose: Purpose, parts: Vec<(TsnType, Vec<u8>)>) {
+    fn start(&mut self, purpose: Purpose, parts: Parts) {
         let operation = match purpose {
             Purpose::Offer(_) | Purpose::Write(_) => Operation::Write,
             Purpose::Commit(_) => Operation::Commit,

@@ -9,15 +9,17 @@ use takt_yang::network_time;
 use super::kernel::{self, Interface};
 use super::netlink::{Request, Socket};
 use super::program::Duties;
-use super::rule::{Indices, Match, Rule, RuleId, Stage};
+use super::rule::{Action, Indices, Match, Rule, RuleId, Side, Stage};
 use super::schedule::{Classes, MOST_CLASSES, Schedule};
 use super::taprio::{self, Reported, Taprio};
 
 /// What the kernel may need to take two lists, and more for each entry.
-const REQUEST_NS: u64 = 100_000;
+const REQUEST_NS: u64 = 300_000;
 const ENTRY_NS: u64 = 2_000;
-/// A list's base time must still lie ahead when the kernel reads it.
-const LEAD_NS: u64 = 2_000_000;
+/// For building a request, and again for the kernel to read it.
+const LEAD_NS: u64 = 4_000_000;
+/// The longest that a frame is taken to have waited among best effort.
+const DRAIN_NS: u64 = 200_000_000;
 
 pub(super) fn sleep_until(time: u64) {
     // The clock may be set back meanwhile, which must not stop the worker for long.
@@ -34,6 +36,8 @@ pub(super) struct Port<'a> {
     schedule: Option<Schedule>,
     pub missing: Vec<&'a Rule>,
     surplus: Vec<&'a RuleId>,
+    /// Drop the streams that have been leaving by it without their gates.
+    holds: Vec<Rule>,
     /// Those that are ours: `None` for one that goes, or else whether it is untagged.
     vlans: BTreeMap<u16, Option<bool>>,
     /// The VLANs that we have added, or will.
@@ -87,7 +91,7 @@ impl<'a> Port<'a> {
         }
         let (handle, is_offloaded) =
             seen.taprio.as_ref().map_or((0, false), |running| (running.handle, running.is_offloaded));
-        Ok(Self {
+        let mut port = Self {
             name,
             seen,
             taprio: Taprio { index: seen.index, handle, classes, is_offloaded, slowed },
@@ -99,9 +103,42 @@ impl<'a> Port<'a> {
                 .map(|(_, rule)| *rule)
                 .collect(),
             surplus: seen.rules.iter().filter(|id| !wanted.contains_key(id)).collect(),
+            holds: Vec::new(),
             vlans,
             owned_vlans,
-        })
+        };
+        if port.needs_list() && port.usable().and_then(Reported::schedule).is_none() {
+            let leaving =
+                wanted.iter().filter(|&(id, rule)| rule.side == Side::Egress && seen.rules.contains(id));
+            port.holds.extend(leaving.filter_map(|(_, &rule)| match rule.matching {
+                Match::Stream(vid, address) => Some(Rule {
+                    matching: Match::Held(vid, address),
+                    actions: vec![Action::Drop],
+                    ..rule.clone()
+                }),
+                _ => None,
+            }));
+        }
+        Ok(port)
+    }
+
+    /// How long its streams must pause once its list runs again.
+    ///
+    /// A frame that came late waits downstream for the next window, whose own frame then waits for the
+    /// one after it. Only a gap in the stream lets such a queue run empty.
+    pub(super) fn pause(&self) -> Option<u64> {
+        self.schedule
+            .as_ref()
+            .filter(|_| !self.holds.is_empty())
+            .map(|schedule| 2 * schedule.cycle + DRAIN_NS)
+    }
+
+    pub(super) fn hold(&self, socket: &mut Socket, is_held: bool) -> Result<(), String> {
+        let request = |rule: &Rule| match is_held {
+            true => rule.request(self.seen.index, &|_| 0, false),
+            false => rule.id(&|_| 0).removal(self.seen.index),
+        };
+        self.send(socket, "to pause a stream", &self.holds.iter().map(request).collect::<Vec<_>>())
     }
 
     /// Our qdiscs, if they are whole and their timer runs.
@@ -207,36 +244,51 @@ impl<'a> Port<'a> {
         })
     }
 
-    fn request_time(&self) -> u64 {
-        REQUEST_NS
-            + ENTRY_NS
-                * self
-                    .schedule
-                    .iter()
-                    .chain(self.running())
-                    .map(|list| list.entries.len() as u64)
-                    .sum::<u64>()
+    /// The next time at which its list can be [sent](Self::send_list).
+    pub(super) fn moment(&self) -> u64 {
+        let now = network_time().0;
+        self.running().map_or(now, |running| running.next_long_gap(now + LEAD_NS))
     }
 
-    /// When to [send the list](Self::send_list).
-    pub(super) fn moment(&self, now: u64) -> u64 {
-        self.running().map_or(now, |running| running.next_gap(now, 8 * self.request_time()))
-    }
-
-    /// Returns the time at which the list starts.
+    /// Returns the time at which the list starts, or `None` if the moment was missed and `may_wait`.
     ///
     /// A request opens all of taprio's gates until its timer next fires. So it is sent at the start of
     /// a gap, after another that makes the timer fire at once: the running list again, from a moment on.
-    pub(super) fn send_list(&self, socket: &mut Socket, change: u64) -> Result<u64, String> {
-        let Some(schedule) = &self.schedule else { return Ok(0) };
-        let schedule = schedule.starting(change.max(network_time().0 + LEAD_NS));
-        let mut requests = vec![self.taprio.request(&schedule, false)];
-        let shortest = 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1;
-        let nudge = self
-            .running()
-            .and_then(|running| running.restarted_at(network_time().0 + self.request_time(), shortest));
-        requests.splice(..0, nudge.map(|nudge| self.taprio.request(&nudge, false)));
-        socket.send(&requests).map(|_| schedule.base).map_err(|error| self.explain("the gate list", &error))
+    pub(super) fn send_list(
+        &self,
+        socket: &mut Socket,
+        moment: u64,
+        change: u64,
+        may_wait: bool,
+    ) -> Result<Option<u64>, String> {
+        let Some(schedule) = &self.schedule else { return Ok(Some(0)) };
+        let schedule = schedule.starting(change.max(moment + LEAD_NS));
+        let (list, failed) =
+            (self.taprio.request(&schedule, false), |error| self.explain("the gate list", &error));
+        let entries = self.running().map_or(0, |running| running.entries.len()) + schedule.entries.len();
+        let (delay, shortest) =
+            (REQUEST_NS + ENTRY_NS * entries as u64, 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
+        let nudge = self.running().and_then(|running| running.restarted_at(moment + delay, shortest));
+        let requests: Vec<_> =
+            nudge.iter().map(|nudge| self.taprio.request(nudge, false)).chain([list]).collect();
+        sleep_until(moment);
+        // Better to wait for the kernel's lock with a request that does no harm.
+        socket.send(&[kernel::no_change(self.seen.index)]).map_err(failed)?;
+        if may_wait && nudge.is_some() && network_time().0 > moment + delay / 2 {
+            return Ok(None);
+        }
+        let began = network_time().0;
+        socket.send(&requests).map_err(failed)?;
+        let (late, took) = (began.saturating_sub(moment), network_time().0.saturating_sub(began));
+        tracing::info!(
+            interface = self.name,
+            late,
+            took,
+            delay,
+            nudged = nudge.is_some(),
+            "sent a gate list"
+        );
+        Ok(Some(schedule.base))
     }
 
     pub(super) fn add(&self, socket: &mut Socket, stage: Stage, indices: Indices) -> Result<(), String> {

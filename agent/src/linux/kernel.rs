@@ -82,6 +82,10 @@ pub(super) fn membership(index: u32, vid: u16, untagged: Option<bool>) -> Reques
     )
 }
 
+pub(super) fn no_change(index: u32) -> Request {
+    Request::new(SET_LINK, 0, link_header(0, index), Attributes::default())
+}
+
 pub(super) fn enabling(index: u32) -> Request {
     Request::new(SET_LINK, 0, words(&[0, index, UP, UP]), Attributes::default())
 }

@@ -149,10 +149,10 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Puts the calling thread above all ordinary ones, and below the kernel's interrupt threads.
-fn run_in_real_time() {
+/// Puts the calling thread above all ordinary ones.
+fn run_in_real_time(priority: u8) {
     let (policy, priority) =
-        (ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo), 40.try_into());
+        (ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo), priority.try_into());
     let priority = priority.map_or(ThreadPriority::Min, ThreadPriority::Crossplatform);
     if let Err(error) =
         thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy)

@@ -3,7 +3,8 @@
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256};
@@ -14,6 +15,8 @@ use super::{Counters, LinuxPort, lock, run_in_real_time};
 
 /// How soon a thread notices that the relay is dropped.
 const PAUSE: Duration = Duration::from_millis(500);
+/// Below the kernel's interrupt threads.
+const PRIORITY: u8 = 40;
 const LONGEST_FRAME: usize = takt_model::limits::LINK_FRAME_BYTES as usize + 64;
 
 pub(super) fn tap_of(interface: &str) -> String {
@@ -30,6 +33,7 @@ struct Shared {
     /// By the name of the port's interface.
     taps: BTreeMap<String, Device>,
     frer: Mutex<Frer>,
+    is_stopped: AtomicBool,
 }
 
 impl Relay {
@@ -43,11 +47,11 @@ impl Relay {
         };
         let shared = Arc::new(Shared {
             taps: ports.iter().map(open).collect::<Result<_, String>>()?,
+            is_stopped: false.into(),
             frer: Mutex::new(Frer::new(counters)),
         });
-        for ingress in shared.taps.keys().cloned() {
-            let (thread, shared) =
-                (std::thread::Builder::new().name(tap_of(&ingress)), Arc::downgrade(&shared));
+        for ingress in ports.iter().map(|port| port.interface.clone()) {
+            let (thread, shared) = (std::thread::Builder::new().name(tap_of(&ingress)), shared.clone());
             thread
                 .spawn(move || serve(&shared, &ingress))
                 .map_err(|error| format!("cannot start the relay: {error}"))?;
@@ -60,10 +64,16 @@ impl Relay {
     }
 }
 
-fn serve(shared: &Weak<Shared>, ingress: &str) {
-    run_in_real_time();
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.0.is_stopped.store(true, Ordering::Relaxed);
+    }
+}
+
+fn serve(shared: &Shared, ingress: &str) {
+    run_in_real_time(PRIORITY);
     let mut frame = vec![0; LONGEST_FRAME];
-    while let Some(shared) = shared.upgrade() {
+    while !shared.is_stopped.load(Ordering::Relaxed) {
         match shared.taps[ingress].recv_timeout(&mut frame, PAUSE) {
             // A copy that cannot be written is lost, as on a link that is down.
             Ok(length) => {

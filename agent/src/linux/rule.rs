@@ -13,8 +13,8 @@ use super::taprio::{CLOCK_TAI, KIND, OPTIONS, tc_header};
 const NEW_FILTER: u16 = 44;
 const DELETE_FILTER: u16 = 45;
 /// An operator's filters with a lower preference run before ours.
-pub(super) const PREFERENCES: std::ops::RangeInclusive<u32> = 28_001..=28_007;
-const FENCE_PREFERENCE: u32 = 28_004;
+pub(super) const PREFERENCES: std::ops::RangeInclusive<u32> = 28_001..=28_008;
+const FENCE_PREFERENCE: u32 = 28_005;
 const ACTIONS: u16 = 3;
 const VLAN_ID: u16 = 23;
 const COOKIE: u16 = 6;
@@ -43,6 +43,8 @@ impl Side {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Match {
     Udp(UdpFlow),
+    /// A stream that is kept from a port for a while.
+    Held(u16, MacAddress),
     Stream(u16, MacAddress),
     /// What no stream's rule has taken. It also marks the port's membership as ours.
     Vlan(u16),
@@ -139,11 +141,12 @@ impl Rule {
         let (place, protocol, name) = match self.matching {
             Match::Udp(udp) if udp.source.is_ipv4() => (0, 0x0800, "ip"),
             Match::Udp(_) => (1, 0x86dd, "ipv6"),
-            Match::Stream(..) => (2, VLAN, "802.1Q"),
-            Match::Vlan(_) => (3, VLAN, "802.1Q"),
-            Match::Gptp => (4, 0x88f7, "0x88f7"),
-            Match::Lldp => (5, 0x88cc, "0x88cc"),
-            Match::Any => (6, 3, "all"),
+            Match::Held(..) => (2, VLAN, "802.1Q"),
+            Match::Stream(..) => (3, VLAN, "802.1Q"),
+            Match::Vlan(_) => (4, VLAN, "802.1Q"),
+            Match::Gptp => (5, 0x88f7, "0x88f7"),
+            Match::Lldp => (6, 0x88cc, "0x88cc"),
+            Match::Any => (7, 3, "all"),
         };
         (PREFERENCES.start() + place, protocol, name)
     }
@@ -183,7 +186,9 @@ impl Rule {
             Attributes::default().maybe(8, (self.matching != Match::Any).then(|| protocol.to_be_bytes()));
         let keys = match self.matching {
             Match::Udp(udp) => endpoint(endpoint(keys.bytes(9, [17]), udp.source, 0), udp.destination, 1),
-            Match::Stream(vid, address) => keys.bytes(VLAN_ID, vid.to_ne_bytes()).bytes(4, address.0),
+            Match::Held(vid, address) | Match::Stream(vid, address) => {
+                keys.bytes(VLAN_ID, vid.to_ne_bytes()).bytes(4, address.0)
+            }
             Match::Vlan(vid) => keys.bytes(VLAN_ID, vid.to_ne_bytes()),
             Match::Gptp | Match::Lldp | Match::Any => keys,
         };
@@ -204,7 +209,9 @@ impl Rule {
             Match::Udp(udp) => {
                 format!(" ip_proto udp{}{}", end("src", udp.source), end("dst", udp.destination))
             }
-            Match::Stream(vid, address) => format!(" vlan_id {vid} dst_mac {address}"),
+            Match::Held(vid, address) | Match::Stream(vid, address) => {
+                format!(" vlan_id {vid} dst_mac {address}")
+            }
             Match::Vlan(vid) => format!(" vlan_id {vid}"),
             Match::Gptp | Match::Lldp | Match::Any => String::new(),
         };
@@ -298,9 +305,10 @@ impl fmt::Display for Action {
                 most_octets(gate),
                 cycle_ns - open_ns
             ),
+            // Without a cell size, tc makes a table for small frames that the kernel refuses.
             Self::Police { longest, meter } => {
                 let rate = meter.map(|(meter, cost)| {
-                    format!("rate {}bit burst {} mpu {cost} ", meter.bits_per_second, meter.burst_bytes)
+                    format!("rate {}bit burst {}/8 mpu {cost} ", meter.bits_per_second, meter.burst_bytes)
                 });
                 write!(out, "police {}mtu {longest} conform-exceed drop/pipe", rate.unwrap_or_default())
             }

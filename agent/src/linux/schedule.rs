@@ -93,11 +93,16 @@ impl Schedule {
         timed.skip_while(move |(_, start, length)| start + length <= time).take(self.entries.len() + 1)
     }
 
-    /// The next start of a best-effort gap that lasts `length`, or else of the longest.
-    pub(super) fn next_gap(&self, time: u64, length: u64) -> u64 {
-        let gaps = self.upcoming(time).filter(|&(mask, start, _)| mask & 1 == 1 && start >= time);
-        gaps.min_by_key(|&(_, start, lasts)| (length.saturating_sub(lasts), start))
-            .map_or(time, |(_, start, _)| start)
+    /// The next start of a best-effort gap that is among the longest. Then no frame is likely to wait
+    /// for its window, and there is most room for a delay.
+    pub(super) fn next_long_gap(&self, time: u64) -> u64 {
+        let longest =
+            self.entries.iter().filter(|(mask, _)| mask & 1 == 1).map(|&(_, length)| u64::from(length)).max();
+        let is_long = |length: u64| longest.is_some_and(|longest| 4 * length >= 3 * longest);
+        let gap = self
+            .upcoming(time)
+            .find(|&(mask, start, length)| mask & 1 == 1 && start >= time && is_long(length));
+        gap.map_or(time, |(_, start, _)| start)
     }
 
     /// The same gates at the same times, from a base time of `time`. `None` if that would cut an
@@ -134,9 +139,8 @@ mod tests {
     }
 
     #[test]
-    fn the_first_gap_that_is_long_enough_is_chosen() {
-        assert_eq!([100, 101, 900].map(|length| sample().next_gap(5_000, length)), [5_030, 5_180, 5_180]);
-        assert_eq!(sample().next_gap(5_181, 200), 6_180);
+    fn a_short_gap_is_passed_over() {
+        assert_eq!([5_000, 5_180, 5_181].map(|time| sample().next_long_gap(time)), [5_180, 5_180, 6_180]);
     }
 
     #[test]

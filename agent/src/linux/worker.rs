@@ -11,6 +11,7 @@ use tokio::sync::oneshot;
 
 use super::device::{Port, Setting, sleep_until};
 use super::kernel::{self, Interfaces, Kernel};
+use super::netlink::Socket;
 use super::program::Program;
 use super::relay::{Relay, tap_of};
 use super::rule::Stage;
@@ -21,6 +22,10 @@ use crate::StartError;
 const CHECK_EVERY: Duration = Duration::from_millis(500);
 /// Tagging starts this long after the admit time, when the first bridge is sure to take the frames.
 const TAGGING_DELAY_NS: u64 = 10_000_000;
+/// Below the relay's, whose frames cannot wait.
+const LIST_PRIORITY: u8 = 30;
+/// After this many gaps in a row, a list is sent however late the thread is.
+const MOST_MISSES: u8 = 16;
 
 type Reply<T> = oneshot::Sender<Result<T, String>>;
 
@@ -216,25 +221,14 @@ impl Worker {
 
         for (_, port) in &mut ports {
             port.remove_surplus(socket)?;
+            port.hold(socket, true)?;
             port.scaffold(socket, false)?;
         }
-        let mut gated: Vec<_> = ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect();
-        let mut send_lists = || {
-            run_in_real_time();
-            let mut last_start = 0;
-            while let Some((moment, next)) =
-                gated.iter().map(|port| port.moment(network_time().0)).zip(0..).min()
-            {
-                sleep_until(moment);
-                last_start = gated.swap_remove(next).send_list(socket, at.change.0)?.max(last_start);
-            }
-            Ok::<_, String>(last_start)
-        };
-        let last_start = match ports.iter().any(|(_, port)| port.needs_list()) {
-            true => std::thread::scope(|scope| scope.spawn(&mut send_lists).join())
-                .map_err(|_| "cannot send the gate lists")??,
-            false => 0,
-        };
+        let last_start = send_lists(
+            ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect(),
+            socket,
+            at.change.0,
+        )?;
         // A list of the operator's may start in the far future, and nothing need wait for that.
         let admit = at.admit.0.max(last_start.min(network_time().0.max(at.change.0) + (1 << 31)));
         for (stage, time) in
@@ -246,6 +240,10 @@ impl Worker {
                 .filter(|_| stage == Stage::Transit)
                 .for_each(|relay| relay.configure(&program.relayed));
             ports.iter().try_for_each(|(_, port)| port.add(socket, stage, &indices))?;
+        }
+        if let Some(pause) = ports.iter().filter_map(|(_, port)| port.pause()).max() {
+            sleep_until(network_time().0 + pause);
+            ports.iter().try_for_each(|(_, port)| port.hold(socket, false))?;
         }
         Ok(clock? || !ports.is_empty())
     }
@@ -284,6 +282,25 @@ impl Worker {
         }
         Ok(tables)
     }
+}
+
+/// Sends each list at its port's next moment. Returns when the last one starts.
+fn send_lists(mut ports: Vec<&Port>, socket: &mut Socket, change: u64) -> Result<u64, String> {
+    if ports.is_empty() {
+        return Ok(0);
+    }
+    let send = move || {
+        run_in_real_time(LIST_PRIORITY);
+        let (mut last_start, mut misses) = (0, 0);
+        while let Some((moment, next)) = ports.iter().map(|port| port.moment()).zip(0..).min() {
+            match ports[next].send_list(socket, moment, change, misses < MOST_MISSES)? {
+                Some(start) => (last_start, misses, _) = (start.max(last_start), 0, ports.swap_remove(next)),
+                None => misses += 1,
+            }
+        }
+        Ok(last_start)
+    };
+    std::thread::scope(|scope| scope.spawn(send).join()).map_err(|_| "cannot send the gate lists")?
 }
 
 fn index_in(seen: &Interfaces, name: &str) -> u32 {

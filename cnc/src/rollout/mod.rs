@@ -100,7 +100,7 @@ impl Rollout {
                     .collect()
             })
         };
-        join_all(self.endpoints.iter().map(|endpoint| read(endpoint))).await.concat()
+        join_all(self.endpoints.iter().map(read)).await.concat()
     }
 
     /// Of the devices whose servers answer.

@@ -190,7 +190,7 @@ fn while_a_change_is_held_up_a_device_that_restarts_gets_the_last_good_plan() ->
     let good = rig.running();
     rig.strike(Fault::Refuses, 3);
     assert_eq!(rig.cnc.api().put("streams/probe", &everywhere(100))?.0, 201);
-    until("the refusal", || Ok(ensure!(rig.cnc.status("probe")?.state == RolloutState::Failed)))?;
+    until("the refusal", || check(rig.cnc.status("probe")?.state == RolloutState::Failed))?;
     assert_eq!(rig.cnc.status("flow7")?.state, RolloutState::Configured);
     assert_eq!(rig.cnc.device("SW1")?.message.as_deref(), Some("it waits for SW4"));
 
@@ -198,7 +198,7 @@ fn while_a_change_is_held_up_a_device_that_restarts_gets_the_last_good_plan() ->
     rig.power_off(0);
     rig.power_on(0)?;
     rig.cnc.start()?;
-    until("the last good plan", || Ok(ensure!(rig.running() == good)))?;
+    until("the last good plan", || check(rig.running() == good))?;
     rig.lift(Fault::Refuses, 3)?;
     assert_ne!(rig.wait_for_the_plan()?, good);
     Ok(())

@@ -67,7 +67,7 @@ fn a_failed_link_moves_only_the_streams_that_used_it() -> Result<()> {
     let redundant = rig.cnc.status("flow2")?;
     assert_eq!((rig.cnc.status(pinned)?.state, redundant.degraded), (RolloutState::Failed, true));
     assert!(redundant.devices.iter().all(|device| device.may_drop_at_change));
-    until("the switches", || Ok(ensure!(rig.cnc.read_back()? == rig.cnc.planned()?)))?;
+    until("the switches", || check(rig.cnc.read_back()? == rig.cnc.planned()?))?;
     assert!(
         rig.cnc.api().get::<Value>("topology")?["warnings"][0]
             .as_str()
@@ -77,7 +77,7 @@ fn a_failed_link_moves_only_the_streams_that_used_it() -> Result<()> {
 
     let healed = rig.set_links(&[port], true)?;
     assert_eq!((healed.stream("free"), rig.cnc.status("flow2")?.degraded), (after.stream("free"), false));
-    until("the pinned stream", || Ok(ensure!(rig.cnc.status(pinned)?.state == RolloutState::Configured)))
+    until("the pinned stream", || check(rig.cnc.status(pinned)?.state == RolloutState::Configured))
 }
 
 #[test]
@@ -89,5 +89,5 @@ fn a_dead_switch_does_not_hold_up_the_way_around_it() -> Result<()> {
     assert!(rig.cnc.status("free")?.devices.iter().all(|device| device.name != dead));
     rig.runtime.block_on(rig.agent.set_power(dead, true))?;
     rig.set_links(&ports, true)?;
-    until("the switches", || Ok(ensure!(rig.cnc.read_back()? == rig.cnc.planned()?)))
+    until("the switches", || check(rig.cnc.read_back()? == rig.cnc.planned()?))
 }

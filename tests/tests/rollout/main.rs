@@ -27,3 +27,7 @@ fn everywhere(frame_bytes: usize) -> Value {
 fn until(what: &str, mut holds: impl FnMut() -> Result<()>) -> Result<()> {
     eventually(what, || holds().map(Some))
 }
+
+fn check(holds: bool) -> Result<()> {
+    holds.then_some(()).context("it does not hold")
+}

@@ -32,7 +32,7 @@ impl Rig {
         netconfd.arg(format!("--ncxserver-sockname={}", cnc.file("socket").display()));
         netconfd.args(MODULES.split_whitespace().map(|module| format!("--module={module}")));
         let netconfd = Process::start(netconfd)?;
-        until("netconfd", || Ok(ensure!(cnc.file("socket").exists(), "{:?}", netconfd.lines())))?;
+        until("netconfd", || check(cnc.file("socket").exists()))?;
         let mut ssh = Process::daemon(script(&cnc, &["serve", host_key]))?;
         let port = ssh.announced("port")?;
         cnc.flags = vec![format!("--device=SW1=admin@127.0.0.1:{port}")];
@@ -105,7 +105,7 @@ fn it_is_configured_read_back_and_restored() -> Result<()> {
 
     let planned = rig.held()?;
     until("the lock", || rig.ncclient(&[&gate_table("<gate-enabled>false</gate-enabled>")]).map(drop))?;
-    until("the gates to be restored", || Ok(ensure!(rig.held()? == planned)))?;
+    until("the gates to be restored", || check(rig.held()? == planned))?;
     ring.streams.clear();
     rig.cnc.api().put("scenario", &ring)?;
     rig.assert_holds_the_plan()
@@ -123,9 +123,7 @@ fn the_planner_obeys_the_limit_that_it_reports() -> Result<()> {
     let unlimited: takt_model::Plan =
         serde_json::from_value(rig.cnc.api().put("scenario", &generic_ring())?.1)?;
     assert!(unlimited.ports.iter().any(|list| list.port.as_str() == "SW1:3" && list.entries.len() > 12));
-    until("the limit", || {
-        Ok(ensure!(rig.cnc.api().scenario()?.network.nodes[0].max_gate_entries == Some(12)))
-    })?;
+    until("the limit", || check(rig.cnc.api().scenario()?.network.nodes[0].max_gate_entries == Some(12)))?;
     rig.assert_holds_the_plan()?;
     assert!(
         rig.held()?.gate_lists.iter().all(|list| list.entries.len() <= 12) && !rig.held()?.streams.is_empty()

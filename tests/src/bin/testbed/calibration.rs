@@ -16,22 +16,23 @@ const TIME: Duration = Duration::from_millis(1_000);
 /// For the plan under which the real figures are measured.
 const FIRST_PROCESSING: Nanos = Nanos(600_000);
 const FIRST_SEND_DELAY: Nanos = Nanos(400_000);
+/// With more for each bridge, the cameras' streams do not fit.
+const MOST_ALLOWED: u64 = 2_000_000;
 /// In a Linux cooked capture: the offsets of the interface and the packet's type, and the type of one that leaves.
 const INTERFACE: usize = 4;
 const DIRECTION: usize = 10;
 const OUTGOING: u8 = 4;
 
-/// A short measurement does not see the worst case, so the scenario gets more.
-fn with_margin(longest: u64) -> Nanos {
-    Nanos((2 * longest + 100_000).next_multiple_of(10_000))
+/// A short measurement does not see the worst case, so the scenario gets twice as much and then some.
+fn with_margin(longest: u64, more: u64) -> Nanos {
+    Nanos((2 * longest + more).next_multiple_of(10_000).min(MOST_ALLOWED))
 }
 
 /// Leaves the ring running the scenario that it returns.
 pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic) -> Result<Scenario> {
     let first = timed(FIRST_PROCESSING, FIRST_SEND_DELAY)?;
     lab.start_cnc()?;
-    let plan = lab.put_scenario(&first)?;
-    traffic.follow(lab, &first.streams, &plan)?;
+    let plan = traffic.start_with(lab, &first)?;
     traffic.start_flood(lab)?;
     let mut send_delay = 0;
     for (name, tally) in traffic.measure_for(TIME)? {
@@ -49,11 +50,15 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic) -> Result<Scenario> {
         send_delay = delays.fold(send_delay.max(tally.handover), u64::max);
     }
 
-    lab.turn_gates_off(&first, &plan)?;
-    let processing = processing_times(lab)?;
     traffic.stop_flood();
+    lab.turn_gates_off(&first, &plan)?;
+    traffic.start_flood(lab)?;
+    let processing = processing_times(lab)?;
+    *traffic = Traffic::default();
     let (longest, median) = (processing[processing.len() - 1], processing[processing.len() / 2]);
-    let scenario = timed(with_margin(longest), with_margin(send_delay))?;
+    // The relay runs in user space, and has rare long waits.
+    let allowed = (with_margin(longest, 800_000), with_margin(send_delay, 150_000));
+    let scenario = timed(allowed.0, allowed.1)?;
     println!(
         "Bridges process a frame in {} (median) and at most {}, over {} frames. Frames start up to {} late.\n\
          The scenario has {} and {}.",
@@ -61,14 +66,13 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic) -> Result<Scenario> {
         Nanos(longest),
         processing.len(),
         Nanos(send_delay),
-        with_margin(longest),
-        with_margin(send_delay),
+        allowed.0,
+        allowed.1,
     );
     lab.start_cnc()?;
-    let plan = lab.put_scenario(&scenario)?;
-    traffic.follow(lab, &scenario.streams, &plan)?;
-    // Frames that were sent at their old offsets must drain.
-    traffic.measure_for(Duration::ZERO)?;
+    // Otherwise the streams would keep the first plan's roomy windows.
+    lab.put_scenario(&Scenario::new(scenario.network.clone(), Vec::new()))?;
+    traffic.start_with(lab, &scenario)?;
     Ok(scenario)
 }
 

@@ -6,7 +6,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use takt_model::{Network, PortName};
-use takt_tests::Process;
+use takt_tests::{Host, Process};
 use takt_yang::{Configuration, ReadBack, Tables};
 
 use crate::equivalence;
@@ -17,8 +17,11 @@ use crate::ring::UNMANAGED;
 pub(crate) fn run(lab: &mut Lab, report: &mut Report) {
     report.check("Topology by LLDP", topology(lab));
     report.check("Edits by hand", hand_edits(lab));
+    let tables = planned_tables(lab);
+    // The rest needs no ring, whose daemons would keep the guest busy.
+    lab.stop_all();
     report.check("802.1AS", clocks(lab));
-    report.check("Dry run", planned_tables(lab).and_then(|tables| equivalence::check(lab, &tables)));
+    report.check("Dry run", tables.and_then(|tables| equivalence::check(lab, &tables)));
 }
 
 fn planned_tables(lab: &Lab) -> Result<BTreeMap<String, Tables>> {
@@ -34,7 +37,8 @@ fn wait_until_kernels_run_the_plan(lab: &Lab) -> Result<()> {
         let wrong = planned.iter().find(|&(name, tables)| {
             !read.iter().any(|device| device.name == *name && device.tables.as_ref() == Some(tables))
         });
-        ensure!(wrong.is_none(), "{:?} differs", wrong.map(|(name, _)| name));
+        let held = |name: &String| read.iter().find(|device| device.name == *name);
+        ensure!(wrong.is_none(), "planned {wrong:?}, but read {:?}", wrong.and_then(|(name, _)| held(name)));
         Ok(())
     })
 }
@@ -88,7 +92,7 @@ fn hand_edits(lab: &mut Lab) -> Result<String> {
     let before = lab.host("SW2").sh(show)?;
     let vid = planned_tables(lab)?["SW2"].vlans[0].vid;
     lab.host("SW2").sh(&format!(
-        "tc qdisc del dev p1 root; tc filter del dev p3 ingress pref 28003; ip link del frer-p3; bridge vlan del dev p2 vid {vid}"
+        "tc qdisc del dev p1 root; tc filter del dev p3 ingress pref 28004; ip link del frer-p3; bridge vlan del dev p2 vid {vid}"
     ))?;
     wait_until_kernels_run_the_plan(lab)?;
     lab.start_agent("SW2")?;
@@ -98,17 +102,23 @@ fn hand_edits(lab: &mut Lab) -> Result<String> {
     Ok("a deleted qdisc, rule, VLAN and relay device come back, as does a killed agent; an operator's own stay".to_owned())
 }
 
-/// With `free_running`, no clock is touched.
+/// With `free_running`, no clock is touched. The ring's wires would stamp each frame twice, so the two
+/// bridges' doubles get a plain link.
 fn clocks(lab: &Lab) -> Result<String> {
-    let start = |node: &str| {
+    let (first, second) = (Host::apart()?, Host::apart()?);
+    first.ip(&format!("link add name p1 type veth peer name p1 netns {}", second.id()))?;
+    for host in [&first, &second] {
+        host.sh("ip link add name p2 up type veth peer name p3; ip link set p3 up; ip link set p1 up")?;
+    }
+    let start = |node: &str, host: &Host| {
         let mut command = Command::new("ptp4l");
         command
             .args(["-S", "-m", "-q", "--free_running", "1", "--uds_address"])
             .arg(lab.folder.join(format!("ptp-{node}")));
         command.arg("-f").arg(lab.folder.join(format!("ptp4l-{node}.conf")));
-        Process::start(lab.host(node).inside(&command))
+        Process::start(host.inside(&command))
     };
-    let (mut grandmaster, mut follower) = (start("SW1")?, start("SW2")?);
+    let (mut grandmaster, mut follower) = (start("SW1", &first)?, start("SW2", &second)?);
     follower.wait_for("to UNCALIBRATED")?;
     grandmaster.wait_for("assuming the grand master role")?;
     Ok("with the agents' files, ptp4l on SW2 follows SW1".to_owned())

@@ -45,7 +45,7 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: 
         .measure(|_| pair.insert((start("ZCU1", "writer")?, start("CCU", "reader")?)).1.wait_for_samples())?;
     let (mut writer, mut reader) = pair.context("no pair")?;
     let plan = lab.api.plan()?;
-    report.all_hold("While a Fast DDS pair is discovered", &judged(others, &plan), true);
+    report.all_survive("While a Fast DDS pair is discovered", &judged(others, &plan), true);
     let entry =
         plan.streams.iter().find(|entry| entry.name.contains(TOPIC)).context("the pair has no stream")?;
     let schedule = entry.schedule().context("the pair's stream is refused")?;
@@ -103,7 +103,7 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: 
             lab.wait_until_configured()
         })
     })?;
-    report.all_hold("While its stream is withdrawn", &judged(others, &plan), true);
+    report.all_survive("While its stream is withdrawn", &judged(others, &plan), true);
     traffic.start_flood(lab)
 }
 

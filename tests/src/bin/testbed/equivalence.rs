@@ -10,8 +10,9 @@ use crate::lab::{Lab, interface};
 
 /// Between them: tagging and policing at a bridge and at a station, FRER, and restoring.
 const NODES: [&str; 2] = ["SW4", "ZCU1"];
-/// Each is followed by a number that the kernel or the moment chooses.
-const ARBITRARY: [&str; 8] = ["handle", "index", "ref", "bind", "cookie", "base-time", "refcnt", "police"];
+/// Each is followed by a number that the kernel or the moment chooses, or that tc rounds in its own way.
+const ARBITRARY: [&str; 9] =
+    ["handle", "index", "ref", "bind", "cookie", "base-time", "refcnt", "police", "burst"];
 
 pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<String> {
     let mut commands = 0;

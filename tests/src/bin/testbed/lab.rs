@@ -5,10 +5,11 @@ use std::fmt::Write;
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use takt_model::{DeviceState, DeviceStatus, Network, Node, NodeKind, Plan, PortName, Scenario};
-use takt_tests::{Client, Host, Process, add_bridge, eventually, program};
+use takt_tests::{Client, Host, Process, add_bridge, program};
 use takt_yang::{AgentClient, ChangeTime, Configuration, PrivateKey};
 
 use crate::ring::{self, UNMANAGED};
@@ -18,6 +19,7 @@ pub(crate) const CNC: &str = "198.51.100.1:8080";
 const BLOCKED: [&str; 2] = ["SW3:2", "SW4:1"];
 /// Short, so that a flood drains soon.
 const QUEUE_FRAMES: u32 = 40;
+const PATIENCE: Duration = Duration::from_secs(20);
 
 pub(crate) struct Lab {
     pub api: Client,
@@ -222,6 +224,12 @@ impl Lab {
         Ok(std::io::Write::write_all(&mut log, (daemon.lines().join("\n") + "\n").as_bytes())?)
     }
 
+    pub(crate) fn stop_all(&mut self) {
+        for name in self.daemons.keys().cloned().collect::<Vec<_>>() {
+            let _ = self.stop(&name);
+        }
+    }
+
     pub(crate) fn put_scenario(&self, scenario: &Scenario) -> Result<Plan> {
         let (status, body) = self.api.put("scenario", scenario)?;
         ensure!(status == 200, "the CNC answered {status}: {body}");
@@ -271,17 +279,19 @@ impl Lab {
 /// Router solicitations would be the only IPv6 here.
 const NO_IPV6: &str = "[ ! -d /proc/sys/net/ipv6 ] || echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6";
 
-/// As [`eventually`], but it leaves the one processor to the ring between looks.
+/// Asks until `look` succeeds, and leaves the one processor to the ring in between.
 pub(crate) fn slowly<T>(what: &str, mut look: impl FnMut() -> Result<T>) -> Result<T> {
-    eventually(what, || {
-        look().map(Some).inspect_err(|_| std::thread::sleep(std::time::Duration::from_millis(200)))
-    })
+    let began = Instant::now();
+    loop {
+        match look() {
+            Err(_) if began.elapsed() < PATIENCE => std::thread::sleep(Duration::from_millis(200)),
+            outcome => return outcome.with_context(|| format!("gave up waiting for {what}")),
+        }
+    }
 }
 
 impl Drop for Lab {
     fn drop(&mut self) {
-        for name in self.daemons.keys().cloned().collect::<Vec<_>>() {
-            let _ = self.stop(&name);
-        }
+        self.stop_all();
     }
 }

@@ -79,7 +79,9 @@ fn flood(
 
 fn gates_off(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: &mut Report) -> Result<()> {
     let (scenario, plan) = (lab.api.scenario()?, lab.api.plan()?);
+    traffic.stop_flood();
     lab.turn_gates_off(&scenario, &plan)?;
+    traffic.start_flood(lab)?;
     let streams = judged(traffic.measure_for(time)?, &plan);
     let broken = streams.iter().filter(|stream| stream.late() > 0).count();
     report.note(
@@ -89,9 +91,10 @@ fn gates_off(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: &mut 
     );
     report.ungated = streams;
 
+    traffic.stop_flood();
     lab.start_cnc()?;
     lab.wait_until_configured()?;
-    traffic.measure_for(Duration::ZERO)?;
+    traffic.start_flood(lab)?;
     report.all_hold("Restored by a restarted CNC", &judged(traffic.measure_for(time)?, &plan), true);
     Ok(())
 }
@@ -112,7 +115,7 @@ fn add_stream(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Rep
     capture.stop()?;
     let after = lab.api.plan()?;
     let changed = before.ports.iter().filter(|list| !after.ports.contains(list)).count();
-    report.all_hold(
+    report.all_survive(
         &format!("A stream added, changing {changed} running gate lists"),
         &judged(tallies, &after),
         changed > 0,
@@ -165,7 +168,7 @@ fn cut_link(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Repor
     let degraded = redundant
         .map(|stream| Ok(usize::from(status(lab, &stream.name)?.degraded)))
         .sum::<Result<usize>>()?;
-    report.all_hold(&format!("Link {CUT} cut, under {degraded} redundant streams"), &spared, degraded > 0);
+    report.all_survive(&format!("Link {CUT} cut, under {degraded} redundant streams"), &spared, degraded > 0);
 
     let after = lab.api.plan()?;
     let mut moved = judged(traffic.measure_for(time)?, &after);
@@ -185,7 +188,7 @@ fn cut_link(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Repor
     report.note("Pinned to the cut link", format!("{}: {states:?}", pinned.join(", ")), have_failed);
 
     let mut running = judged(traffic.measure(|traffic| set_link(traffic, true))?, &after);
-    report.all_hold("While the link comes back", &running, true);
+    report.all_survive("While the link comes back", &running, true);
     running = judged(traffic.measure_for(time)?, &lab.api.plan()?);
     report.all_hold("With the pinned stream back", &running, running.len() == streams.len());
     Ok(())

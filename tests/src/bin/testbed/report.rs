@@ -41,10 +41,12 @@ impl Measured {
         self.range().map_or(0, |(least, most)| most - least)
     }
 
-    fn holds(&self) -> bool {
-        self.tally.sent > 0
-            && self.late() + self.lost() + self.tally.duplicates == 0
-            && self.jitter() <= self.bound.jitter_ns.0
+    fn is_whole_and_in_time(&self) -> bool {
+        self.tally.sent > 0 && self.late() + self.lost() + self.tally.duplicates == 0
+    }
+
+    fn is_steady(&self) -> bool {
+        self.jitter() <= self.bound.jitter_ns.0
     }
 }
 
@@ -68,6 +70,11 @@ impl Report {
 
     /// `is_as_meant` says that the phase did what it set out to.
     pub(crate) fn all_hold(&mut self, what: &str, streams: &[Measured], is_as_meant: bool) {
+        self.all_survive(what, streams, is_as_meant && streams.iter().all(Measured::is_steady));
+    }
+
+    /// For a phase in which gate lists change. taprio may then let a frame out early, which is only reported.
+    pub(crate) fn all_survive(&mut self, what: &str, streams: &[Measured], is_as_meant: bool) {
         let sum = |count: fn(&Measured) -> usize| streams.iter().map(count).sum::<usize>();
         let (sent, duplicates) = (sum(|stream| stream.tally.sent), sum(|stream| stream.tally.duplicates));
         let finding = format!(
@@ -75,8 +82,13 @@ impl Report {
             sum(Measured::lost),
             sum(Measured::late)
         );
-        let do_hold = !streams.is_empty() && streams.iter().all(Measured::holds);
-        self.note(what, finding, do_hold && is_as_meant);
+        let finding = match sum(|stream| usize::from(!stream.is_steady())) {
+            0 => finding,
+            unsteady => format!("{finding}; {unsteady} of the streams beyond their jitter"),
+        };
+        let do_hold =
+            !streams.is_empty() && streams.iter().all(Measured::is_whole_and_in_time) && is_as_meant;
+        self.note(what, finding, do_hold);
         if !do_hold {
             println!("{}", table(streams, &[]));
         }

@@ -8,11 +8,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use takt_model::{Plan, Stream};
+use takt_model::{Plan, Scenario, Stream};
 use takt_yang::network_time;
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
-use crate::lab::Lab;
+use crate::lab::{Lab, slowly};
 use crate::ring;
 
 /// Starts each payload, so that a capture can find it behind any tags.
@@ -103,6 +103,12 @@ pub(crate) struct Traffic {
 }
 
 impl Traffic {
+    /// Has the CNC admit the scenario, and then starts its talkers.
+    pub(crate) fn start_with(&mut self, lab: &Lab, scenario: &Scenario) -> Result<Plan> {
+        let plan = lab.put_scenario(scenario)?;
+        self.follow(lab, &scenario.streams, &plan).map(|()| plan)
+    }
+
     /// Starts the streams that do not run yet, and gives each admitted one its offset.
     pub(crate) fn follow(&mut self, lab: &Lab, streams: &[Stream], plan: &Plan) -> Result<()> {
         for (stream, schedule) in
@@ -127,8 +133,13 @@ impl Traffic {
         let (heard, mut payload) =
             (talk.clone(), [&MARK[..], &udp.destination.port().to_be_bytes()].concat());
         payload.resize((stream.frame_bytes as usize).saturating_sub(HEADERS).max(18), 0);
+        let mut last_offset = offset;
         self.running.spawn(Some(80), move || {
-            let (step, offset) = (period / (1 + talk.excess.load(Relaxed)), talk.offset.load(Relaxed));
+            // The first release at a new offset must be a period or more after the last at the old one.
+            if std::mem::replace(&mut last_offset, talk.offset.load(Relaxed)) != last_offset {
+                std::thread::sleep(Duration::from_nanos(2 * period));
+            }
+            let (step, offset) = (period / (1 + talk.excess.load(Relaxed)), last_offset);
             let release = (now() - offset + 1).next_multiple_of(step) + offset;
             payload[10..18].copy_from_slice(&release.to_be_bytes());
             talk.record(|frames| frames.insert(release, (0, Vec::new())));
@@ -217,5 +228,6 @@ impl Traffic {
 }
 
 fn open(lab: &Lab, station: &str, address: SocketAddr) -> Result<UdpSocket> {
-    lab.host(station).within(|| Ok(UdpSocket::bind(address)?))
+    // An earlier listener's thread may hold the port for a moment.
+    slowly("a free port", || lab.host(station).within(|| Ok(UdpSocket::bind(address)?)))
 }

@@ -286,8 +286,8 @@
             <denominator>10000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007815</seconds>
-            <nanoseconds>633221541</nanoseconds>
+            <seconds>1798010226</seconds>
+            <nanoseconds>326121541</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>
@@ -343,8 +343,8 @@
             <denominator>10000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007815</seconds>
-            <nanoseconds>633221541</nanoseconds>
+            <seconds>1798010226</seconds>
+            <nanoseconds>326121541</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>
@@ -1051,8 +1051,8 @@
             <denominator>1000</denominator>
           </admin-cycle-time>
           <admin-base-time>
-            <seconds>1798007819</seconds>
-            <nanoseconds>442037655</nanoseconds>
+            <seconds>1798010230</seconds>
+            <nanoseconds>311037655</nanoseconds>
           </admin-base-time>
           <config-change>true</config-change>
           <supported-list-max>1500000</supported-list-max>

@@ -18,10 +18,9 @@ INTERFACES = "urn:ietf:params:xml:ns:yang:ietf-interfaces"
 LIBRARY = "urn:ietf:params:xml:ns:yang:ietf-yang-library"
 TAKT = "urn:takt:yang:takt-agent"
 GATES = ".//{*}interface[{*}name='SW1:3']//{*}gate-control-entry[{*}index='0']/{*}gate-states-value"
-Session = manager.Manager
 
 
-def connect(base: str = "1.1") -> Session:
+def connect(base: str = "1.1") -> manager.Manager:
     port, key_file = sys.argv[1:]
     # The handler for Alcatel-Lucent offers only NETCONF 1.0, and so the older framing.
     session = manager.connect(
@@ -60,19 +59,19 @@ def found(xml: str, path: str) -> list[str | None]:
     return [leaf.text for leaf in ElementTree.fromstring(xml).findall(path)]
 
 
-def stored(session: Session, source: str) -> int:
+def stored(session: manager.Manager, source: str) -> int:
     wanted = f'<interfaces xmlns="{INTERFACES}"><interface><name>SW1:3</name></interface></interfaces>'
     xml = session.get_config(source, filter=("subtree", wanted)).xml
     assert found(xml, ".//{*}interface/{*}name") == ["SW1:3"], xml
     return int(found(xml, GATES)[0] or "")
 
 
-def on_switch(session: Session) -> int:
+def on_switch(session: manager.Manager) -> int:
     xml = session.get(filter=("subtree", f'<device-tables xmlns="{TAKT}"/>')).xml
     return int(found(xml, GATES)[0] or "")
 
 
-def running_nodes(session: Session) -> str:
+def running_nodes(session: manager.Manager) -> str:
     reply: str = session.get_config("running").xml
     return reply.partition("<data>")[2].rpartition("</data>")[0]
 
@@ -96,7 +95,7 @@ def eventually(holds: Callable[[], bool]) -> None:
     raise AssertionError("gave up waiting")
 
 
-def edits(session: Session) -> None:
+def edits(session: manager.Manager) -> None:
     session.edit_config(target="running", config=gates(1))
     with refused("invalid-value", "[if:name='SW1:3']"):
         session.edit_config(target="running", config=gates(256))
@@ -122,7 +121,7 @@ def edits(session: Session) -> None:
     assert "description" not in running_nodes(session)
 
 
-def candidate(session: Session) -> None:
+def candidate(session: manager.Manager) -> None:
     session.edit_config(target="candidate", config=gates(256), test_option="set")
     with refused("invalid-value", "gate-states-value"):
         session.validate("candidate")
@@ -142,7 +141,7 @@ def candidate(session: Session) -> None:
         session.delete_config("running")
 
 
-def locks(session: Session) -> None:
+def locks(session: manager.Manager) -> None:
     other = connect()
     for store in ("running", "candidate"):
         with session.locked(store):
@@ -162,8 +161,8 @@ def locks(session: Session) -> None:
         assert stored(session, "candidate") == 3
 
 
-def confirmed_commits(session: Session) -> None:
-    def try_out(owner: Session, value: int, timeout: str = "600", persist: str | None = None) -> None:
+def confirmed_commits(session: manager.Manager) -> None:
+    def try_out(owner: manager.Manager, value: int, timeout: str = "600", persist: str | None = None) -> None:
         owner.edit_config(target="candidate", config=gates(value))
         owner.commit(confirmed=True, timeout=timeout, persist=persist)
 
@@ -189,7 +188,7 @@ def confirmed_commits(session: Session) -> None:
     assert (stored(session, "running"), on_switch(session)) == (32, 32)
 
 
-def library(session: Session) -> None:
+def library(session: manager.Manager) -> None:
     announced = next(uri for uri in session.server_capabilities if ":yang-library:" in uri)
     for node, identifier in (("yang-library", "content-id"), ("modules-state", "module-set-id")):
         xml = session.get(filter=("subtree", f'<{node} xmlns="{LIBRARY}"/>')).xml

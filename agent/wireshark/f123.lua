@@ -208,7 +208,8 @@ function f123.dissector(buffer, packet, tree)
     end
     local head = setmetatable({ bytes = buffer(), at = 0, tree = own }, Reader)
     local operation, kind, status = head:take("version", "operation"), head:take("type"), head:take("status")
-    local device, index, count, length = head:take("device"), head:take("index"), head:take("count"), head:take("length")
+    local device, index = head:take("device"), head:take("index")
+    local count, length = head:take("count"), head:take("length")
     head:take("boot", "sequence", "challenge")
     packet.cols.info = string.format("Device %d: %s %s, %d of %d, %s", device, operations[operation] or "?",
         types[kind] or "?", index + 1, count, statuses[status] or "?")

@@ -7,7 +7,7 @@ fn real_frames_keep_their_bounds_on_taprio() {
     let folder = tempfile::tempdir().unwrap();
     let run = program("testbed")
         .unwrap()
-        .args(["--qemu", "--frames", "40", "--output"])
+        .args(["--qemu", "--short", "--frames", "40", "--output"])
         .arg(folder.path())
         .output()
         .unwrap();

@@ -32,6 +32,9 @@ pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputE
         lines.extend(taps.map(|name| format!("ip tuntap add dev {name} mode tap")));
     }
     for (name, duties) in &program.interfaces {
+        // It comes first, since adding it stops taprio's timer.
+        let has_work = duties.list.is_some() || !duties.rules.is_empty();
+        lines.extend(has_work.then(|| format!("tc qdisc replace dev {name} clsact")));
         if let Some(list) = &duties.list {
             let classes = Classes(MOST_CLASSES);
             let schedule = Schedule::new(list, classes, None)
@@ -45,7 +48,6 @@ pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputE
             };
             lines.extend(qdisc.commands(name, &schedule));
         }
-        lines.extend((!duties.rules.is_empty()).then(|| format!("tc qdisc replace dev {name} clsact")));
         lines.extend(duties.rules.iter().map(|rule| rule.command(name, options.offload)));
         let vlans =
             duties.vlans.iter().map(|(vid, &untagged)| (vid, if untagged { " untagged" } else { "" }));

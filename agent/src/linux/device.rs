@@ -13,9 +13,9 @@ use super::rule::{Action, Indices, Match, Rule, RuleId, Side, Stage};
 use super::schedule::{Classes, MOST_CLASSES, Schedule};
 use super::taprio::{self, Reported, Taprio};
 
-/// What the kernel may need to take two lists, and more for each entry.
-const REQUEST_NS: u64 = 300_000;
-const ENTRY_NS: u64 = 2_000;
+/// What the kernel is taken to need for one list.
+const LEAST_REQUEST_NS: u64 = 50_000;
+pub(super) const MOST_REQUEST_NS: u64 = 500_000;
 /// For building a request, and again for the kernel to read it.
 const LEAD_NS: u64 = 4_000_000;
 /// The longest that a frame is taken to have waited among best effort.
@@ -147,7 +147,9 @@ impl<'a> Port<'a> {
             let is_current =
                 !self.seen.has_carrier || running.handle == taprio::handle_for(self.seen.carrier_changes);
             let is_paced = running.is_offloaded || self.seen.shapers == usize::from(running.classes.0);
-            taprio::is_ours(running.handle)
+            // Adding or removing clsact stops the timer too.
+            self.seen.hooks.is_some()
+                && taprio::is_ours(running.handle)
                 && is_current
                 && is_paced
                 && running.is_whole
@@ -192,12 +194,13 @@ impl<'a> Port<'a> {
 
     /// Makes the qdiscs that the duties need. They let everything pass, as before.
     pub(super) fn scaffold(&mut self, socket: &mut Socket, is_rehearsal: bool) -> Result<(), String> {
-        if self.seen.hooks.is_none() && !self.missing.is_empty() {
-            self.send(socket, "clsact", &[kernel::new_hooks(self.seen.index)])?;
-        }
         // Hardware takes a list at once, and a list that runs must run on until the commit.
         let would_disturb =
             self.offload || self.seen.taprio.as_ref().is_some_and(|running| running.schedule().is_some());
+        let needs_hooks = self.seen.hooks.is_none() && (self.schedule.is_some() || !self.missing.is_empty());
+        if needs_hooks && !(is_rehearsal && would_disturb) {
+            self.send(socket, "clsact", &[kernel::new_hooks(self.seen.index)])?;
+        }
         let Some(schedule) =
             self.schedule.as_ref().filter(|_| self.usable().is_none() && !(is_rehearsal && would_disturb))
         else {
@@ -254,40 +257,32 @@ impl<'a> Port<'a> {
     ///
     /// A request opens all of taprio's gates until its timer next fires. So it is sent at the start of
     /// a gap, after another that makes the timer fire at once: the running list again, from a moment on.
+    /// That moment must come after both are in, so it depends on `request_time`, which is measured anew.
     pub(super) fn send_list(
         &self,
         socket: &mut Socket,
-        moment: u64,
-        change: u64,
+        (moment, change): (u64, u64),
+        request_time: &mut u64,
         may_wait: bool,
     ) -> Result<Option<u64>, String> {
         let Some(schedule) = &self.schedule else { return Ok(Some(0)) };
         let schedule = schedule.starting(change.max(moment + LEAD_NS));
         let (list, failed) =
             (self.taprio.request(&schedule, false), |error| self.explain("the gate list", &error));
-        let entries = self.running().map_or(0, |running| running.entries.len()) + schedule.entries.len();
-        let (delay, shortest) =
-            (REQUEST_NS + ENTRY_NS * entries as u64, 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
+        let (delay, shortest) = (3 * *request_time, 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
         let nudge = self.running().and_then(|running| running.restarted_at(moment + delay, shortest));
         let requests: Vec<_> =
             nudge.iter().map(|nudge| self.taprio.request(nudge, false)).chain([list]).collect();
         sleep_until(moment);
         // Better to wait for the kernel's lock with a request that does no harm.
         socket.send(&[kernel::no_change(self.seen.index)]).map_err(failed)?;
-        if may_wait && nudge.is_some() && network_time().0 > moment + delay / 2 {
+        let began = network_time().0;
+        if may_wait && nudge.is_some() && began > moment + delay / 8 {
             return Ok(None);
         }
-        let began = network_time().0;
         socket.send(&requests).map_err(failed)?;
-        let (late, took) = (began.saturating_sub(moment), network_time().0.saturating_sub(began));
-        tracing::info!(
-            interface = self.name,
-            late,
-            took,
-            delay,
-            nudged = nudge.is_some(),
-            "sent a gate list"
-        );
+        *request_time = (network_time().0.saturating_sub(began) / requests.len() as u64)
+            .clamp(LEAST_REQUEST_NS, MOST_REQUEST_NS);
         Ok(Some(schedule.base))
     }
 

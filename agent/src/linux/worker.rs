@@ -9,7 +9,7 @@ use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Pr
 use takt_yang::{ChangeTime, DeviceFacts, Tables, network_time};
 use tokio::sync::oneshot;
 
-use super::device::{Port, Setting, sleep_until};
+use super::device::{MOST_REQUEST_NS, Port, Setting, sleep_until};
 use super::kernel::{self, Interfaces, Kernel};
 use super::netlink::Socket;
 use super::program::Program;
@@ -47,6 +47,8 @@ pub(super) struct Worker {
     wanted: Option<Tables>,
     /// By interface. The kernel's own marks can be deleted by hand.
     owned_vlans: BTreeMap<String, BTreeSet<u16>>,
+    /// How long the kernel took for the last gate list.
+    request_time: u64,
 }
 
 impl Worker {
@@ -63,6 +65,7 @@ impl Worker {
             proposed: None,
             wanted: None,
             owned_vlans: BTreeMap::new(),
+            request_time: MOST_REQUEST_NS,
         };
         let seen = worker.observe().map_err(|cause| StartError::Kernel(std::io::Error::other(cause)))?;
         if let Some(port) = worker.options.ports.iter().find(|port| !seen.contains_key(&port.interface)) {
@@ -228,6 +231,7 @@ impl Worker {
             ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect(),
             socket,
             at.change.0,
+            &mut self.request_time,
         )?;
         // A list of the operator's may start in the far future, and nothing need wait for that.
         let admit = at.admit.0.max(last_start.min(network_time().0.max(at.change.0) + (1 << 31)));
@@ -285,7 +289,12 @@ impl Worker {
 }
 
 /// Sends each list at its port's next moment. Returns when the last one starts.
-fn send_lists(mut ports: Vec<&Port>, socket: &mut Socket, change: u64) -> Result<u64, String> {
+fn send_lists(
+    mut ports: Vec<&Port>,
+    socket: &mut Socket,
+    change: u64,
+    request_time: &mut u64,
+) -> Result<u64, String> {
     if ports.is_empty() {
         return Ok(0);
     }
@@ -293,7 +302,7 @@ fn send_lists(mut ports: Vec<&Port>, socket: &mut Socket, change: u64) -> Result
         run_in_real_time(LIST_PRIORITY);
         let (mut last_start, mut misses) = (0, 0);
         while let Some((moment, next)) = ports.iter().map(|port| port.moment()).zip(0..).min() {
-            match ports[next].send_list(socket, moment, change, misses < MOST_MISSES)? {
+            match ports[next].send_list(socket, (moment, change), request_time, misses < MOST_MISSES)? {
                 Some(start) => (last_start, misses, _) = (start.max(last_start), 0, ports.swap_remove(next)),
                 None => misses += 1,
             }

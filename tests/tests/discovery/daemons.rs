@@ -32,10 +32,8 @@ impl<'a> Daemons<'a> {
     }
 
     pub(crate) fn switch(&self, ids: &str) -> Result<Process> {
-        let command = self.command(
-            "takt-switch",
-            &format!("--interface to-agent --switch-keys switch-keys --device-id {ids}"),
-        )?;
+        let mut command = self.command("takt-switch", &format!("--interface to-agent --device-id {ids}"))?;
+        command.arg("--switch-keys").arg(self.folder.join("switch-keys"));
         Process::daemon(self.rack.inside(&command))
     }
 

@@ -48,7 +48,7 @@ def converse(connection: socket.socket, host_key: paramiko.PKey) -> None:
         command = ["/usr/sbin/netconf-subsystem", f"--ncxserver-sockname=830@{Path('socket').absolute()}"]
         environment = {"USER": "admin", "SSH_CONNECTION": "127.0.0.1 1 127.0.0.1 830"}
         with far:
-            subsystem = subprocess.Popen(command, stdin=far, stdout=far, env=environment)
+            subsystem = subprocess.Popen(command, stdin=far.fileno(), stdout=far.fileno(), env=environment)
 
         def answer() -> None:
             while data := near.recv(65536):

@@ -95,6 +95,7 @@ pub(crate) fn inner_command(arguments: &Arguments, program: &Path, output: &Path
         .into_iter()
         .chain(own)
         .chain(arguments.keep.then(|| "--keep".to_owned()))
+        .chain(arguments.short.then(|| "--short".to_owned()))
         .collect()
 }
 

@@ -33,6 +33,9 @@ struct Arguments {
     /// How many frames of the slowest stream to measure under the flood
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=100_000))]
     frames: u64,
+    /// Leaves out the phases that change the plan under running streams
+    #[arg(long)]
+    short: bool,
     /// Leaves the ring up with its streams, in place of the measurements
     #[arg(long)]
     keep: bool,
@@ -70,7 +73,7 @@ fn run(arguments: &Arguments) -> Result<bool> {
         return keep::serve(&listener, &lab, &mut traffic).map(|()| true);
     }
     let mut report = Report::default();
-    phases::run(&mut lab, &mut traffic, arguments.frames, &mut report)?;
+    phases::run(&mut lab, &mut traffic, arguments, &mut report)?;
     drop(traffic);
     checks::run(&mut lab, &mut report);
     report.finish(&arguments.output)

@@ -7,11 +7,11 @@ use anyhow::{Context, Result, ensure};
 use takt_model::{Plan, RolloutState, StreamAnswer, StreamStatus};
 
 use crate::capture::Capture;
-use crate::dds;
 use crate::lab::{Lab, slowly};
 use crate::report::{Measured, Report};
 use crate::ring::{self, FREE};
 use crate::traffic::{Tally, Traffic};
+use crate::{Arguments, dds};
 
 pub(crate) const RING_CAPTURE: &str = "ring.pcap";
 const CUT: &str = "SW1:1";
@@ -19,7 +19,13 @@ const CUT: &str = "SW1:1";
 const BABBLERS: [&str; 2] = ["flow2", "flow8"];
 const ADDED: &str = "added";
 
-pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, frames: u64, report: &mut Report) -> Result<()> {
+pub(crate) fn run(
+    lab: &mut Lab,
+    traffic: &mut Traffic,
+    arguments: &Arguments,
+    report: &mut Report,
+) -> Result<()> {
+    let frames = arguments.frames;
     let slowest =
         lab.api.scenario()?.streams.iter().map(|stream| stream.period_ns.0).max().context("no streams")?;
     let (long, short) =
@@ -27,8 +33,14 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, frames: u64, report: &mu
     traffic.start_flood(lab)?;
     flood(lab, traffic, (long, frames), report)?;
     gates_off(lab, traffic, short, report)?;
-    add_stream(lab, traffic, short, report)?;
+    let capture = Capture::start(lab, "SW1", "p2", lab.output.join(RING_CAPTURE))?;
+    std::thread::sleep(short);
+    capture.stop()?;
     babble(lab, traffic, short, report)?;
+    if arguments.short {
+        return Ok(());
+    }
+    add_stream(lab, traffic, short, report)?;
     dds::run(lab, traffic, short, report)?;
     cut_link(lab, traffic, short, report)
 }
@@ -102,8 +114,7 @@ fn gates_off(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: &mut 
 fn add_stream(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Report) -> Result<()> {
     let mut stream = ring::further_stream(&lab.network, ADDED, ("ZCU2", "CCU"), 20_101)?;
     stream.redundancy = 2;
-    let (before, capture) =
-        (lab.api.plan()?, Capture::start(lab, "SW1", "p2", lab.output.join(RING_CAPTURE))?);
+    let before = lab.api.plan()?;
     let tallies = traffic.measure(|traffic| {
         let (code, answer) = lab.api.put(&format!("streams/{ADDED}"), &stream)?;
         ensure!(code == 201, "the CNC answered {code}: {answer}");
@@ -112,7 +123,6 @@ fn add_stream(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Rep
         std::thread::sleep(time);
         Ok(())
     })?;
-    capture.stop()?;
     let after = lab.api.plan()?;
     let changed = before.ports.iter().filter(|list| !after.ports.contains(list)).count();
     report.all_survive(

@@ -142,7 +142,8 @@ impl Socket {
             self.sequence = self.sequence.wrapping_add(1);
             out.extend(((HEADER + body.len()) as u32).to_ne_bytes());
             out.extend([*kind, flags | REQUEST_AND_ACK].into_iter().flat_map(u16::to_ne_bytes));
-            out.extend(words(&[self.sequence, 0]).iter().chain(body));
+            out.extend(words(&[self.sequence, 0]));
+            out.extend_from_slice(body);
         }
         sendto(&self.descriptor, &out, SendFlags::empty(), &SocketAddrNetlink::new(0, 0))?;
         let (mut bodies, mut outcome, mut open) = (Vec::new(), Ok(()), requests.len());

@@ -27,6 +27,7 @@ impl Rig {
         netconfd
             .env("PATH", system_path())
             .env("HOME", cnc.file(""))
+            .current_dir(cnc.file(""))
             .args(["--no-startup", "--superuser=admin"]);
         netconfd.arg(format!("--modpath={}:/usr/share/yuma/modules", modules.display()));
         netconfd.arg(format!("--ncxserver-sockname={}", cnc.file("socket").display()));

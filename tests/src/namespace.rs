@@ -154,7 +154,11 @@ impl Host {
 
     /// The same command, to run in this namespace.
     pub fn inside(&self, command: &Command) -> Command {
-        let mut entering = Command::new("nsenter");
+        // Given a name and a PATH, the library would fork, which stalls every thread of this process.
+        let found = std::env::split_paths(&system_path())
+            .map(|folder| folder.join("nsenter"))
+            .find(|file| file.is_file());
+        let mut entering = Command::new(found.unwrap_or_else(|| "nsenter".into()));
         entering
             .args(["--net", "--mount", "--wd", "--target", &self.0.id().to_string()])
             .arg(command.get_program())

@@ -141,6 +141,21 @@ impl<'a> Port<'a> {
         self.send(socket, "to pause a stream", &self.holds.iter().map(request).collect::<Vec<_>>())
     }
 
+    /// A new list makes taprio forget what it has sent in the gap. At full speed, best effort would then run
+    /// up to a frame into the next window.
+    pub(super) fn throttle(&self, socket: &mut Socket, is_throttled: bool) -> Result<(), String> {
+        let is_due = self.needs_list() && self.running().is_some() || self.is_left_throttled();
+        self.send(
+            socket,
+            "to pace best effort",
+            &Vec::from_iter(is_due.then(|| self.taprio.throttle(is_throttled))),
+        )
+    }
+
+    fn is_left_throttled(&self) -> bool {
+        self.seen.is_throttled && self.schedule.is_some() && self.usable().is_some()
+    }
+
     /// Our qdiscs, if they are whole and their timer runs.
     fn usable(&self) -> Option<&Reported> {
         self.seen.taprio.as_ref().filter(|running| {
@@ -170,6 +185,7 @@ impl<'a> Port<'a> {
     pub(super) fn is_right(&self) -> bool {
         !self.needs_list()
             && !self.has_surplus_list()
+            && !self.is_left_throttled()
             && self.missing.is_empty()
             && self.surplus.is_empty()
             && self.vlans.is_empty()
@@ -269,7 +285,11 @@ impl<'a> Port<'a> {
         let schedule = schedule.starting(change.max(moment + LEAD_NS));
         let (list, failed) =
             (self.taprio.request(&schedule, false), |error| self.explain("the gate list", &error));
-        let (delay, shortest) = (3 * *request_time, 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
+        // Being too late leaves the gates open for the whole gap, so a long gap buys some safety.
+        let spare =
+            self.running().and_then(Schedule::longest_gap).map_or(0, |gap| gap / 6).min(2 * MOST_REQUEST_NS);
+        let (delay, shortest) =
+            (spare.max(3 * *request_time), 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
         let nudge = self.running().and_then(|running| running.restarted_at(moment + delay, shortest));
         let requests: Vec<_> =
             nudge.iter().map(|nudge| self.taprio.request(nudge, false)).chain([list]).collect();
@@ -281,8 +301,15 @@ impl<'a> Port<'a> {
             return Ok(None);
         }
         socket.send(&requests).map_err(failed)?;
-        *request_time = (network_time().0.saturating_sub(began) / requests.len() as u64)
-            .clamp(LEAST_REQUEST_NS, MOST_REQUEST_NS);
+        let ended = network_time().0;
+        *request_time =
+            (ended.saturating_sub(began) / requests.len() as u64).clamp(LEAST_REQUEST_NS, MOST_REQUEST_NS);
+        if nudge.is_some() && ended > moment + delay {
+            tracing::warn!(
+                interface = self.name,
+                "the kernel took a gate list late; frames may have left out of turn"
+            );
+        }
         Ok(Some(schedule.base))
     }
 

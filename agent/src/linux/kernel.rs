@@ -52,6 +52,7 @@ pub(super) struct Interface {
     pub vlans: Option<BTreeMap<u16, bool>>,
     pub taprio: Option<Reported>,
     pub shapers: usize,
+    pub is_throttled: bool,
     /// The kind of the qdisc that holds its filters.
     pub hooks: Option<String>,
     pub rules: BTreeSet<RuleId>,
@@ -157,7 +158,11 @@ impl Kernel {
             match (attributes.get(KIND).unwrap_or_default().text(), field(12)) {
                 (kind, ROOT) if kind == "taprio" => interface.taprio = Reported::read(field(8), attributes),
                 (kind, HOOKS) => interface.hooks = Some(kind),
-                (kind, _) => interface.shapers += usize::from(kind == "cbs"),
+                (kind, _) if kind == "cbs" => {
+                    interface.shapers += 1;
+                    interface.is_throttled |= super::taprio::is_throttled(attributes);
+                }
+                _ => {}
             }
         }
         for (_, interface) in found.values_mut() {

@@ -27,7 +27,10 @@ pub(super) fn tap_of(interface: &str) -> String {
 }
 
 /// The TAP devices go when it is dropped, or when the process ends.
-pub(super) struct Relay(Arc<Shared>);
+pub(super) struct Relay {
+    shared: Arc<Shared>,
+    streams: Vec<Relayed>,
+}
 
 struct Shared {
     /// By the name of the port's interface.
@@ -56,17 +59,27 @@ impl Relay {
                 .spawn(move || serve(&shared, &ingress))
                 .map_err(|error| format!("cannot start the relay: {error}"))?;
         }
-        Ok(Self(shared))
+        Ok(Self { shared, streams: Vec::new() })
     }
 
-    pub(super) fn configure(&self, streams: &[Relayed]) {
-        lock(&self.0.frer).configure(streams);
+    pub(super) fn configure(&mut self, streams: &[Relayed]) -> Result<(), String> {
+        if self.streams != streams {
+            // A thread of lower priority could be put aside with the lock, and frames would wait for it.
+            let configure = || {
+                run_in_real_time(PRIORITY);
+                lock(&self.shared.frer).configure(streams);
+            };
+            std::thread::scope(|scope| scope.spawn(configure).join())
+                .map_err(|_| "cannot configure the relay")?;
+            self.streams = streams.to_vec();
+        }
+        Ok(())
     }
 }
 
 impl Drop for Relay {
     fn drop(&mut self) {
-        self.0.is_stopped.store(true, Ordering::Relaxed);
+        self.shared.is_stopped.store(true, Ordering::Relaxed);
     }
 }
 

@@ -93,11 +93,14 @@ impl Schedule {
         timed.skip_while(move |(_, start, length)| start + length <= time).take(self.entries.len() + 1)
     }
 
+    pub(super) fn longest_gap(&self) -> Option<u64> {
+        self.entries.iter().filter(|(mask, _)| mask & 1 == 1).map(|&(_, length)| u64::from(length)).max()
+    }
+
     /// The next start of a best-effort gap that is among the longest. Then no frame is likely to wait
     /// for its window, and there is most room for a delay.
     pub(super) fn next_long_gap(&self, time: u64) -> u64 {
-        let longest =
-            self.entries.iter().filter(|(mask, _)| mask & 1 == 1).map(|&(_, length)| u64::from(length)).max();
+        let longest = self.longest_gap();
         let is_long = |length: u64| longest.is_some_and(|longest| 4 * length >= 3 * longest);
         let gap = self
             .upcoming(time)

@@ -1,7 +1,8 @@
 //! A port's queueing disciplines: taprio, and below it a shaper for each queue.
 //!
 //! Software taprio hands a driver all that a window holds at once. `cbs` with slopes that cost
-//! nothing spaces the frames by their time on the wire, so that the guard band holds.
+//! nothing spaces the frames by their time on the wire, so that the guard band holds. It lets two go
+//! together when a gate opens, and taprio's budget for the entry makes up for that.
 
 use super::netlink::{Attributes, CREATE, REPLACE, Received, Request, words};
 use super::schedule::{Classes, Schedule};
@@ -30,6 +31,8 @@ const SHORTEST_ON_WIRE: u32 = 84;
 const SIZES: u32 = 2048;
 const FIRST_HANDLE: u32 = 0x7000;
 const FIRST_SHAPER: u32 = 0x10;
+const SLOPE_KBPS: i32 = 100_000;
+const LEAST_CREDIT: i32 = -(1 << 30);
 const CONTROL_FIRST: u32 = 0x20;
 
 pub(super) fn tc_header(index: u32, handle: u32, parent: u32, info: u32) -> Vec<u8> {
@@ -115,25 +118,21 @@ impl Taprio {
 
     /// Adding one stops taprio's timer, so they come before the list.
     pub(super) fn children(&self) -> Vec<Request> {
-        let child = |handle: u32, parent, attributes| {
-            Request::new(
-                NEW_QDISC,
-                CREATE | REPLACE,
-                tc_header(self.index, handle << 16, parent, 0),
-                attributes,
-            )
-        };
-        let shapers = (0..u32::from(self.classes.0)).map(|queue| {
-            let slopes = Attributes::default().bytes(1, words(&[0, 0, 0, 1, 0]));
-            child(
-                FIRST_SHAPER + queue,
-                self.handle | (queue + 1),
-                Attributes::default().text(KIND, "cbs").nest(OPTIONS, slopes),
-            )
-        });
         let bands =
             Attributes::default().text(KIND, "prio").bytes(OPTIONS, [words(&[2]), bands().to_vec()].concat());
-        shapers.chain([child(CONTROL_FIRST, FIRST_SHAPER << 16 | 1, bands)]).collect()
+        let control = tc_header(self.index, CONTROL_FIRST << 16, FIRST_SHAPER << 16 | 1, 0);
+        let shapers = (0..u32::from(self.classes.0)).map(|queue| {
+            let header = tc_header(self.index, (FIRST_SHAPER + queue) << 16, self.handle | (queue + 1), 0);
+            Request::new(NEW_QDISC, CREATE | REPLACE, header, shaper(0))
+        });
+        shapers.chain([Request::new(NEW_QDISC, CREATE | REPLACE, control, bands)]).collect()
+    }
+
+    /// Has best effort pause after each frame for as long as that took, or no longer.
+    pub(super) fn throttle(&self, is_throttled: bool) -> Request {
+        // taprio does not name its children, so the kernel must find this one by its handle alone.
+        let header = tc_header(self.index, FIRST_SHAPER << 16, 0, 0);
+        Request::new(NEW_QDISC, 0, header, shaper(if is_throttled { -SLOPE_KBPS } else { 0 }))
     }
 
     pub(super) fn commands(&self, interface: &str, schedule: &Schedule) -> Vec<String> {
@@ -151,7 +150,7 @@ impl Taprio {
                 true => (String::new(), format!("flags {FULL_OFFLOAD:#x}")),
                 false => (
                     format!(
-                        "stab overhead {UNSEEN_BYTES} mpu {SHORTEST_ON_WIRE} mtu {} tsize {SIZES} ",
+                        "stab linklayer ethernet overhead {UNSEEN_BYTES} mpu {SHORTEST_ON_WIRE} mtu {} tsize {SIZES} ",
                         SIZES - 1
                     ),
                     "clockid CLOCK_TAI".into(),
@@ -167,7 +166,7 @@ impl Taprio {
         }
         let child = format!("tc qdisc replace dev {interface} parent");
         let shapers = (0..count).map(|queue| {
-            format!("{child} {major:x}:{} handle {:x}: cbs idleslope 1 sendslope 0 hicredit 0 locredit 0 offload 0", queue + 1, FIRST_SHAPER + queue)
+            format!("{child} {major:x}:{} handle {:x}: cbs idleslope {SLOPE_KBPS} sendslope 0 hicredit 0 locredit {LEAST_CREDIT} offload 0", queue + 1, FIRST_SHAPER + queue)
         });
         let control = format!(
             "{child} {FIRST_SHAPER:x}:1 handle {CONTROL_FIRST:x}: prio bands 2 priomap {}",
@@ -179,6 +178,20 @@ impl Taprio {
             .chain([control, taprio("change", "", schedule)])
             .collect()
     }
+}
+
+fn shaper(send_slope: i32) -> Attributes {
+    // `struct tc_cbs_qopt`.
+    let slopes = words(&[0, 0, LEAST_CREDIT, SLOPE_KBPS, send_slope].map(i32::cast_unsigned));
+    Attributes::default().text(KIND, "cbs").nest(OPTIONS, Attributes::default().bytes(1, slopes))
+}
+
+/// Of a `cbs` qdisc as the kernel reports it.
+pub(super) fn is_throttled(attributes: Received) -> bool {
+    attributes
+        .at(&[OPTIONS, 1])
+        .and_then(|slopes| slopes.after(16).u32())
+        .is_some_and(|send_slope| send_slope != 0)
 }
 
 fn bands() -> [u8; 16] {

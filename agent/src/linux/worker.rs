@@ -226,6 +226,7 @@ impl Worker {
             port.remove_surplus(socket)?;
             port.hold(socket, true)?;
             port.scaffold(socket, false)?;
+            port.throttle(socket, true)?;
         }
         let last_start = send_lists(
             ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect(),
@@ -240,11 +241,12 @@ impl Worker {
         {
             sleep_until(time);
             self.relay
-                .iter()
+                .iter_mut()
                 .filter(|_| stage == Stage::Transit)
-                .for_each(|relay| relay.configure(&program.relayed));
+                .try_for_each(|relay| relay.configure(&program.relayed))?;
             ports.iter().try_for_each(|(_, port)| port.add(socket, stage, &indices))?;
         }
+        ports.iter().try_for_each(|(_, port)| port.throttle(socket, false))?;
         if let Some(pause) = ports.iter().filter_map(|(_, port)| port.pause()).max() {
             sleep_until(network_time().0 + pause);
             ports.iter().try_for_each(|(_, port)| port.hold(socket, false))?;

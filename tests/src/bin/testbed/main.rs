@@ -31,7 +31,7 @@ struct Arguments {
     #[arg(long)]
     output: PathBuf,
     /// How many frames of the slowest stream to measure under the flood
-    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=100_000))]
+    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=10_000))]
     frames: u64,
     /// Leaves out the phases that change the plan under running streams
     #[arg(long)]
@@ -63,6 +63,8 @@ fn main() -> ExitCode {
 
 /// Returns whether everything held.
 fn run(arguments: &Arguments) -> Result<bool> {
+    // The kernel's lowest thread locks memory to make huge pages, and talkers would wait for it.
+    rustix::thread::disable_transparent_huge_pages(true)?;
     let listener = arguments.keep.then(|| std::net::TcpListener::bind(arguments.listen)).transpose()?;
     let mut lab = Lab::build(&ring::scenario()?.network, &arguments.output)?;
     let mut traffic = Traffic::default();

@@ -29,7 +29,7 @@ pub(crate) fn run(
     let slowest =
         lab.api.scenario()?.streams.iter().map(|stream| stream.period_ns.0).max().context("no streams")?;
     let (long, short) =
-        (Duration::from_nanos(slowest * (frames + 1)), Duration::from_nanos(slowest * (frames / 10).max(20)));
+        (Duration::from_nanos(slowest * (frames + 1)), Duration::from_nanos(slowest * (frames / 25).max(20)));
     traffic.start_flood(lab)?;
     flood(lab, traffic, (long, frames), report)?;
     gates_off(lab, traffic, short, report)?;

@@ -91,6 +91,8 @@ impl Report {
         self.note(what, finding, do_hold);
         if !do_hold {
             println!("{}", table(streams, &[]));
+            let latest = streams.iter().map(|stream| stream.tally.handover).max().unwrap_or(0);
+            println!("A talker handed a frame over up to {} after its release.", takt_model::Nanos(latest));
         }
     }
 

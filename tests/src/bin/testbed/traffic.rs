@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::net::{SocketAddr, UdpSocket};
+use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -19,6 +20,8 @@ use crate::ring;
 pub(crate) const MARK: &[u8; 8] = b"takt-bed";
 /// Ethernet with its VLAN tag and checksum, IP and UDP.
 const HEADERS: usize = 22 + 20 + 8;
+/// Of each stream. A measurement must have fewer.
+const KEPT_FRAMES: usize = 1 << 15;
 const FLOOD_PAYLOAD: usize = 1472;
 const FLOOD_PORT: u16 = 9;
 /// Each sends 1.1 times what its link carries, to these in turn.
@@ -70,17 +73,47 @@ impl Drop for Running {
 }
 
 #[derive(Default)]
+struct Frame {
+    release: AtomicU64,
+    /// How late it was sent.
+    handover: AtomicU64,
+    /// Of its first copy.
+    latency: AtomicU64,
+    copies: AtomicU64,
+}
+
+/// Its threads take no lock and no new memory. Either could make them wait for one that is not in real time.
 struct Talk {
     offset: AtomicU64,
     /// Releases in each period, beyond the one that was asked for.
     excess: AtomicU64,
-    /// By release time: how late it was sent, and each arrival's latency.
-    frames: Mutex<BTreeMap<u64, (u64, Vec<u64>)>>,
+    /// A ring.
+    frames: Box<[Frame]>,
+    released: AtomicUsize,
 }
 
 impl Talk {
-    fn record<T>(&self, edit: impl FnOnce(&mut BTreeMap<u64, (u64, Vec<u64>)>) -> T) -> T {
-        edit(&mut self.frames.lock().unwrap_or_else(PoisonError::into_inner))
+    fn new(offset: u64) -> Self {
+        let frames: Box<[Frame]> = std::iter::repeat_with(Frame::default).take(KEPT_FRAMES).collect();
+        // Writing to each page now spares a page fault later.
+        frames.iter().step_by(4096 / size_of::<Frame>()).for_each(|frame| frame.release.store(1, Relaxed));
+        Self { offset: offset.into(), excess: 0.into(), frames, released: 0.into() }
+    }
+
+    fn tally(&self, releases: Range<u64>) -> Tally {
+        let newest_first = (0..self.released.load(Relaxed)).rev().take(KEPT_FRAMES);
+        let frames = newest_first.map(|number| &self.frames[number % KEPT_FRAMES]);
+        let mut tally = Tally::default();
+        for frame in frames.take_while(|frame| frame.release.load(Relaxed) >= releases.start) {
+            if releases.contains(&frame.release.load(Relaxed)) {
+                let copies = frame.copies.load(Relaxed) as usize;
+                (tally.sent, tally.handover) =
+                    (tally.sent + 1, tally.handover.max(frame.handover.load(Relaxed)));
+                tally.duplicates += copies.saturating_sub(1);
+                tally.latencies.extend((copies > 0).then(|| frame.latency.load(Relaxed)));
+            }
+        }
+        tally
     }
 }
 
@@ -128,7 +161,7 @@ impl Traffic {
             (open(lab, &stream.talker, udp.source)?, open(lab, &stream.listeners[0], udp.destination)?);
         talker.set_nonblocking(true)?;
         listener.set_read_timeout(Some(SETTLE))?;
-        let talk = Arc::new(Talk { offset: offset.into(), ..Talk::default() });
+        let talk = Arc::new(Talk::new(offset));
         self.talks.insert(stream.name.clone(), talk.clone());
         let (heard, mut payload) =
             (talk.clone(), [&MARK[..], &udp.destination.port().to_be_bytes()].concat());
@@ -141,19 +174,24 @@ impl Traffic {
             }
             let (step, offset) = (period / (1 + talk.excess.load(Relaxed)), last_offset);
             let release = (now() - offset + 1).next_multiple_of(step) + offset;
-            payload[10..18].copy_from_slice(&release.to_be_bytes());
-            talk.record(|frames| frames.insert(release, (0, Vec::new())));
+            let number = talk.released.load(Relaxed);
+            let frame = &talk.frames[number % KEPT_FRAMES];
+            frame.release.store(release, Relaxed);
+            frame.copies.store(0, Relaxed);
+            talk.released.store(number + 1, Relaxed);
+            payload[10..18].copy_from_slice(&(number as u64).to_be_bytes());
             sleep_until(release);
             // A frame that the station refuses counts as lost.
             let _ = talker.send_to(&payload, udp.destination);
-            let handover = now() - release;
-            talk.record(|frames| frames.get_mut(&release).map(|frame| frame.0 = handover));
+            frame.handover.store(now() - release, Relaxed);
         });
         let mut head = [0; 18];
         self.running.spawn(Some(85), move || {
-            if let (Ok(18), arrival, Some(&release)) = (listener.recv(&mut head), now(), head.last_chunk()) {
-                let release = u64::from_be_bytes(release);
-                heard.record(|frames| frames.get_mut(&release).map(|frame| frame.1.push(arrival - release)));
+            if let (Ok(18), arrival, Some(&number)) = (listener.recv(&mut head), now(), head.last_chunk()) {
+                let frame = &heard.frames[u64::from_be_bytes(number) as usize % KEPT_FRAMES];
+                if frame.copies.fetch_add(1, Relaxed) == 0 {
+                    frame.latency.store(arrival.saturating_sub(frame.release.load(Relaxed)), Relaxed);
+                }
             }
         });
         Ok(())
@@ -192,7 +230,7 @@ impl Traffic {
         }
     }
 
-    /// The frames released while `phase` runs, by stream. Older ones are forgotten.
+    /// The frames released while `phase` runs, by stream.
     pub(crate) fn measure(
         &mut self,
         phase: impl FnOnce(&mut Self) -> Result<()>,
@@ -201,22 +239,7 @@ impl Traffic {
         phase(self)?;
         let ended = now();
         std::thread::sleep(SETTLE);
-        let tally = |talk: &Talk| {
-            let (mut tally, old) = (
-                Tally::default(),
-                talk.record(|frames| {
-                    let later = frames.split_off(&ended);
-                    std::mem::replace(frames, later)
-                }),
-            );
-            for (handover, arrivals) in old.range(began..).map(|(_, frame)| frame) {
-                (tally.sent, tally.handover) = (tally.sent + 1, tally.handover.max(*handover));
-                tally.duplicates += arrivals.len().saturating_sub(1);
-                tally.latencies.extend(arrivals.first());
-            }
-            tally
-        };
-        Ok(self.talks.iter().map(|(name, talk)| (name.clone(), tally(talk))).collect())
+        Ok(self.talks.iter().map(|(name, talk)| (name.clone(), talk.tally(began..ended))).collect())
     }
 
     pub(crate) fn measure_for(&mut self, time: Duration) -> Result<BTreeMap<String, Tally>> {

@@ -1,13 +1,18 @@
 //! The `takt` command.
 
+mod client;
 mod export;
 mod flows;
 mod plan;
 mod plan_file;
 mod progress;
 mod scenario;
+mod sheet;
 mod simulate;
+mod store;
+mod stream_list;
 mod table;
+mod token;
 mod tsnkit;
 mod up;
 mod verify;
@@ -15,7 +20,7 @@ mod verify;
 use std::io::Write;
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 // Large plans are millions of small allocations.
 #[global_allocator]
@@ -37,18 +42,43 @@ enum Command {
     Flows(flows::Arguments),
     /// Run the CUC, the CNC, an agent and emulated switches in one process
     Up(Box<up::Arguments>),
+    #[command(flatten)]
+    Client(client::Command),
+    /// Make, list and revoke the tokens of a --tokens file
+    #[command(subcommand)]
+    Token(token::Command),
+    /// Copy a store, with its history, to a new file. The CNC may be running
+    Backup(store::Arguments),
+    /// Fill a new store, in SQLite or PostgreSQL, from a backup
+    Restore(store::Arguments),
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 fn main() -> ExitCode {
-    let outcome = match Command::parse() {
+    let outcome = match takt_service::parse_settings("TAKT_UP", Some("up")) {
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Flows(arguments) => flows::run(&arguments),
         Command::Up(arguments) => up::run(*arguments),
+        Command::Client(command) => block_on(client::run(command)),
+        Command::Token(command) => token::run(command),
+        Command::Backup(arguments) => block_on(store::backup(arguments)),
+        Command::Restore(arguments) => block_on(store::restore(arguments)),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Command::command(), "takt", &mut script);
+            print(String::from_utf8_lossy(&script).trim_end());
+            Ok(ExitCode::SUCCESS)
+        }
     };
     outcome.unwrap_or_else(|error| takt_service::exit_code(&error))
+}
+
+fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
 }
 
 /// A reader that has gone, such as `head`, must not change the exit status.

@@ -68,7 +68,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
             if let Some(path) = output {
                 plan_file::save(&plan, path).map_err(|error| unwritable(path, error))?;
             }
-            print(&table::describe(&scenario, &plan, took));
+            print(&table::describe(&scenario.network, &plan, Some(took)));
         }
     }
     arguments.results.write(&arguments.scenario, &scenario, &plan)?;

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use takt_model::{InputError, Scenario, read_file};
 
+use crate::stream_list::StreamList;
 use crate::tsnkit;
 
 #[derive(clap::Args)]
@@ -14,17 +15,32 @@ pub(crate) struct Source {
     /// tsnkit's network file [default: X_topo.csv beside X_task.csv]
     #[arg(long, value_name = "FILE")]
     topology: Option<PathBuf>,
+    /// A spreadsheet's list of further streams (CSV)
+    #[arg(long, value_name = "FILE")]
+    streams: Option<PathBuf>,
 }
 
 impl Source {
     pub(crate) fn read(&self) -> Result<Scenario, InputError> {
+        let mut scenario = self.read_alone()?;
+        if let Some(list) = self.streams.as_deref().map(StreamList::read).transpose()? {
+            let first = scenario.streams.len();
+            scenario.streams.extend_from_slice(&list.streams);
+            scenario.validate().map_err(|error| {
+                list.locate(&error, "streams", first).unwrap_or(error.in_file(&self.path))
+            })?;
+        }
+        Ok(scenario)
+    }
+
+    fn read_alone(&self) -> Result<Scenario, InputError> {
         if !self.is_tsnkit() {
             return read_file(&self.path);
         }
         let topology = self.topology().ok_or_else(|| {
             InputError::new(
                 self.path.display().to_string(),
-                "a CSV scenario is tsnkit's stream file, X_task.csv; name its network file with --topology",
+                "a CSV scenario is tsnkit's stream file, X_task.csv; name its network file with --topology. A list of streams goes with --streams",
             )
         })?;
         tsnkit::read(&self.path, &topology)
@@ -32,7 +48,7 @@ impl Source {
 
     /// Whether writing to `path` would destroy an input.
     pub(crate) fn includes(&self, path: &Path) -> bool {
-        let inputs = [Some(self.path.clone()), self.topology()];
+        let inputs = [Some(self.path.clone()), self.topology(), self.streams.clone()];
         let mut inputs = inputs.into_iter().filter_map(|input| input?.canonicalize().ok());
         path.canonicalize().is_ok_and(|path| inputs.any(|input| input == path))
     }

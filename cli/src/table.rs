@@ -3,13 +3,25 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Schedule};
+use takt_model::{BestEffort, GateList, Network, Plan, PortName, Schedule};
 
 /// Nobody reads a longer table, and the plan file has the rest.
 const MOST_ROWS: usize = 1_000;
 
-pub(crate) fn describe(scenario: &Scenario, plan: &Plan, took: Duration) -> String {
-    let peers = peers(&scenario.network);
+/// `took` is the time to plan it, where that is known.
+pub(crate) fn describe(network: &Network, plan: &Plan, took: Option<Duration>) -> String {
+    let admitted = plan.streams.iter().filter(|entry| entry.schedule().is_some()).count();
+    let took = took.map(|took| format!("; planned and verified in {took:.1?}")).unwrap_or_default();
+    let summary = format!(
+        "{}\n\n{admitted} of {} streams admitted{took}.",
+        sections(network, plan),
+        plan.streams.len()
+    );
+    summary.trim_start().to_owned()
+}
+
+pub(crate) fn sections(network: &Network, plan: &Plan) -> String {
+    let peers = peers(network);
     let admitted: Vec<_> =
         plan.streams.iter().filter_map(|entry| Some((&entry.name, entry.schedule()?))).collect();
     let streams = admitted.iter().flat_map(|&(name, schedule)| stream_rows(name, schedule, &peers));
@@ -29,11 +41,6 @@ pub(crate) fn describe(scenario: &Scenario, plan: &Plan, took: Duration) -> Stri
             plan.ports.iter().zip(&plan.best_effort).map(port_row),
         ),
         table(["REFUSED", "CODE", "PROVEN", "REASON"], refused),
-        Some(format!(
-            "{} of {} streams admitted; planned and verified in {took:.1?}.",
-            admitted.len(),
-            plan.streams.len()
-        )),
     ];
     sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
 }
@@ -53,7 +60,7 @@ fn table<const N: usize>(header: [&str; N], mut rows: impl Iterator<Item = [Stri
         });
         cells.collect::<Vec<_>>().join("  ")
     };
-    let rest = rows.next().map(|_| "(cut short; --output writes the whole plan)".to_owned());
+    let rest = rows.next().map(|_| "(cut short; the JSON has the whole plan)".to_owned());
     (shown.len() > 1).then(|| shown.iter().map(line).chain(rest).collect::<Vec<_>>().join("\n"))
 }
 

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use anyhow::Context;
 use prometheus_client::registry::Registry;
 use takt_agent::LocalAgent;
-use takt_cnc::{AgentAccess, Cnc, Planning};
+use takt_cnc::{AgentAccess, Cnc, Location, Planning};
 use takt_cuc::{Cuc, Files, Options};
+use takt_service::{Caller, HttpOptions, Operation, Role, Server};
 use takt_yang::{PrivateKey, ServerOptions};
 
 const DOMAIN: &str = "default";
@@ -24,9 +25,8 @@ pub(crate) struct Arguments {
     /// Where DDS clients reach the discovery server: their ROS_DISCOVERY_SERVER
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:11811")]
     discovery: SocketAddr,
-    /// The folder of the store and the SSH keys
-    #[arg(long, value_name = "DIR", default_value = "takt-data")]
-    data: PathBuf,
+    #[command(flatten)]
+    location: Location,
     /// Where the agent's NETCONF server listens; port 0 takes a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0")]
     netconf: SocketAddr,
@@ -39,31 +39,54 @@ pub(crate) struct Arguments {
     files: Files,
     #[command(flatten)]
     options: Options,
+    #[command(flatten)]
+    http: HttpOptions,
+    #[command(flatten)]
+    operation: Operation,
 }
 
 pub(crate) fn run(arguments: Arguments) -> anyhow::Result<ExitCode> {
     let runtime = tokio::runtime::Runtime::new().context("cannot start the runtime")?;
-    let code = runtime.block_on(takt_service::run_daemon(serve(arguments)));
+    let code = runtime.block_on(takt_service::run_daemon(&arguments.operation.clone(), serve(arguments)));
     // A change that is still being planned was never acknowledged.
     runtime.shutdown_background();
     Ok(code)
 }
 
 async fn serve(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { scenario, listen, discovery, data, netconf, yang_dir, planning, files, options } =
-        arguments;
+    let Arguments {
+        scenario,
+        listen,
+        discovery,
+        location,
+        netconf,
+        yang_dir,
+        planning,
+        files,
+        options,
+        http,
+        operation,
+    } = arguments;
     let scenario = scenario.as_deref().map(crate::scenario::read_sound).transpose()?;
-    let listener = takt_service::listen(listen).await?;
-    let listen = listener.local_addr()?;
-
-    let (key, host_key) = (
-        PrivateKey::load_or_create(&data.join("cnc-key"))?,
-        PrivateKey::load_or_create(&data.join("agent-key"))?,
+    let (mut cuc, mut cnc) = (
+        takt_cuc::Config::new(discovery, format!("http://{listen}")),
+        takt_cnc::Config::new(location.data.clone()),
     );
-    let mut config = takt_cuc::Config::new(discovery, format!("http://{}", reachable(listen)));
-    (config.files, config.options) = (files, options);
-    config.files.participants.get_or_insert(data.join("participants.json"));
-    let cuc = Cuc::start(config).await?;
+    (cuc.files, cuc.options, cnc.planning) = (files, options, planning);
+    cuc.files.participants.get_or_insert(location.data.join("participants.json"));
+    let key_files = ["cnc-key", "agent-key"].map(|name| location.data.join(name));
+    cnc.location = location;
+    if operation.check {
+        key_files.iter().try_for_each(|file| PrivateKey::check(file).map(drop))?;
+        Cuc::check(&cuc)?;
+        return Ok(cnc.check().and(http.check(listen))?);
+    }
+    let mut server = Server::bind(listen, &http).await?;
+    let [key, host_key] = key_files.map(|file| PrivateKey::load_or_create(&file));
+    let (key, host_key) = (key?, host_key?);
+    let (url, token) = server.admit_own(Caller::new(&cuc.name, Role::Request)).await?;
+    (cuc.cnc, cuc.credentials.token, cnc.url) = (url, Some(token), server.url());
+    let cuc = Cuc::start(cuc).await?;
 
     let host_keys = vec![host_key.public_key()];
     let mut options = ServerOptions::new(netconf, host_key, vec![key.public_key()]);
@@ -76,9 +99,8 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
             let emulation = emulation.clone();
             async move { emulation.set_network(&network).await }
         });
-    let mut config = takt_cnc::Config::new(data);
-    (config.planning, config.agents) = (planning, vec![access]);
-    let cnc = Cnc::start(config).await?;
+    cnc.agents = vec![access];
+    let cnc = Cnc::start(cnc).await?;
     if let Some(scenario) = scenario {
         for entry in cnc.merge_scenario(DOMAIN, scenario).await?.streams {
             entry
@@ -91,8 +113,11 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     cuc.register_metrics(&mut metrics);
     cnc.register_metrics(&mut metrics);
     agent.register_metrics(&mut metrics);
-    tracing::info!(%listen, discovery = %cuc.discovery_address(), netconf = %agent.address(), "Takt is ready");
-    takt_service::serve(listener, cnc.api().merge(cuc.api()), metrics).await.context("the HTTP server failed")
+    tracing::info!(listen = %server.address(), discovery = %cuc.discovery_address(), netconf = %agent.address(), "Takt is ready");
+    server.serve(cnc.api().merge(cuc.api()), metrics).await;
+    drop(cuc);
+    cnc.stop().await;
+    Ok(())
 }
 
 /// Where this process finds its own listener.

@@ -7,19 +7,44 @@ use takt_model::{InputError, Network};
 use takt_planner::{Engine, Options};
 use takt_yang::{PrivateKey, PublicKey};
 
+use crate::Location;
+use crate::domains::check_name;
+use crate::peers::Peers;
+
+const DEFAULT_SECONDS: &str = "20";
+
 /// How a [`Cnc`](crate::Cnc) runs.
 #[non_exhaustive]
 pub struct Config {
-    /// The folder of the store. It is made if it is missing.
-    pub data: PathBuf,
+    pub location: Location,
     pub planning: Planning,
     pub agents: Vec<AgentAccess>,
+    /// Where the other CNCs on a PostgreSQL database reach this one.
+    pub url: String,
+    /// The certificates by which it knows those, if not the system's.
+    pub peer_ca: Option<PathBuf>,
 }
 
 impl Config {
-    /// With no agents, so that it only plans.
+    /// With SQLite in the folder `data`, and no agents, so that it only plans.
     pub fn new(data: PathBuf) -> Self {
-        Self { data, planning: Planning::default(), agents: Vec::new() }
+        Self {
+            location: Location { data, database: None },
+            planning: Planning::default(),
+            agents: Vec::new(),
+            url: "http://127.0.0.1:8080".to_owned(),
+            peer_ca: None,
+        }
+    }
+
+    /// What can be found wrong without the store.
+    pub fn check(&self) -> Result<(), InputError> {
+        self.agents.iter().try_for_each(|agent| check_name(&agent.domain))?;
+        let mut addresses = std::collections::HashSet::new();
+        if let Some(twice) = self.agents.iter().find(|agent| !addresses.insert(&agent.address)) {
+            return Err(InputError::new(&twice.address, "this server is named twice"));
+        }
+        self.location.postgres()?.map_or(Ok(()), |_| Peers::new(self).map(drop))
     }
 }
 
@@ -31,13 +56,16 @@ pub struct Planning {
     #[arg(long, default_value_t)]
     pub engine: Engine,
     /// How long the planner may work on one change
-    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = takt_service::parse_seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = DEFAULT_SECONDS, value_parser = takt_service::parse_seconds)]
     pub time_limit: Duration,
 }
 
 impl Default for Planning {
     fn default() -> Self {
-        Self { engine: Engine::default(), time_limit: Duration::from_secs(20) }
+        Self {
+            engine: Engine::default(),
+            time_limit: takt_service::parse_seconds(DEFAULT_SECONDS).unwrap_or_default(),
+        }
     }
 }
 

@@ -2,10 +2,11 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Context;
 use clap::Parser;
 use prometheus_client::registry::Registry;
-use takt_cnc::{AgentAccess, Cnc, Config, Planning};
+use takt_cnc::{AgentAccess, Cnc, Config, Location, Planning};
+use takt_model::InputError;
+use takt_service::{HttpOptions, Operation, Server};
 use takt_yang::{PrivateKey, PublicKey};
 
 /// Plans the streams of time-sensitive networks, and configures their devices through agents
@@ -15,9 +16,14 @@ struct Arguments {
     /// Where the HTTP API listens
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080")]
     listen: SocketAddr,
-    /// The folder of the store
-    #[arg(long, value_name = "DIR", default_value = "takt-data")]
-    data: PathBuf,
+    #[command(flatten)]
+    location: Location,
+    /// Where the other CNCs on the database reach this one [default: its --listen]
+    #[arg(long, value_name = "URL", requires = "database")]
+    advertise: Option<String>,
+    /// The certificates to trust for the other CNCs (PEM) [default: the system's]
+    #[arg(long, value_name = "FILE", requires = "database")]
+    peer_ca: Option<PathBuf>,
     /// An agent's NETCONF server, of domain `default` unless another is named; repeat it for each
     #[arg(long, value_name = "[DOMAIN=]HOST:PORT", value_parser = agent, requires = "agent_keys")]
     agent: Vec<(String, String)>,
@@ -32,6 +38,10 @@ struct Arguments {
     key: Option<PathBuf>,
     #[command(flatten)]
     planning: Planning,
+    #[command(flatten)]
+    http: HttpOptions,
+    #[command(flatten)]
+    operation: Operation,
 }
 
 #[derive(Clone)]
@@ -66,26 +76,58 @@ fn device(text: &str) -> Result<Device, String> {
     Ok(Device { domain: domain.to_owned(), node: node.to_owned(), user, address: address(server)? })
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    takt_service::run_daemon(serve(Arguments::parse())).await
+fn main() -> anyhow::Result<ExitCode> {
+    let (arguments, runtime) =
+        (takt_service::parse_settings::<Arguments>("TAKT_CNC", None), tokio::runtime::Runtime::new()?);
+    let code = runtime.block_on(takt_service::run_daemon(&arguments.operation.clone(), serve(arguments)));
+    // A change that is still being planned was never acknowledged.
+    runtime.shutdown_background();
+    Ok(code)
 }
 
 async fn serve(arguments: Arguments) -> anyhow::Result<()> {
-    let key = PrivateKey::load_or_create(&arguments.key.unwrap_or_else(|| arguments.data.join("cnc-key")))?;
-    let host_keys = arguments.agent_keys.as_deref().map(PublicKey::read_all).transpose()?.unwrap_or_default();
+    let Arguments {
+        listen,
+        location,
+        advertise,
+        peer_ca,
+        agent,
+        device,
+        agent_keys,
+        key,
+        planning,
+        http,
+        operation,
+    } = arguments;
+    if location.database.is_some() && advertise.is_none() && listen.ip().is_unspecified() {
+        return Err(InputError::new(
+            "--advertise",
+            format!("it is needed, since no other CNC can reach {listen}"),
+        )
+        .into());
+    }
+    http.check(listen)?;
+    let key = key.unwrap_or_else(|| location.data.join("cnc-key"));
+    let key = if operation.check { PrivateKey::check(&key)? } else { PrivateKey::load_or_create(&key)? };
+    let host_keys = agent_keys.as_deref().map(PublicKey::read_all).transpose()?.unwrap_or_default();
     let access = |(domain, address)| AgentAccess::new(domain, address, key.clone(), host_keys.clone());
-    let mut config = Config::new(arguments.data);
-    (config.planning, config.agents) =
-        (arguments.planning, arguments.agent.into_iter().map(access).collect());
-    let devices = arguments.device.into_iter();
-    config.agents.extend(
-        devices.map(|device| access((device.domain, device.address)).of_device(device.node, device.user)),
-    );
-    let listener = takt_service::listen(arguments.listen).await?;
+    let devices = device
+        .into_iter()
+        .map(|device| access((device.domain, device.address)).of_device(device.node, device.user));
+    let mut config = Config::new(location.data.clone());
+    config.agents = agent.into_iter().map(access).chain(devices).collect();
+    (config.location, config.planning, config.peer_ca) = (location, planning, peer_ca);
+    if operation.check {
+        config.url = advertise.unwrap_or(config.url);
+        return Ok(config.check()?);
+    }
+    let server = Server::bind(listen, &http).await?;
+    config.url = advertise.unwrap_or_else(|| server.url());
     let cnc = Cnc::start(config).await?;
-    tracing::info!(listen = %listener.local_addr()?, "the CNC is ready");
+    tracing::info!(listen = %server.address(), "the CNC is ready");
     let mut metrics = Registry::default();
     cnc.register_metrics(&mut metrics);
-    takt_service::serve(listener, cnc.api(), metrics).await.context("the HTTP server failed")
+    server.serve(cnc.api(), metrics).await;
+    cnc.stop().await;
+    Ok(())
 }

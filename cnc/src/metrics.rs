@@ -11,6 +11,7 @@ pub(crate) struct Metrics {
     pub(crate) agent_failures: Counter,
     pub(crate) rollouts: Counter,
     pub(crate) held_up: Counter,
+    pub(crate) domains: Gauge,
     /// By domain.
     pub(crate) admitted: Family<[(&'static str, String); 1], Gauge>,
     pub(crate) planning: Histogram,
@@ -25,6 +26,7 @@ impl Metrics {
             agent_failures: Counter::default(),
             rollouts: Counter::default(),
             held_up: Counter::default(),
+            domains: Gauge::default(),
             admitted: Family::default(),
             planning: Histogram::new(exponential_buckets(1e-4, 4.0, 10)),
         }
@@ -42,6 +44,7 @@ impl Metrics {
             "Attempts that left the last good plan in place",
             self.held_up.clone(),
         );
+        registry.register("domains", "Domains that this CNC owns", self.domains.clone());
         registry.register("admitted_streams", "Streams in the plan", self.admitted.clone());
         registry.register_with_unit(
             "planning",

@@ -1,67 +1,79 @@
-use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::time::Duration;
 
 use prometheus_client::registry::Registry;
 use takt_model::{InputError, Plan, Scenario};
+use takt_service::{Api, Role};
+use tokio::sync::watch;
+use tokio::task::JoinSet;
 
-use crate::domain::{self, ChangeError, Domain, Services};
+use crate::domain::{self, ChangeError, Draft, Intent, Services};
+use crate::domains::Domains;
 use crate::metrics::Metrics;
-use crate::store::{self, Store};
-use crate::{Config, api};
+use crate::peers::Peers;
+use crate::store::Database;
+use crate::{Config, api, page, restconf};
 
-const MOST_DOMAINS: usize = 10_000;
-const LONGEST_NAME: usize = 64;
+const RECONNECT_AFTER: Duration = Duration::from_millis(250);
 
 /// A running CNC. It stops when it and the routes from [`Self::api`] are dropped.
 pub struct Cnc {
-    domains: Arc<Domains>,
+    shell: Arc<Shell>,
+    tasks: JoinSet<()>,
+}
+
+/// What outlasts a session with the database.
+pub(crate) struct Shell {
+    config: Config,
+    database: Database,
+    metrics: Arc<Metrics>,
+    /// `None` on SQLite.
+    pub(crate) peers: Option<Peers>,
+    /// `None` while there is no session.
+    domains: watch::Sender<Option<Arc<Domains>>>,
 }
 
 impl Cnc {
     /// Opens the store, and starts to bring the devices in line with it. No agent need be up.
     ///
     /// # Errors
-    /// If a setting is wrong, or the store cannot be read.
-    pub async fn start(config: Config) -> Result<Self, InputError> {
-        config.agents.iter().try_for_each(|agent| check_name(&agent.domain))?;
-        let mut addresses = std::collections::HashSet::new();
-        if let Some(twice) = config.agents.iter().find(|agent| !addresses.insert(&agent.address)) {
-            return Err(InputError::new(&twice.address, "this server is named twice"));
-        }
-        let store = Store::open(&config.data).await?;
-        let unreadable =
-            |cause: String| InputError::new(config.data.join(store::FILE).display().to_string(), cause);
-        let mut names = store.domains().await.map_err(|error| unreadable(error.to_string()))?;
-        names.extend(config.agents.iter().map(|agent| agent.domain.clone()));
-        names.sort();
-        names.dedup();
-        let services =
-            Arc::new(Services { store, options: config.planning.options(), metrics: Metrics::new() });
-        let mut by_name = BTreeMap::new();
-        for name in names {
-            let agents = config.agents.iter().filter(|agent| agent.domain == name).cloned().collect();
-            let damaged = |error: anyhow::Error| unreadable(format!("domain {name}: {error:#}"));
-            let good = services.store.read_devices(&name).await.map_err(damaged)?;
-            let domain = Domain::start(name.clone(), services.clone(), agents, good);
-            domain.resume().await.map_err(damaged)?;
-            by_name.insert(name, domain);
-        }
-        Ok(Self {
-            domains: Arc::new(Domains {
-                services,
-                by_name: Mutex::new(by_name),
-                leases: api::Leases::default(),
-            }),
-        })
+    /// An [`InputError`] if a setting is wrong or the store is damaged, and another if the database is away.
+    pub async fn start(config: Config) -> anyhow::Result<Self> {
+        config.check()?;
+        let shell = Arc::new(Shell {
+            database: Database::open(&config.location).await?,
+            peers: config.location.database.as_ref().map(|_| Peers::new(&config)).transpose()?,
+            metrics: Arc::new(Metrics::new()),
+            domains: watch::Sender::new(None),
+            config,
+        });
+        let domains = shell.begin_session().await?;
+        let adopted = domains.adopt_orphans().await;
+        adopted.map_err(|error| InputError::new(shell.config.location.name(), format!("{error:#}")))?;
+        let mut tasks = JoinSet::new();
+        tasks.spawn(shell.clone().keep_up(domains));
+        Ok(Self { shell, tasks })
     }
 
-    /// The routes under `/v1/domains`.
-    pub fn api(&self) -> takt_service::Api {
-        api::routes(self.domains.clone())
+    /// The routes under `/v1/domains` and `/restconf`, and the web page.
+    pub fn api(&self) -> Api {
+        let shell = self.shell.clone();
+        Api::from(api::routes(&shell).merge(restconf::routes(&shell)).merge(page::routes()))
+            .with_protocol(restconf::ROOT, Role::Request, restconf::render_error)
+            .ready_when(move || shell.domains().map(drop).map_err(|error| error.to_string()))
     }
 
     pub fn register_metrics(&self, registry: &mut Registry) {
-        self.domains.services.metrics.register(registry);
+        self.shell.metrics.register(registry);
+    }
+
+    /// Closes the store. On PostgreSQL, the other CNCs take over its domains at once.
+    pub async fn stop(mut self) {
+        self.tasks.shutdown().await;
+        if let Some(domains) = self.shell.domains.send_replace(None) {
+            domains.services.store.end().await;
+        }
+        self.shell.database.close().await;
     }
 
     /// Stores the network and the streams of `scenario`. Unlike a PUT, it keeps the domain's other
@@ -69,75 +81,51 @@ impl Cnc {
     ///
     /// # Errors
     /// If the scenario is not sound, or cannot be stored.
-    pub async fn merge_scenario(&self, domain: &str, mut scenario: Scenario) -> Result<Plan, InputError> {
+    pub async fn merge_scenario(&self, domain: &str, scenario: Scenario) -> Result<Plan, InputError> {
         scenario.validate()?;
-        let merge = move |planner: &mut Option<takt_planner::Planner>, options: &_| {
-            let given: std::collections::HashSet<String> =
-                scenario.streams.iter().map(|stream| stream.name.clone()).collect();
-            for stream in planner
-                .iter()
-                .flat_map(|planner| planner.scenario().streams)
-                .filter(|stream| !given.contains(&stream.name))
-            {
-                match stream.validate(&scenario.network) {
-                    Ok(()) => scenario.streams.push(stream),
-                    Err(error) => {
-                        tracing::warn!(stream = stream.name, %error, "dropped, since it does not suit the new network")
-                    }
-                }
-            }
-            domain::set_scenario(planner, scenario, options)
-        };
-        let changed = async { self.domains.get_or_add(domain)?.change(merge).await }.await;
+        let merge = move |draft: Draft| domain::merge_scenario(draft.planner, scenario, draft.options);
+        let intent = Intent::of_takt("the scenario of the command line");
+        let changed = async { self.shell.domains()?.change_or_add(domain, intent, merge).await }.await;
         changed
             .map(|changed| changed.snapshot.plan())
             .map_err(|error| InputError::new(format!("domain {domain}"), error.to_string()))
     }
 }
 
-pub(crate) struct Domains {
-    services: Arc<Services>,
-    by_name: Mutex<BTreeMap<String, Arc<Domain>>>,
-    pub(crate) leases: api::Leases,
-}
-
-impl Domains {
-    pub(crate) fn get(&self, name: &str) -> Result<Arc<Domain>, ChangeError> {
-        self.all().get(name).cloned().ok_or(ChangeError::NoNetwork)
+impl Shell {
+    pub(crate) fn domains(&self) -> Result<Arc<Domains>, ChangeError> {
+        let current = self.domains.borrow().clone().filter(|domains| !domains.services.store.is_lost());
+        current.ok_or_else(|| ChangeError::Unavailable("the CNC has no session with its database".to_owned()))
     }
 
-    pub(crate) fn get_or_add(&self, name: &str) -> Result<Arc<Domain>, ChangeError> {
-        check_name(name)?;
-        let mut all = self.all();
-        if all.len() >= MOST_DOMAINS && !all.contains_key(name) {
-            return Err(ChangeError::TooManyDomains(MOST_DOMAINS));
+    async fn begin_session(&self) -> anyhow::Result<Arc<Domains>> {
+        let store = self.database.begin_session(&self.config.url).await?;
+        let services =
+            Services { store, options: self.config.planning.options(), metrics: self.metrics.clone() };
+        let domains = Arc::new(Domains::new(services, self.config.agents.clone()));
+        self.domains.send_replace(Some(domains.clone()));
+        Ok(domains)
+    }
+
+    /// A new session begins with no domain, since others may have changed them all meanwhile.
+    async fn keep_up(self: Arc<Self>, mut domains: Arc<Domains>) {
+        loop {
+            tokio::select! {
+                () = domains.services.store.lost() => {}
+                () = domains.follow_members() => {}
+            }
+            self.domains.send_replace(None);
+            self.metrics.admitted.clear();
+            self.metrics.domains.set(0);
+            drop(domains);
+            domains = loop {
+                tokio::time::sleep(RECONNECT_AFTER).await;
+                match self.begin_session().await {
+                    Ok(domains) => break domains,
+                    Err(error) => tracing::debug!("the database is still away: {error:#}"),
+                }
+            };
+            tracing::info!("the database is back");
         }
-        let new = || Domain::start(name.to_owned(), self.services.clone(), Vec::new(), BTreeMap::new());
-        Ok(all.entry(name.to_owned()).or_insert_with(new).clone())
     }
-
-    /// Those that have a network.
-    pub(crate) fn names(&self) -> Vec<String> {
-        self.all()
-            .iter()
-            .filter(|(_, domain)| domain.snapshot().is_ok())
-            .map(|(name, _)| name.clone())
-            .collect()
-    }
-
-    fn all(&self) -> MutexGuard<'_, BTreeMap<String, Arc<Domain>>> {
-        self.by_name.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-fn check_name(name: &str) -> Result<(), InputError> {
-    let is_plain =
-        name.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) && !name.starts_with('.');
-    if is_plain && (1..=LONGEST_NAME).contains(&name.len()) {
-        return Ok(());
-    }
-    Err(InputError::new(
-        "domain",
-        format!("a name has 1 to {LONGEST_NAME} letters, digits, '-', '_' or '.', and no '.' first"),
-    ))
 }

@@ -19,7 +19,9 @@ async fn resumed(statements: &[&'static str]) -> Result<Plan, InputError> {
     let network: String =
         sqlx::query_scalar("SELECT network FROM domains").fetch_one(&mut store).await.unwrap();
     store.close().await.unwrap();
-    let cnc = Cnc::start(Config::new(folder.path().to_owned())).await?;
+    let cnc = Cnc::start(Config::new(folder.path().to_owned()))
+        .await
+        .map_err(|error| error.downcast::<InputError>().unwrap())?;
     cnc.merge_scenario("default", Scenario::new(serde_json::from_str(&network).unwrap(), Vec::new())).await
 }
 

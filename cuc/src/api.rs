@@ -22,6 +22,7 @@ pub(crate) fn routes(shared: Arc<Shared>) -> Api {
         .routes(routes!(list_static_flows))
         .routes(routes!(export_flow_info, import_flow_info))
         .with_state(shared)
+        .into()
 }
 
 /// The discovered and the imported flows, each with its stream and the CNC's answer.

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use ipnet::IpNet;
+use takt_service::Credentials;
 
 use crate::fault::Fault;
 
@@ -16,6 +17,7 @@ pub struct Config {
     pub discovery: SocketAddr,
     /// The CNC's base URL, such as `http://127.0.0.1:8080`.
     pub cnc: String,
+    pub credentials: Credentials,
     /// The CNC's domain.
     pub domain: String,
     /// The `owner` of the streams. Of the CUCs that share it one is active, and withdraws every
@@ -33,6 +35,7 @@ impl Config {
         Self {
             discovery,
             cnc,
+            credentials: Credentials::default(),
             domain: "default".to_owned(),
             name: "cuc".to_owned(),
             grace: Duration::from_secs(60),

@@ -2,10 +2,10 @@ use std::net::SocketAddr;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::Context;
 use clap::Parser;
 use prometheus_client::registry::Registry;
 use takt_cuc::{Config, Cuc, Files, Options};
+use takt_service::{Credentials, HttpOptions, Operation, Server};
 
 /// A DDS discovery server that asks a Takt CNC for a stream for each flow that it sees
 #[derive(Parser)]
@@ -20,10 +20,12 @@ struct Arguments {
     /// The CNC's base URL
     #[arg(long, value_name = "URL", default_value = "http://127.0.0.1:8080")]
     cnc: String,
+    #[command(flatten)]
+    credentials: Credentials,
     /// The CNC's domain
     #[arg(long, default_value = "default")]
     domain: String,
-    /// The owner of the streams; CUCs that share it back each other up
+    /// The owner of the streams, and the name of its token; CUCs that share it back each other up
     #[arg(long, default_value = "cuc")]
     name: String,
     /// How long the streams of an earlier run wait for their flows
@@ -33,23 +35,45 @@ struct Arguments {
     files: Files,
     #[command(flatten)]
     options: Options,
+    #[command(flatten)]
+    http: HttpOptions,
+    #[command(flatten)]
+    operation: Operation,
 }
 
 // One task serves discovery, so more threads would only add wake-ups and memory.
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    takt_service::run_daemon(run(Arguments::parse())).await
+    let arguments: Arguments = takt_service::parse_settings("TAKT_CUC", None);
+    takt_service::run_daemon(&arguments.operation.clone(), run(arguments)).await
 }
 
 async fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let Arguments { listen, discovery, cnc, domain, name, grace, files, options } = arguments;
+    let Arguments {
+        listen,
+        discovery,
+        cnc,
+        credentials,
+        domain,
+        name,
+        grace,
+        files,
+        options,
+        http,
+        operation,
+    } = arguments;
     let mut config = Config::new(discovery, cnc);
     (config.domain, config.name, config.files, config.options) = (domain, name, files, options);
-    config.grace = Duration::from_secs(grace.into());
-    let listener = takt_service::listen(listen).await?;
+    (config.grace, config.credentials) = (Duration::from_secs(grace.into()), credentials);
+    if operation.check {
+        Cuc::check(&config)?;
+        return Ok(http.check(listen)?);
+    }
+    let server = Server::bind(listen, &http).await?;
     let cuc = Cuc::start(config).await?;
-    tracing::info!(listen = %listener.local_addr()?, discovery = %cuc.discovery_address(), "the CUC is ready");
+    tracing::info!(listen = %server.address(), discovery = %cuc.discovery_address(), "the CUC is ready");
     let mut metrics = Registry::default();
     cuc.register_metrics(&mut metrics);
-    takt_service::serve(listener, cuc.api(), metrics).await.context("the HTTP server failed")
+    server.serve(cuc.api(), metrics).await;
+    Ok(())
 }

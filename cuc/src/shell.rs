@@ -34,7 +34,7 @@ pub struct Cuc {
 impl Cuc {
     /// Reads the files and starts to serve discovery. The CNC need not be up.
     pub async fn start(config: Config) -> Result<Self, StartError> {
-        let client = Client::new(&config.cnc, &config.domain)?;
+        let client = Client::new(&config)?;
         let shared = Arc::new(Shared::new(read_ledger(&config)?));
         let socket = discovery::Socket::bind(&config).await?;
         let discovery_address = socket.address;
@@ -51,6 +51,12 @@ impl Cuc {
         tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
         tasks.spawn(client.keep_cnc_in_line(shared.clone()));
         Ok(Self { shared, discovery_address, _tasks: tasks })
+    }
+
+    /// Reads the files, and starts nothing.
+    pub fn check(config: &Config) -> Result<(), StartError> {
+        Client::new(config)?;
+        Ok(read_ledger(config).map(drop)?)
     }
 
     pub fn discovery_address(&self) -> SocketAddr {

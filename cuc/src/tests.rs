@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use prometheus_client::registry::Registry;
 use serde_json::Value;
 use takt_dds::EndpointData;
-use tokio::net::{TcpListener, TcpSocket, UdpSocket};
+use tokio::net::{TcpSocket, UdpSocket};
 
 use crate::testing::{Application, MockCnc, participant, reader, with, writer};
 use crate::{Config, Cuc};
@@ -39,11 +39,13 @@ impl Rig {
     async fn new(configure: impl FnOnce(&mut Config)) -> Self {
         let cnc_socket = closed_socket();
         let cuc = Cuc::start(with(config(cnc_socket.local_addr().unwrap()), configure)).await.unwrap();
-        let listener = TcpListener::bind(ANY_PORT).await.unwrap();
-        let api = format!("http://{}", listener.local_addr().unwrap());
+        let server =
+            takt_service::Server::bind(ANY_PORT.parse().unwrap(), &Default::default()).await.unwrap();
+        let api = server.url();
         let metrics = with(Registry::default(), |registry| cuc.register_metrics(registry));
-        tokio::spawn(takt_service::serve(listener, cuc.api(), metrics));
-        let http = reqwest::Client::builder().no_proxy().build().unwrap();
+        tokio::spawn(server.serve(cuc.api(), metrics));
+        let http =
+            takt_service::Credentials::default().client(&api.parse().unwrap()).unwrap().build().unwrap();
         let cnc = Arc::new(Mutex::new(MockCnc::new()));
         Self { cuc, api, http, cnc, cnc_socket: Some(cnc_socket), applications: Vec::new() }
     }

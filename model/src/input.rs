@@ -6,7 +6,7 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 
-use crate::{InputError, Plan, limits};
+use crate::{InputError, Plan, case, limits};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -47,16 +47,18 @@ fn read_within<T: DeserializeOwned>(path: &Path, most: usize) -> Result<T, Input
     parse(&bytes, syntax).map_err(|error| error.in_file(path))
 }
 
+/// Field names may be in any letter case.
 pub fn parse<T: DeserializeOwned>(bytes: &[u8], syntax: Syntax) -> Result<T, InputError> {
     let text = decode_text(bytes)?;
     if text.trim().is_empty() {
         return Err(InputError::new("line 1", "the document is empty"));
     }
-    match syntax {
-        Syntax::Json => parse_json(&text),
-        Syntax::Either if text.trim_start().starts_with('{') => parse_json(&text),
-        Syntax::Toml | Syntax::Either => parse_toml(&text),
-    }
+    let is_json = syntax == Syntax::Json || syntax == Syntax::Either && text.trim_start().starts_with('{');
+    let read = if is_json { parse_json } else { parse_toml };
+    read(&text).or_else(|error| {
+        let folded = if is_json { case::fold_json(&text) } else { case::fold_toml(&text) };
+        if folded == text { Err(error) } else { read(&folded) }
+    })
 }
 
 /// UTF-8, or UTF-16 with a byte-order mark. The mark is dropped.

@@ -3,6 +3,7 @@
 //! The structs mirror the files of `docs/formats.md`. They are `non_exhaustive`, so that the
 //! formats can gain fields without breaking a caller.
 
+mod case;
 mod error;
 mod gates;
 mod gptp;

@@ -5,6 +5,7 @@ use crate::Nanos;
 pub const FILE_BYTES: usize = 256 << 20;
 pub const PLAN_BYTES: usize = 2 << 30;
 pub const NAME_BYTES: usize = 200;
+pub const IEEE_REQUEST_BYTES: usize = 256 << 10;
 pub const NODES: usize = 50_000;
 pub const LINKS: usize = 200_000;
 pub const STREAMS: usize = 500_000;

@@ -1,9 +1,9 @@
 use std::net::IpAddr;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Gptp, MacAddress, Nanos, PortName, whole};
+use crate::{Gptp, MacAddress, Nanos, PortName, case, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -73,7 +73,7 @@ impl Node {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum NodeKind {
@@ -82,8 +82,14 @@ pub enum NodeKind {
     Station,
 }
 
+impl<'de> Deserialize<'de> for NodeKind {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok([Self::Bridge, Self::Station][case::keyword(deserializer, &["bridge", "station"])?])
+    }
+}
+
 /// Whose limits a node's gate lists obey.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Profile {
@@ -91,6 +97,13 @@ pub enum Profile {
     Generic,
     Sja1110,
     Linux,
+}
+
+impl<'de> Deserialize<'de> for Profile {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let place = case::keyword(deserializer, &["generic", "sja1110", "linux"])?;
+        Ok([Self::Generic, Self::Sja1110, Self::Linux][place])
+    }
 }
 
 impl Profile {

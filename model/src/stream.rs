@@ -51,6 +51,15 @@ pub struct Stream {
     pub deadline_ns: Option<Nanos>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_jitter_ns: Option<Nanos>,
+    /// The lowest offset at which the talker can release.
+    #[serde(default, skip_serializing_if = "Nanos::is_zero")]
+    pub earliest_offset_ns: Nanos,
+    /// The highest such offset.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub latest_offset_ns: Option<Nanos>,
+    /// How long after its offset a release may come. Latency counts from the offset.
+    #[serde(default, skip_serializing_if = "Nanos::is_zero")]
+    pub release_delay_ns: Nanos,
     /// 1 to 7: the PCP, and the queue on every hop.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub priority: Option<u8>,
@@ -68,6 +77,10 @@ pub struct Stream {
     /// The CUC that requested the stream, and that withdraws it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub owner: Option<String>,
+    /// The 802.1Qdj request that RESTCONF has made this stream from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub ieee_request: Option<Box<serde_json::Value>>,
 }
 
 fn one<T: From<u8>>() -> T {
@@ -103,12 +116,16 @@ impl Stream {
             max_latency_ns: None,
             deadline_ns: None,
             max_jitter_ns: None,
+            earliest_offset_ns: Nanos(0),
+            latest_offset_ns: None,
+            release_delay_ns: Nanos(0),
             priority: None,
             vid: None,
             redundancy: 1,
             path: None,
             udp: None,
             owner: None,
+            ieee_request: None,
         }
     }
 

@@ -141,16 +141,38 @@ fn check_stream(stream: &Stream, nodes: &NodesByName) -> Checked {
     optional_in_range("max_latency_ns", stream.max_latency_ns, positive.clone())?;
     optional_in_range("deadline_ns", stream.deadline_ns, positive)?;
     optional_in_range("max_jitter_ns", stream.max_jitter_ns, Nanos(0)..=limits::TIME)?;
-    if stream.deadline_ns.is_some() && !stream.time_aware {
-        return Err(InputError::new("deadline_ns", "only a time-aware talker can have a deadline"));
-    }
+    check_phase(stream)?;
     optional_in_range("priority", stream.priority, 1..=7)?;
     optional_in_range("vid", stream.vid, 1..=4094)?;
     in_range("redundancy", stream.redundancy, 1..=limits::REDUNDANCY)?;
     if stream.udp.is_some_and(|udp| udp.source.is_ipv4() != udp.destination.is_ipv4()) {
         return Err(InputError::new("udp", "source and destination mix IPv4 and IPv6"));
     }
+    let request_bytes = stream.ieee_request.as_ref().map_or(0, |request| request.to_string().len());
+    if request_bytes > limits::IEEE_REQUEST_BYTES {
+        return Err(InputError::new(
+            "ieee_request",
+            format!("larger than {} bytes", limits::IEEE_REQUEST_BYTES),
+        ));
+    }
     stream.path.as_ref().map_or(Ok(()), |path| check_path(stream, path, nodes))
+}
+
+/// The fields that count from the start of the period.
+fn check_phase(stream: &Stream) -> Checked {
+    let phased = [
+        ("deadline_ns", "a deadline", stream.deadline_ns.is_some()),
+        ("earliest_offset_ns", "an offset", !stream.earliest_offset_ns.is_zero()),
+        ("latest_offset_ns", "an offset", stream.latest_offset_ns.is_some()),
+        ("release_delay_ns", "a delay", !stream.release_delay_ns.is_zero()),
+    ];
+    if let Some((field, what, _)) = phased.into_iter().find(|&(.., is_set)| is_set && !stream.time_aware) {
+        return Err(InputError::new(field, format!("only a time-aware talker can have {what}")));
+    }
+    let within_period = Nanos(0)..=Nanos(stream.period_ns.0 - 1);
+    in_range("earliest_offset_ns", stream.earliest_offset_ns, within_period.clone())?;
+    in_range("release_delay_ns", stream.release_delay_ns, within_period)?;
+    optional_in_range("latest_offset_ns", stream.latest_offset_ns, stream.earliest_offset_ns..=limits::TIME)
 }
 
 fn check_ends(stream: &Stream, nodes: &NodesByName) -> Checked {

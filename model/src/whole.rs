@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, Error, Unexpected, Visitor};
 
-struct Whole(u64);
+pub(crate) struct Whole(pub(crate) u64);
 
 impl<'de> Deserialize<'de> for Whole {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -12,7 +12,7 @@ impl<'de> Deserialize<'de> for Whole {
     }
 }
 
-struct WholeVisitor;
+pub(crate) struct WholeVisitor;
 
 impl Visitor<'_> for WholeVisitor {
     type Value = Whole;

@@ -16,6 +16,7 @@ fn other_spellings_of_a_file_mean_the_same() {
     let texts = [
         format!("\u{feff}{}", RING.replace('\n', "\r\n")),
         RING.replace("500000", "5e5").replace(": 100,", ": 100.0,"),
+        RING.replace(": 500000", ": \"0.5 ms\"").replace("talker", "Talker").replace("bridge", "BRIDGE"),
     ];
     for bytes in
         texts.map(String::into_bytes).into_iter().chain([utf16, serde_json::to_vec(&expected).unwrap()])
@@ -80,4 +81,20 @@ fn every_number_of_a_plan_may_have_a_point() {
          "hops": [{"port": "A:x", "members": [1]}], "listeners": []}]}"#;
     let read = |text: &str| parse::<takt_model::Plan>(text.as_bytes(), Syntax::Json).unwrap();
     assert_eq!(read(&plan.replace('1', "1.0")), read(plan));
+}
+
+#[test]
+fn only_the_names_of_fields_lose_their_case() {
+    let toml = "[Network]\nNODES = [{Name = 'A', 'Kind' = 'Station'}, {name = 'a', kind = 'station'}]\nLinks = []
+        [[Streams]]\nName = 'X = \"Y\": Z'\nTalker = 'A'\nlisteners = ['a']\nFrame_Bytes = 1e2\nPERIOD_NS = '1ms'";
+    let scenario = read(toml.as_bytes()).unwrap();
+    assert_eq!((&*scenario.streams[0].name, &*scenario.streams[0].talker), ("X = \"Y\": Z", "A"));
+    let json = serde_json::to_string(&scenario).unwrap().replace("\"name\"", "\"NAME\"");
+    assert_eq!(read(json.as_bytes()), Ok(scenario));
+    for (twice, place) in
+        [(toml.replace("Links", "nodes"), "line 3"), (json.replace("frame_bytes", "Name"), "streams[0]")]
+    {
+        let error = read(twice.as_bytes()).unwrap_err();
+        assert!(error.place.contains(place) && error.cause.contains("duplicate"), "{error}");
+    }
 }

@@ -41,6 +41,7 @@ impl Domain<'_> {
         let demand = &self.demands[stream];
         match () {
             () if !demand.time_aware => &[true],
+            () if demand.needs_slot() => &[false],
             () if self.rhythm.is_in_tune(demand) && !shares_windows => &[false, true],
             () => &[true, false],
         }

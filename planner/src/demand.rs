@@ -35,6 +35,9 @@ pub(crate) struct Demand {
     pub(crate) time_aware: bool,
     pub(crate) asked: Bounds,
     pub(crate) deadline: Time,
+    /// The lowest offset and the highest.
+    pub(crate) offsets: [Time; 2],
+    pub(crate) release_delay: Time,
     pub(crate) queues: Queues,
     pub(crate) members: usize,
     pub(crate) path: Option<Vec<NodeId>>,
@@ -60,6 +63,11 @@ impl Demand {
             time_aware: stream.time_aware,
             asked: Bounds { latency: stream.latency_bound().0 as Time, jitter: limit(stream.max_jitter_ns) },
             deadline: limit(stream.deadline_ns),
+            offsets: [
+                stream.earliest_offset_ns.0 as Time,
+                limit(stream.latest_offset_ns).min(stream.period_ns.0 as Time - 1),
+            ],
+            release_delay: stream.release_delay_ns.0 as Time,
             queues: stream.priority.map_or(SCHEDULED_QUEUES, |priority| 1 << priority),
             members: stream.redundancy.into(),
             path: stream.path.as_deref().map(ids),
@@ -77,6 +85,11 @@ impl Demand {
         let traffic =
             [self.wire_bytes, self.least_wire_bytes, self.frames, self.period, self.time_aware.into()];
         crc32fast::hash(traffic.map(i64::to_le_bytes).as_flattened())
+    }
+
+    /// A lane's riders have offset 0, and its bounds know of no late release.
+    pub(crate) fn needs_slot(&self) -> bool {
+        self.offsets[0] > 0 || self.release_delay > 0
     }
 
     pub(crate) fn fits(&self, port: &Port) -> bool {

@@ -96,10 +96,10 @@ impl Fit<'_> {
         table.has_room(self.topology, self.shape.ports(), self.every)?;
         let grid = self.shape.steps[0].grid;
         let (mut probe, mut obstacle) = (Probe::default(), Obstacle::Untried);
-        let mut moved = 0;
+        let (mut moved, earliest) = (0, round_up(self.shape.offsets[0], grid));
         for _ in 0..MOST_PROBES {
             let offset = round_up(from + moved, grid) % self.every;
-            match self.try_offset(table, offset, false, &mut probe) {
+            match self.try_offset(table, earliest + offset, false, &mut probe) {
                 Ok(booking) => return Ok(booking),
                 Err(miss) => {
                     // A deadline that is missed here may be met once the offset wraps around.
@@ -149,6 +149,9 @@ impl Fit<'_> {
         probe: &mut Probe,
     ) -> Result<Booking, Miss> {
         let shape = self.shape;
+        if !(shape.offsets[0]..=shape.offsets[1]).contains(&offset) {
+            return Err(Miss { skip: self.every, obstacle: Obstacle::Busy(shape.steps[0].port) });
+        }
         probe.not_before.clear();
         probe.not_before.resize(shape.steps.len(), 0);
         for _ in 0..4 {

@@ -33,6 +33,8 @@ pub(crate) struct Shape {
     pub(crate) mode: Mode,
     /// The shortest period of the riders.
     pub(crate) period: Time,
+    /// The earliest and the latest start of the talker's window.
+    pub(crate) offsets: [Time; 2],
     /// Each step comes after those that feed it, and the talker's come first.
     pub(crate) steps: Vec<Step>,
     feeds: Vec<(usize, Lag)>,
@@ -85,7 +87,9 @@ impl Shape {
         }
         let exits = riders.iter().flat_map(|rider| exits(timing(rider), rider, &steps)).collect();
         let period = riders.iter().map(|rider| demands[rider.stream].period).min().unwrap_or(1);
-        Self { riders, mode, period, steps, feeds, exits }
+        let slotted = riders.first().filter(|_| !mode.is_lane());
+        let offsets = slotted.map_or([0, Time::MAX], |rider| demands[rider.stream].offsets);
+        Self { riders, mode, period, offsets, steps, feeds, exits }
     }
 
     pub(crate) fn feeds(&self, step: usize) -> &[(usize, Lag)] {

@@ -2,7 +2,7 @@
 
 use crate::demand::Demand;
 use crate::time::{Time, ceil_div, round_up};
-use crate::topology::{PortId, Topology};
+use crate::topology::{Port, PortId, Topology};
 
 /// How a stream uses its windows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -59,7 +59,7 @@ impl Timing<'_> {
         let port = &topology.ports[port];
         let wire = port.occupied(demand.wire_bytes);
         let needed = match mode {
-            Mode::Slot => demand.frames * wire,
+            Mode::Slot => demand.frames * wire + self.release_delay(port),
             Mode::Lane { rounds } if port.node == demand.talker => ceil_div(demand.frames, rounds) * wire,
             Mode::Lane { .. } => {
                 // A talker's ports may put one release into different windows, whose loads then meet.
@@ -77,6 +77,10 @@ impl Timing<'_> {
         round_up(needed, port.limits.grid)
     }
 
+    fn release_delay(&self, port: &Port) -> Time {
+        if port.node == self.demand.talker { self.demand.release_delay } else { 0 }
+    }
+
     pub(crate) fn lag(&self, from: PortId, to: PortId) -> Lag {
         let Self { topology, demand, mode } = *self;
         let (ingress, egress) = (&topology.ports[from], &topology.ports[to]);
@@ -89,6 +93,7 @@ impl Timing<'_> {
             // On a faster link the window opens late enough not to run out of frames.
             Mode::Slot => {
                 header.map_or(longest, |header| header + ingress.send_delay)
+                    + self.release_delay(ingress)
                     + (demand.frames - 1) * (longest - egress.wire(demand.wire_bytes)).max(0)
             }
             Mode::Lane { .. } => header.map_or(0, |header| (header + ingress.send_delay - shortest).max(0)),
@@ -106,7 +111,8 @@ impl Timing<'_> {
         let port = &topology.ports[port];
         let skew = if port.node == demand.talker { 0 } else { topology.sync_error };
         let least = |frames: i64| frames * port.wire(demand.least_wire_bytes) + port.propagation - skew;
-        let most = |frames: i64| frames * port.occupied(demand.wire_bytes) + port.propagation + skew;
+        let delay = port.propagation + skew + self.release_delay(port);
+        let most = |frames: i64| frames * port.occupied(demand.wire_bytes) + delay;
         match mode {
             Mode::Slot if shuffled => Tail { least: [least(1); 2], most: [most(demand.frames); 2] },
             Mode::Slot => {

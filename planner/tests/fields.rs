@@ -47,6 +47,7 @@ fn the_least_latency_is_reached_and_nothing_below_it() {
         (&json!({"processing_min_ns": 500}), &none, json!({}), 4000, 0),
         (&json!({"cut_through_bytes": 25}), &none, json!({}), 3200, 0),
         (&json!({"send_delay_ns": 700}), &none, json!({}), 4700, 700),
+        (&none, &none, json!({"release_delay_ns": 900}), 4900, 0),
     ] {
         for engine in ENGINES {
             let with_bound = |bound: u64| {
@@ -165,4 +166,55 @@ fn an_sja1110_gates_no_more_than_eight_ports() {
             "{engine}: {refusal:?}"
         );
     }
+}
+
+#[test]
+fn talkers_release_within_their_offsets() {
+    let within =
+        |earliest: u64, latest: u64| json!({"earliest_offset_ns": earliest, "latest_offset_ns": latest});
+    let scenario = plain_star(&[within(70_000, 71_000), within(70_000, 70_000), within(70_000, 71_999)]);
+    for engine in ENGINES {
+        let plan = planned(&scenario, engine);
+        let mut offsets: Vec<_> =
+            plan.streams.iter().filter_map(|entry| Some(entry.schedule()?.offset_ns.0)).collect();
+        offsets.sort_unstable();
+        assert!(offsets.len() == 2 && offsets[0] >= 70_000 && offsets[1] < 72_000, "{offsets:?}");
+    }
+}
+
+/// The simulator knows no delay, so it gets the same plan with every release at its latest.
+#[test]
+fn a_release_may_come_as_late_as_its_stream_says() {
+    let mut delayed = 0;
+    for seed in support::seeds(60) {
+        let (mut scenario, mut random) = (support::random::scenario(seed, 8), fastrand::Rng::with_seed(seed));
+        for stream in scenario.streams.iter_mut().filter(|stream| stream.time_aware) {
+            let period = stream.period_ns.0;
+            stream.earliest_offset_ns.0 = random.u64(..period / 2);
+            stream.latest_offset_ns = Some(takt_model::Nanos(stream.earliest_offset_ns.0 + period / 4));
+            stream.release_delay_ns.0 = random.u64(..(period / 8).min(5_000));
+        }
+        let mut plan = planned(&scenario, Engine::Search);
+        let mut later = scenario.clone();
+        later.streams.iter_mut().filter(|stream| stream.time_aware).for_each(|stream| {
+            stream.release_delay_ns = takt_model::Nanos(stream.period_ns.0 - 1);
+        });
+        let has_slots = scenario.streams.iter().any(|stream| {
+            stream.time_aware && plan.stream(&stream.name).is_some_and(|entry| entry.schedule().is_some())
+        });
+        assert_eq!(!takt_planner::verify(&later, &plan).unwrap().is_empty(), has_slots, "seed {seed}");
+        for (stream, entry) in scenario.streams.iter_mut().zip(&mut plan.streams) {
+            let takt_model::Outcome::Admitted(schedule) = &mut entry.outcome else { continue };
+            let delay = std::mem::take(&mut stream.release_delay_ns.0);
+            stream.latest_offset_ns = None;
+            schedule.offset_ns.0 += delay;
+            schedule.listeners.iter_mut().for_each(|listener| listener.latency_ns.0 -= delay);
+            delayed += usize::from(delay > 0);
+        }
+        assert_eq!(
+            takt_simulator::check(&scenario, &plan, 1).unwrap().map(|breach| breach.to_string()),
+            None
+        );
+    }
+    assert!(delayed > 50, "{delayed}");
 }

@@ -1,80 +1,142 @@
-use std::net::SocketAddr;
-use std::sync::Arc;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Instant;
 
 use anyhow::Context;
+use axum::Json;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{StatusCode, header};
-use axum::response::{IntoResponse, Response};
-use axum::{Json, Router};
+use axum::response::IntoResponse;
 use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
-use utoipa::openapi::{Info, OpenApi};
+use tokio_rustls::TlsAcceptor;
+use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use crate::problem::{self, Problem};
+use crate::api::Readiness;
+use crate::guard::{self, Guard, Requests};
+use crate::rate::Rates;
+use crate::tokens::Tokens;
+use crate::{Api, Caller, HttpOptions, Problem, Secret, TokenFile, connections, description, process};
 
-const REQUEST_BYTES: usize = 32 << 20;
+/// A bound HTTP listener that does not answer yet.
+pub struct Server {
+    listener: TcpListener,
+    address: SocketAddr,
+    tls: Option<TlsAcceptor>,
+    tokens: Option<Tokens>,
+    max_rate: u32,
+    own: Option<TcpListener>,
+    own_tokens: TokenFile,
+}
 
-/// A daemon's routes, with their description.
-pub type Api = OpenApiRouter;
+struct Operations {
+    metrics: Registry,
+    readiness: Vec<Readiness>,
+    description: OnceLock<OpenApi>,
+}
 
-/// The error names the address.
-pub async fn listen(address: SocketAddr) -> anyhow::Result<TcpListener> {
+type Shared = State<Arc<Operations>>;
+
+async fn listen(address: SocketAddr) -> anyhow::Result<TcpListener> {
     TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))
 }
 
-/// Serves `api` with `/healthz`, `/metrics` and `/openapi.json` until the future is dropped.
-pub async fn serve(listener: TcpListener, api: Api, metrics: Registry) -> std::io::Result<()> {
-    let listener = axum::serve::ListenerExt::tap_io(listener, |stream| {
-        // Replies are small, and a CUC waits for each.
-        if let Err(error) = stream.set_nodelay(true) {
-            tracing::debug!(%error, "cannot turn off Nagle's algorithm");
-        }
-    });
-    axum::serve(listener, application(api, metrics)).await
-}
+impl Server {
+    /// # Errors
+    /// If [`HttpOptions::check`] fails, or the address is taken.
+    pub async fn bind(address: SocketAddr, options: &HttpOptions) -> anyhow::Result<Self> {
+        let (tls, tokens) = options.load(address)?;
+        let listener = listen(address).await?;
+        let (address, max_rate) = (listener.local_addr()?, options.max_rate);
+        Ok(Self { listener, address, tls, tokens, max_rate, own: None, own_tokens: TokenFile::default() })
+    }
 
-fn application(api: Api, metrics: Registry) -> Router {
-    let operations = OpenApiRouter::new().routes(routes!(health)).routes(routes!(scrape));
-    let (router, mut description) = api.merge(operations.with_state(Arc::new(metrics))).split_for_parts();
-    description.info = Info::new("Takt", env!("CARGO_PKG_VERSION"));
-    let describe =
-        |State(description): State<Arc<OpenApi>>| async move { Json(description.as_ref()).into_response() };
-    router
-        .route("/openapi.json", axum::routing::get(describe).with_state(Arc::new(description)))
-        .layer(DefaultBodyLimit::max(REQUEST_BYTES))
-        .layer(axum::middleware::map_response(as_problem))
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn url(&self) -> String {
+        format!("http{}://{}", if self.tls.is_some() { "s" } else { "" }, self.address)
+    }
+
+    /// A URL on loopback and its only token, for a part of this process. It needs no certificate that way.
+    pub async fn admit_own(&mut self, caller: Caller) -> anyhow::Result<(String, Secret)> {
+        let listener = match self.own.take() {
+            Some(listener) => listener,
+            None => listen((Ipv4Addr::LOCALHOST, 0).into()).await?,
+        };
+        Ok((format!("http://{}", self.own.insert(listener).local_addr()?), self.own_tokens.add(caller)?))
+    }
+
+    /// Serves `api` with `/healthz`, `/readyz`, `/metrics` and `/openapi.json`. It returns after
+    /// [`stopping`](crate::stopping), once the requests that were under way are answered.
+    pub async fn serve(self, api: Api, mut metrics: Registry) {
+        let requests = Requests::default();
+        metrics.register(
+            "takt_http_requests",
+            "HTTP requests, by route, method and status",
+            requests.clone(),
+        );
+        let operations =
+            Arc::new(Operations { metrics, readiness: api.readiness, description: OnceLock::new() });
+        let common = OpenApiRouter::new()
+            .routes(routes!(health))
+            .routes(routes!(readiness))
+            .routes(routes!(scrape))
+            .routes(routes!(describe));
+        let (router, described) = api.routes.merge(common.with_state(operations.clone())).split_for_parts();
+        let guard = Guard {
+            tokens: self.tokens,
+            own_tokens: self.own_tokens,
+            is_on_loopback: self.address.ip().to_canonical().is_loopback(),
+            rates: Mutex::new(Rates::new(self.max_rate, Instant::now())),
+            roles: description::roles(operations.description.get_or_init(|| described)),
+            protocols: api.protocols,
+            requests,
+        };
+        // The guard has a limit of its own.
+        let router = router
+            .layer(DefaultBodyLimit::disable())
+            .layer(axum::middleware::from_fn_with_state(Arc::new(guard), guard::watch));
+        process::note_serving();
+        let own = self.own.map(|listener| connections::accept(listener, None, router.clone(), true));
+        let own = async {
+            let Some(own) = own else { return };
+            own.await;
+        };
+        tokio::join!(connections::accept(self.listener, self.tls, router, false), own);
+    }
 }
 
 /// Answers while the process runs.
-#[utoipa::path(get, path = "/healthz", responses((status = 200, description = "Alive", body = String)))]
+#[utoipa::path(get, path = "/healthz", security(()), responses((status = 200, description = "Alive", body = String)))]
 async fn health() -> &'static str {
     "ok\n"
 }
 
+/// Answers while the daemon can do its work.
+#[utoipa::path(
+    get, path = "/readyz", security(()),
+    responses((status = 200, description = "Ready", body = String), (status = 503, description = "Not ready", body = Problem)),
+)]
+async fn readiness(State(operations): Shared) -> Result<&'static str, Problem> {
+    let outcome = operations.readiness.iter().try_for_each(|check| check());
+    outcome.map(|()| "ready\n").map_err(|cause| Problem::new(StatusCode::SERVICE_UNAVAILABLE, cause))
+}
+
 /// Counters in Prometheus text.
 #[utoipa::path(get, path = "/metrics", responses((status = 200, description = "The metrics", body = String)))]
-async fn scrape(State(metrics): State<Arc<Registry>>) -> Result<impl IntoResponse, Problem> {
+async fn scrape(State(operations): Shared) -> Result<impl IntoResponse, Problem> {
     let mut text = String::new();
-    prometheus_client::encoding::text::encode(&mut text, &metrics)
+    prometheus_client::encoding::text::encode(&mut text, &operations.metrics)
         .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
     Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], text))
 }
 
-/// axum's own refusals (no such route, wrong method, body too large) are plain text.
-async fn as_problem(response: Response) -> Response {
-    let status = response.status();
-    let is_problem =
-        response.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == problem::MEDIA_TYPE);
-    if is_problem || status.as_u16() < 400 {
-        return response;
-    }
-    let text = axum::body::to_bytes(response.into_body(), 4096).await.unwrap_or_default();
-    let detail = match status {
-        StatusCode::PAYLOAD_TOO_LARGE => format!("the request is larger than {} MiB", REQUEST_BYTES >> 20),
-        _ if text.is_empty() => "no such route or method; /openapi.json lists them".to_owned(),
-        _ => String::from_utf8_lossy(&text).into_owned(),
-    };
-    Problem::new(status, detail).into_response()
+/// This description.
+#[utoipa::path(get, path = "/openapi.json", security(()), responses((status = 200, description = "OpenAPI 3.1", body = Object)))]
+async fn describe(State(operations): Shared) -> impl IntoResponse {
+    Json(operations.description.get().map(description::complete))
 }

@@ -51,18 +51,50 @@ fn ip_of(address: &str) -> Option<IpAddr> {
     address.parse().as_ref().map(SocketAddr::ip).ok()
 }
 
+#[derive(Clone)]
 pub struct Client {
     http: reqwest::blocking::Client,
     address: String,
+    token: Option<String>,
+}
+
+#[derive(Debug)]
+pub struct Reply {
+    pub status: u16,
+    pub headers: reqwest::header::HeaderMap,
+    pub text: String,
+}
+
+impl Reply {
+    /// Empty if there is none.
+    pub fn header(&self, name: &str) -> &str {
+        self.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+    }
+
+    /// Its text as a string, if it is no JSON.
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.text).unwrap_or_else(|_| self.text.clone().into())
+    }
 }
 
 impl Client {
     pub fn new(address: &str) -> Result<Self> {
-        let http = reqwest::blocking::Client::builder()
-            .no_proxy()
-            .timeout(std::time::Duration::from_secs(120))
-            .build()?;
-        Ok(Self { http, address: address.to_owned() })
+        // This gives the process the TLS provider that any client needs.
+        drop(takt_service::Credentials::default().client(&"http://localhost".parse()?)?);
+        let http = reqwest::blocking::Client::builder().no_proxy().tls_certs_only([]);
+        Ok(Self {
+            http: http.timeout(std::time::Duration::from_secs(120)).build()?,
+            address: address.to_owned(),
+            token: None,
+        })
+    }
+
+    pub fn with_token(&self, token: &str) -> Self {
+        Self { token: Some(token.to_owned()), ..self.clone() }
+    }
+
+    pub fn address(&self) -> &str {
+        &self.address
     }
 
     pub fn url(&self) -> String {
@@ -70,19 +102,42 @@ impl Client {
     }
 
     /// A `path` that does not start with a slash is within domain `default`.
-    pub fn send(&self, method: &str, path: &str, body: Vec<u8>) -> Result<(u16, Value)> {
+    pub fn call(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: impl Into<Vec<u8>>,
+    ) -> Result<Reply> {
         let prefix = if path.starts_with('/') { "" } else { "/v1/domains/default/" };
         let request = self
             .http
             .request(Method::from_bytes(method.as_bytes())?, format!("{}{prefix}{path}", self.url()));
-        let response = request.body(body).send()?;
-        let (status, kind) = (response.status().as_u16(), response.headers().get("content-type").cloned());
+        let request = self.token.iter().fold(request, |request, token| request.bearer_auth(token));
+        let response = headers
+            .iter()
+            .fold(request, |request, &(name, value)| request.header(name, value))
+            .body(body.into())
+            .send()?;
+        Ok(Reply {
+            status: response.status().as_u16(),
+            headers: response.headers().clone(),
+            text: response.text()?,
+        })
+    }
+
+    /// As [`Self::call`], for a route whose errors must be problem documents.
+    pub fn send(&self, method: &str, path: &str, body: Vec<u8>) -> Result<(u16, Value)> {
+        let reply = self.call(method, path, &[], body)?;
         ensure!(
-            status < 400 || kind.is_some_and(|kind| kind == "application/problem+json"),
-            "a {status} that is no problem document"
+            reply.status < 400 || reply.header("content-type") == "application/problem+json",
+            "no problem document: {reply:?}"
         );
-        let text = response.text()?;
-        Ok((status, serde_json::from_str(&text).unwrap_or(Value::String(text))))
+        Ok((reply.status, reply.json()))
+    }
+
+    pub fn post(&self, path: &str, body: &impl Serialize) -> Result<(u16, Value)> {
+        self.send("POST", path, serde_json::to_vec(body)?)
     }
 
     pub fn put(&self, path: &str, body: &impl Serialize) -> Result<(u16, Value)> {

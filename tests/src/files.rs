@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use takt_model::{Scenario, read_file};
 
-fn repository() -> &'static Path {
+pub fn repository() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
 }
 

@@ -87,6 +87,14 @@ impl Process {
         value.map(str::to_owned).with_context(|| format!("no {field} in {line:?}"))
     }
 
+    /// In bytes.
+    pub fn resident_memory(&self) -> Result<u64> {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
+        let kibibytes =
+            status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB"));
+        Ok(kibibytes.context("no VmRSS")?.parse::<u64>()? << 10)
+    }
+
     pub fn signal(&self, signal: Signal) -> Result<()> {
         Ok(kill_process(Pid::from_child(&self.child), signal)?)
     }

@@ -16,6 +16,11 @@ impl Row {
         Self { measured: measured.into(), target: target.into(), is_met }
     }
 
+    /// One that has no target.
+    pub fn figure(measured: String) -> Self {
+        Self::new(measured, "", true)
+    }
+
     /// `what`, followed by a time that must stay under `limit`.
     pub fn time(what: &str, time: Duration, limit: Duration) -> Self {
         Self::new(format!("{what} {time:.2?}"), format!("under {limit:?}"), time < limit)
@@ -34,7 +39,7 @@ pub fn print_report(parts: &[(&str, Vec<Row>)]) {
                 if own.is_empty() { name } else { "" },
                 &row.measured,
                 &row.target,
-                word(row.is_met),
+                if row.target.is_empty() && row.is_met { "" } else { word(row.is_met) },
             ]);
             own.push(format!("{}{}", row.measured, if row.is_met { "" } else { " (missed)" }));
         }

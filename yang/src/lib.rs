@@ -29,6 +29,7 @@ mod state;
 mod tables;
 #[cfg(test)]
 mod tests;
+pub mod uni;
 mod xml;
 
 pub use backend::Backend;

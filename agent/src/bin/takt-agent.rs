@@ -9,6 +9,7 @@ use clap::{ArgGroup, Args, Parser, Subcommand};
 use prometheus_client::registry::Registry;
 use takt_agent::{Agent, LinuxOptions, LinuxPort, Switch, SwitchKeys};
 use takt_model::{InputError, Scenario};
+use takt_service::{HttpOptions, Operation};
 use takt_yang::{Configuration, PrivateKey, PublicKey, ServerOptions};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -25,6 +26,10 @@ struct Arguments {
     command: Option<Command>,
     #[command(flatten)]
     serve: Option<Serve>,
+    #[command(flatten)]
+    http: HttpOptions,
+    #[command(flatten)]
+    operation: Operation,
 }
 
 #[derive(Subcommand)]
@@ -67,7 +72,7 @@ struct Serve {
     authorized_keys: PathBuf,
     /// YANG data in XML or RFC 7951 JSON, loaded at the start and on SIGHUP
     #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
+    yang_data: Option<PathBuf>,
     /// A folder with the published IEEE and IETF modules, to validate against as well
     #[arg(long, value_name = "DIR")]
     yang_dir: Option<PathBuf>,
@@ -119,8 +124,8 @@ struct Serve {
 
 #[tokio::main]
 async fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    takt_service::run_daemon(async {
+    let arguments: Arguments = takt_service::parse_settings("TAKT_AGENT", None);
+    takt_service::run_daemon(&arguments.operation, async {
         match (arguments.command, arguments.serve) {
             (Some(Command::Keygen { file }), _) => {
                 Ok(writeln!(std::io::stdout(), "{}", PrivateKey::load_or_create(&file)?.public_key())?)
@@ -129,7 +134,7 @@ async fn main() -> ExitCode {
                 Ok(SwitchKeys::generate(device_id)?.write_new(&file)?)
             }
             (Some(Command::DryRun { file, node, port, offload }), _) => dry_run(&file, node, port, offload),
-            (None, Some(arguments)) => serve(arguments).await,
+            (None, Some(daemon)) => serve(daemon, &arguments.http, arguments.operation.check).await,
             (None, None) => Err(InputError::new("--host-key", "it is missing").into()),
         }
     })
@@ -154,16 +159,24 @@ fn dry_run(file: &Path, node: Option<String>, ports: Vec<LinuxPort>, offload: bo
     Ok(write!(std::io::stdout(), "{}", takt_agent::dry_run(&tables, &options)?)?)
 }
 
-async fn serve(arguments: Serve) -> anyhow::Result<()> {
+async fn serve(arguments: Serve, http: &HttpOptions, is_check: bool) -> anyhow::Result<()> {
     let switches = arguments.scenario.as_deref().map_or(Ok(arguments.switch), bridges_of)?;
     let authorized = PublicKey::read_all(&arguments.authorized_keys)?;
+    let keys = arguments.switch_keys.as_deref().map(SwitchKeys::read).transpose()?;
+    arguments.metrics.map(|address| http.check(address)).transpose()?;
+    if is_check {
+        PrivateKey::check(&arguments.host_key)?;
+        arguments
+            .yang_data
+            .map(|file| Configuration::read_file(&file, arguments.node.as_deref()))
+            .transpose()?;
+        return Ok(());
+    }
     let host_key = PrivateKey::load_or_create(&arguments.host_key)?;
     let mut options = ServerOptions::new(arguments.listen, host_key, authorized);
     options.yang_dir = arguments.yang_dir;
-    let agent = match arguments.interface.zip(arguments.switch_keys) {
-        Some((interface, keys)) => {
-            Agent::start(options, &interface, &switches, &SwitchKeys::read(&keys)?).await?
-        }
+    let agent = match arguments.interface.zip(keys) {
+        Some((interface, keys)) => Agent::start(options, &interface, &switches, &keys).await?,
         None => {
             let mut linux = LinuxOptions::new(arguments.node.unwrap_or_default(), arguments.port);
             (linux.offload, linux.lldp_socket, linux.ptp4l_file) =
@@ -172,7 +185,7 @@ async fn serve(arguments: Serve) -> anyhow::Result<()> {
         }
     };
     let mut hang_ups = signal(SignalKind::hangup())?;
-    if let Some(file) = &arguments.config {
+    if let Some(file) = &arguments.yang_data {
         agent.load(file).await?;
     }
     tracing::info!(listen = %agent.address(), "the agent is ready");
@@ -180,15 +193,17 @@ async fn serve(arguments: Serve) -> anyhow::Result<()> {
     agent.register_metrics(&mut metrics);
     let reload = async {
         while hang_ups.recv().await.is_some() {
-            let Some(file) = &arguments.config else { continue };
+            let Some(file) = &arguments.yang_data else { continue };
             match agent.load(file).await {
                 Ok(()) => tracing::info!(file = %file.display(), "loaded the configuration"),
                 Err(error) => tracing::error!("kept the configuration as it was: {error}"),
             }
         }
-        Ok(())
     };
-    tokio::try_join!(daemon::serve_metrics(arguments.metrics, metrics), reload).map(drop)
+    tokio::select! {
+        outcome = daemon::serve_metrics(arguments.metrics, http, metrics) => outcome,
+        () = reload => Ok(()),
+    }
 }
 
 fn bridges_of(file: &Path) -> Result<Vec<Switch>, InputError> {

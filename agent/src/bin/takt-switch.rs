@@ -28,6 +28,8 @@ struct Arguments {
     /// Serves /healthz and /metrics over HTTP here
     #[arg(long, value_name = "ADDR")]
     metrics: Option<SocketAddr>,
+    #[command(flatten)]
+    http: takt_service::HttpOptions,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -38,7 +40,7 @@ enum Limits {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
-    takt_service::run_daemon(serve(Arguments::parse())).await
+    takt_service::run_daemon(&Default::default(), serve(Arguments::parse())).await
 }
 
 async fn serve(arguments: Arguments) -> anyhow::Result<()> {
@@ -51,5 +53,5 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     tracing::info!(device_ids = ?arguments.device_id, "the switch is ready");
     let mut metrics = Registry::default();
     emulator.register_metrics(&mut metrics);
-    daemon::serve_metrics(arguments.metrics, metrics).await
+    daemon::serve_metrics(arguments.metrics, &arguments.http, metrics).await
 }

@@ -32,6 +32,8 @@ pub(crate) struct Arguments {
     /// A scenario whose stations have the capture's addresses. With --streams, it is printed with them added
     #[arg(long, value_name = "FILE")]
     scenario: Option<PathBuf>,
+    #[command(flatten)]
+    access: crate::client::Access,
 }
 
 /// In the forms of the CUC's API.
@@ -47,7 +49,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         Some(_) if arguments.rules.is_some() => {
             return Err(InputError::new("--rules", "a running CUC has its own rules").into());
         }
-        Some(url) => live::fetch(url)?,
+        Some(url) => live::fetch(url, &arguments.access)?,
         None => recorded(arguments, scenario.as_ref().map(|scenario| scenario.network.clone()))?,
     };
     crate::print(&match (arguments.streams, arguments.json, arguments.unmatched) {

@@ -3,13 +3,13 @@
 mod gates;
 mod network;
 mod results;
-mod sheet;
 mod streams;
 
 use std::path::Path;
 
 use takt_model::{InputError, Scenario};
 
+use crate::sheet::Sheet;
 pub(crate) use results::Results;
 
 /// tsnkit has only numbers. These letters turn them into names.
@@ -18,8 +18,8 @@ const STREAM: char = 's';
 
 pub(crate) fn read(streams: &Path, topology: &Path) -> Result<Scenario, InputError> {
     // Opened first, so that a mistyped name is reported and not the sibling made from it.
-    let streams = sheet::Sheet::open(streams)?;
-    let (mut network, queues) = network::read(&sheet::Sheet::open(topology)?)?;
+    let streams = Sheet::open(streams)?;
+    let (mut network, queues) = network::read(&Sheet::open(topology)?)?;
     let streams = streams::read(&streams, &network, queues)?;
     // tsnkit's links carry frames of any size.
     let largest = streams.iter().map(|stream| stream.frame_bytes).max().unwrap_or(0);

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use takt_model::{InputError, Nanos, Network, NodeKind, Stream, limits};
 
-use super::sheet::{Cell, Sheet};
 use super::{NODE, STREAM};
+use crate::sheet::{Cell, Sheet};
 
 const COLUMNS: [&str; 7] = ["stream", "src", "dst", "size", "period", "deadline", "jitter"];
 /// Preamble and gap, which Takt adds to a frame and tsnkit does not.

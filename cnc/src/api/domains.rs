@@ -1,156 +1,166 @@
 //! The routes about a whole domain.
 
-use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Path, State};
-use axum::response::{IntoResponse, Response};
-use takt_model::{DeviceStatus, Network, Plan, Scenario};
+use axum::extract::{Path, Query};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
+use serde::Serialize;
+use takt_model::{Network, Plan, Scenario};
 use takt_service::Problem;
-use takt_yang::ReadBack;
+use utoipa::ToSchema;
 
+use super::paging::{Page, page_of};
+use super::terms::{Conditions, DryRun, InDomain, show};
 use super::{Shared, parse};
-use crate::domain;
-use crate::topology::Topology;
+use crate::domain::{self, ChangeError, Draft, Intent, Subject};
+use crate::snapshot::Snapshot;
 
-/// The names of the domains.
-#[utoipa::path(get, path = "/v1/domains", operation_id = "list_domains", responses((status = 200, description = "The names", body = [String])))]
-pub(super) async fn list(State(domains): Shared) -> Json<Vec<String>> {
-    Json(domains.names())
+#[derive(Serialize, ToSchema)]
+struct DomainSummary {
+    name: String,
+    revision: i64,
+    nodes: usize,
+    streams: usize,
+    admitted: usize,
+}
+
+/// The names of the domains, those of other CNCs on the database included.
+#[utoipa::path(
+    get, path = "/v1/domains", operation_id = "list_domains", params(Page),
+    responses((status = 200, description = "The names, in order; 10,000 unless `limit` says", body = [String])),
+)]
+pub(super) async fn list(domains: Shared, Query(page): Query<Page>) -> Result<Response, Problem> {
+    let names = domains.services.store.domains().await.map_err(ChangeError::from)?;
+    let later = names.into_iter().filter(|name| Some(name) > page.after.as_ref());
+    Ok(page_of(later.map(|name| (name.clone(), name)), page.limit(10_000)?))
+}
+
+/// The domain's revision and size.
+#[utoipa::path(
+    get, path = "/v1/domains/{domain}", params(InDomain),
+    responses((status = 200, description = "The summary", body = DomainSummary), (status = 304, description = "Unchanged")),
+)]
+pub(super) async fn get_domain(
+    domains: Shared,
+    Path(name): Path<String>,
+    headers: HeaderMap,
+) -> Result<Response, Problem> {
+    let snapshot = domains.get(&name)?.snapshot()?;
+    let summary = |Snapshot { revision, network, streams, admitted, .. }: &Snapshot| DomainSummary {
+        name,
+        revision: *revision,
+        nodes: network.nodes.len(),
+        streams: streams.len(),
+        admitted: *admitted,
+    };
+    show(snapshot, Subject::Domain, &headers, summary).await
+}
+
+/// Removes the domain with its history.
+#[utoipa::path(
+    delete, path = "/v1/domains/{domain}", params(InDomain, DryRun, Conditions),
+    responses(
+        (status = 204, description = "Removed"),
+        (status = 409, description = "The CNC has agents for it"),
+        (status = 412, description = "A condition does not hold"),
+    ),
+)]
+pub(super) async fn delete_domain(
+    domains: Shared,
+    Path(name): Path<String>,
+    intent: Intent,
+) -> Result<StatusCode, Problem> {
+    let domain = domains.get(&name)?;
+    domain.snapshot()?;
+    if domain.rollout.has_agents() {
+        let cause = "its devices would keep their tables; PUT a scenario without streams, and start the CNC without its agents";
+        return Err(ChangeError::Conflict(cause.to_owned()).into());
+    }
+    domains.0.remove(domain, Some(intent)).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// The nodes and links.
 #[utoipa::path(
-    get, path = "/v1/domains/{domain}/network", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "The network", body = Network),
-        (status = 404, description = "There is none yet", body = Problem),
-    ),
+    get, path = "/v1/domains/{domain}/network", params(InDomain),
+    responses((status = 200, description = "The network", body = Network), (status = 304, description = "Unchanged")),
 )]
 pub(super) async fn get_network(
-    State(domains): Shared,
+    domains: Shared,
     Path(name): Path<String>,
+    headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    Ok(Json(&*domains.get(&name)?.snapshot()?.network).into_response())
+    show(domains.get(&name)?.snapshot()?, Subject::Network, &headers, |snapshot| (*snapshot.network).clone())
+        .await
 }
 
 /// Sets the nodes and links. Streams whose schedules no longer hold are planned again.
 #[utoipa::path(
-    put, path = "/v1/domains/{domain}/network", params(("domain" = String, Path)), request_body = Network,
+    put, path = "/v1/domains/{domain}/network", params(InDomain, DryRun, Conditions), request_body = Network,
     responses(
         (status = 200, description = "Stored", body = Network),
-        (status = 400, description = "The network is not sound", body = Problem),
-        (status = 409, description = "An admitted stream would be lost", body = Problem),
+        (status = 409, description = "An admitted stream would be lost"),
+        (status = 412, description = "A condition does not hold"),
     ),
 )]
 pub(super) async fn put_network(
-    State(domains): Shared,
+    domains: Shared,
     Path(name): Path<String>,
+    intent: Intent,
     body: Bytes,
 ) -> Result<Response, Problem> {
     let network: Network = parse(body).await?;
-    network.validate()?;
-    let changed = domains
-        .get_or_add(&name)?
-        .change(|planner, options| domain::set_network(planner, network, options))
-        .await?;
-    Ok(Json(&*changed.snapshot.network).into_response())
+    let edit = |draft: Draft| {
+        network.validate()?;
+        domain::set_network(draft.planner, network, draft.options)
+    };
+    let changed = domains.0.change_or_add(&name, intent.about(Subject::Network), edit).await?;
+    changed.reply(Subject::Network, |changed| (*changed.snapshot.network).clone()).await
 }
 
 /// The network with all streams, discovered ones included.
 #[utoipa::path(
-    get, path = "/v1/domains/{domain}/scenario", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "The scenario", body = Scenario),
-        (status = 404, description = "There is no network yet", body = Problem),
-    ),
+    get, path = "/v1/domains/{domain}/scenario", params(InDomain),
+    responses((status = 200, description = "The scenario", body = Scenario), (status = 304, description = "Unchanged")),
 )]
 pub(super) async fn get_scenario(
-    State(domains): Shared,
+    domains: Shared,
     Path(name): Path<String>,
+    headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    Ok(Json(domains.get(&name)?.snapshot()?.scenario()).into_response())
+    show(domains.get(&name)?.snapshot()?, Subject::Domain, &headers, Snapshot::scenario).await
 }
 
 /// Replaces the network and all streams. Those that do not fit are in the plan with their reasons.
 #[utoipa::path(
-    put, path = "/v1/domains/{domain}/scenario", params(("domain" = String, Path)), request_body = Scenario,
+    put, path = "/v1/domains/{domain}/scenario", params(InDomain, DryRun, Conditions), request_body = Scenario,
     responses(
         (status = 200, description = "Stored; the new plan", body = Plan),
-        (status = 400, description = "The scenario is not sound", body = Problem),
+        (status = 409, description = "The CNC has its limit of domains"),
+        (status = 412, description = "A condition does not hold"),
     ),
 )]
 pub(super) async fn put_scenario(
-    State(domains): Shared,
+    domains: Shared,
     Path(name): Path<String>,
+    intent: Intent,
     body: Bytes,
 ) -> Result<Response, Problem> {
     let scenario: Scenario = parse(body).await?;
-    scenario.validate()?;
-    let changed = domains
-        .get_or_add(&name)?
-        .change(|planner, options| domain::set_scenario(planner, scenario, options))
-        .await?;
-    Ok(Json(changed.snapshot.plan()).into_response())
+    let edit = |draft: Draft| domain::set_scenario(draft.planner, scenario, draft.options);
+    let changed = domains.0.change_or_add(&name, intent, edit).await?;
+    changed.reply(Subject::Domain, |changed| changed.snapshot.plan()).await
 }
 
 /// The current plan.
 #[utoipa::path(
-    get, path = "/v1/domains/{domain}/plan", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "The plan", body = Plan),
-        (status = 404, description = "There is no network yet", body = Problem),
-    ),
+    get, path = "/v1/domains/{domain}/plan", params(InDomain),
+    responses((status = 200, description = "The plan", body = Plan), (status = 304, description = "Unchanged")),
 )]
-pub(super) async fn get_plan(State(domains): Shared, Path(name): Path<String>) -> Result<Response, Problem> {
-    Ok(Json(domains.get(&name)?.snapshot()?.plan()).into_response())
-}
-
-/// Whether each bridge runs the current plan.
-#[utoipa::path(
-    get, path = "/v1/domains/{domain}/devices", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "The devices", body = [DeviceStatus]),
-        (status = 404, description = "There is no network yet", body = Problem),
-    ),
-)]
-pub(super) async fn get_devices(
-    State(domains): Shared,
+pub(super) async fn get_plan(
+    domains: Shared,
     Path(name): Path<String>,
-) -> Result<Json<Vec<DeviceStatus>>, Problem> {
-    let domain = domains.get(&name)?;
-    Ok(Json(domain.rollout.devices(&*domain.snapshot()?)))
-}
-
-/// Reads the tables back from the devices.
-#[utoipa::path(
-    get, path = "/v1/domains/{domain}/tables", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "Each device's `name`, with its `tables` or an `error`", body = [Object]),
-        (status = 404, description = "There is no network yet", body = Problem),
-    ),
-)]
-pub(super) async fn get_tables(
-    State(domains): Shared,
-    Path(name): Path<String>,
-) -> Result<Json<Vec<ReadBack>>, Problem> {
-    let domain = domains.get(&name)?;
-    domain.snapshot()?;
-    Ok(Json(domain.rollout.read_back().await))
-}
-
-/// What the devices report of their ports, a network drafted from that, and where the stored one differs.
-#[utoipa::path(
-    get, path = "/v1/domains/{domain}/topology", params(("domain" = String, Path)),
-    responses(
-        (status = 200, description = "The report", body = Topology),
-        (status = 404, description = "The domain has neither a network nor an agent", body = Problem),
-    ),
-)]
-pub(super) async fn get_topology(
-    State(domains): Shared,
-    Path(name): Path<String>,
-) -> Result<Json<Topology>, Problem> {
-    let domain = domains.get(&name)?;
-    let snapshot = domain.snapshot().ok();
-    Ok(Json(Topology::new(&domain.rollout.facts(), snapshot.as_ref().map(|snapshot| &*snapshot.network))))
+    headers: HeaderMap,
+) -> Result<Response, Problem> {
+    show(domains.get(&name)?.snapshot()?, Subject::Domain, &headers, Snapshot::plan).await
 }

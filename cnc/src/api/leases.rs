@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use axum::Json;
 use axum::body::Bytes;
-use axum::extract::{Path, State};
+use axum::extract::Path;
 use axum::http::StatusCode;
+use axum::{Extension, Json};
 use serde::{Deserialize, Serialize};
 use takt_model::{InputError, limits};
-use takt_service::Problem;
+use takt_service::{Caller, Problem, Role};
 use utoipa::ToSchema;
 
 use super::{Shared, parse};
@@ -49,17 +49,20 @@ impl Leases {
 /// Takes or renews an owner's lease, unless another holder has it.
 #[utoipa::path(
     put, path = "/v1/domains/{domain}/leases/{owner}", params(("domain" = String, Path), ("owner" = String, Path)),
-    request_body = Lease,
-    responses(
-        (status = 200, description = "Who holds it now", body = Lease),
-        (status = 400, description = "The request is not sound", body = Problem),
-    ),
+    request_body = Lease, security(("token" = ["request"])),
+    responses((status = 200, description = "Who holds it now", body = Lease)),
 )]
 pub(super) async fn put_lease(
-    State(domains): Shared,
+    domains: Shared,
+    Extension(caller): Extension<Caller>,
     Path((domain, owner)): Path<(String, String)>,
     body: Bytes,
 ) -> Result<Json<Lease>, Problem> {
+    if caller.role < Role::Administer && caller.name != owner {
+        let cause =
+            format!("the token of {:?} cannot act for {owner:?}; a CUC's --name is its token's", caller.name);
+        return Err(Problem::new(StatusCode::FORBIDDEN, cause));
+    }
     let wanted: Lease = parse(body).await?;
     for (place, name) in [("domain", &domain), ("owner", &owner), ("holder", &wanted.holder)] {
         if !(1..=limits::NAME_BYTES).contains(&name.len()) {

@@ -1,5 +1,7 @@
 //! What each request does to a domain's planner. A failure leaves the planner as it was.
 
+use std::collections::{HashMap, HashSet};
+
 use takt_model::{InputError, Network, Plan, Scenario, Stream};
 use takt_planner::{Options, Planner};
 
@@ -24,6 +26,39 @@ pub(crate) fn remove(planner: &mut Option<Planner>, name: String) -> Result<(), 
     if was_there { Ok(()) } else { Err(ChangeError::NoStream(name)) }
 }
 
+/// A copy of the planner without `removed`, in which `put` are planned together. Each takes the place of
+/// the stream of its name. Streams that were refused before are tried after those.
+pub(crate) fn with_streams(
+    planner: &Option<Planner>,
+    removed: &[String],
+    put: Vec<Stream>,
+    options: &Options,
+) -> Result<Planner, ChangeError> {
+    let mut trial = planner.clone().ok_or(ChangeError::NoNetwork)?;
+    let (mut streams, removed) = (trial.scenario().streams, removed.iter().collect::<HashSet<_>>());
+    streams.retain(|stream| !removed.contains(&stream.name));
+    let places: HashMap<_, _> = streams.iter().map(|stream| stream.name.clone()).zip(0usize..).collect();
+    let given: HashSet<_> = put.iter().map(|stream| stream.name.clone()).collect();
+    for stream in put {
+        match places.get(&stream.name) {
+            Some(&place) => streams[place] = stream,
+            None => streams.push(stream),
+        }
+    }
+    let is_admitted = |name: &str| trial.entry(name).is_some_and(|entry| entry.schedule().is_some());
+    let first: Vec<_> = streams
+        .iter()
+        .filter(|stream| given.contains(&stream.name) || is_admitted(&stream.name))
+        .cloned()
+        .collect();
+    let has_others = first.len() < streams.len();
+    trial.set_streams(first, options)?;
+    if has_others {
+        trial.set_streams(streams, options)?;
+    }
+    Ok(trial)
+}
+
 /// Streams that do not fit stay in the scenario, with their reasons in the plan.
 pub(crate) fn set_scenario(
     planner: &mut Option<Planner>,
@@ -37,6 +72,25 @@ pub(crate) fn set_scenario(
         _ => *planner = Some(moved(planner.as_ref(), scenario, options)?),
     }
     Ok(())
+}
+
+/// Keeps the streams that `scenario` does not name, as far as they suit its network.
+pub(crate) fn merge_scenario(
+    planner: &mut Option<Planner>,
+    mut scenario: Scenario,
+    options: &Options,
+) -> Result<(), ChangeError> {
+    let given: HashSet<String> = scenario.streams.iter().map(|stream| stream.name.clone()).collect();
+    let stored = planner.iter().flat_map(|planner| planner.scenario().streams);
+    for stream in stored.filter(|stream| !given.contains(&stream.name)) {
+        match stream.validate(&scenario.network) {
+            Ok(()) => scenario.streams.push(stream),
+            Err(error) => {
+                tracing::warn!(stream = stream.name, %error, "dropped, since it does not suit the new network")
+            }
+        }
+    }
+    set_scenario(planner, scenario, options)
 }
 
 /// Refused unless every admitted stream fits the new network.
@@ -80,7 +134,7 @@ pub(super) fn moved(
     Ok(if first_lost(old, &afresh.plan()).is_none() { afresh } else { kept })
 }
 
-pub(super) fn first_lost(old: &Planner, new: &Plan) -> Option<String> {
+pub(crate) fn first_lost(old: &Planner, new: &Plan) -> Option<String> {
     new.streams.iter().find_map(|entry| {
         let refusal = entry.refusal()?;
         old.entry(&entry.name)?.schedule().map(|_| format!("{}: {}", entry.name, refusal.message))

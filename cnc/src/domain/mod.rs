@@ -2,10 +2,12 @@
 
 mod edits;
 mod error;
+mod intent;
 mod observer;
 mod repack;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use anyhow::Context;
@@ -14,14 +16,16 @@ use takt_planner::{Options, Planner};
 use tokio::sync::{Mutex, Semaphore, watch};
 use tokio::task::spawn_blocking;
 
-pub(crate) use edits::{admit, remove, set_network, set_scenario};
+pub(crate) use edits::{admit, first_lost, merge_scenario, remove, set_network, set_scenario, with_streams};
 pub(crate) use error::ChangeError;
+pub(crate) use intent::{Intent, Subject, names_tag};
 pub(crate) use repack::{Repack, repack};
 
+use crate::history::Revision;
 use crate::metrics::Metrics;
 use crate::rollout::Rollout;
 use crate::snapshot::Snapshot;
-use crate::store::{LastGood, Store};
+use crate::store::{LastGood, Rows, Store};
 
 const MOST_WAITING: usize = 256;
 
@@ -29,18 +33,28 @@ const MOST_WAITING: usize = 256;
 pub(crate) struct Services {
     pub(crate) store: Store,
     pub(crate) options: Options,
-    pub(crate) metrics: Metrics,
+    pub(crate) metrics: Arc<Metrics>,
 }
 
 pub(crate) struct Domain {
-    name: String,
-    services: Arc<Services>,
-    /// `None` after a failure, when only the store knows what holds.
-    state: Mutex<Option<State>>,
+    pub(crate) name: String,
+    pub(crate) services: Arc<Services>,
+    state: Mutex<Slot>,
+    /// Whether what is published has been read from the store.
+    is_resumed: AtomicBool,
     waiting: Arc<Semaphore>,
     /// `None` until there is a network.
-    published: watch::Sender<Option<Arc<Snapshot>>>,
+    pub(crate) published: watch::Sender<Option<Arc<Snapshot>>>,
     pub(crate) rollout: Rollout,
+}
+
+#[derive(Default)]
+enum Slot {
+    /// At first and after a failure, only the store knows what holds.
+    #[default]
+    Unknown,
+    Known(Box<State>),
+    Closed,
 }
 
 #[derive(Default)]
@@ -49,12 +63,43 @@ struct State {
     stored: Arc<Snapshot>,
 }
 
-/// What became of a request.
+/// What an edit works on. One that fails must leave the planner as it was.
+pub(crate) struct Draft<'a> {
+    pub(crate) planner: &'a mut Option<Planner>,
+    pub(crate) options: &'a Options,
+    pub(crate) stored: &'a Snapshot,
+    pub(crate) intent: &'a Intent,
+}
+
+/// What became of a request, or would have without `dry_run`.
 pub(crate) struct Changed<T> {
     pub(crate) result: T,
+    pub(crate) before: Arc<Snapshot>,
     pub(crate) snapshot: Arc<Snapshot>,
-    /// `None` if the request changed nothing.
+    pub(crate) is_dry_run: bool,
+    /// `None` if nothing was stored.
     pub(crate) timing: Option<RolloutTiming>,
+}
+
+impl State {
+    /// Returns the rows to store too, if there are any.
+    fn edit<T>(
+        &mut self,
+        (domain, options, intent): (&str, &Options, &Intent),
+        edit: impl FnOnce(Draft) -> Result<T, ChangeError>,
+    ) -> Result<(Changed<T>, Option<Rows>), ChangeError> {
+        intent.check_conditions(&self.stored)?;
+        let mut copy = intent.dry_run.then(|| self.planner.clone());
+        let planner = copy.as_mut().unwrap_or(&mut self.planner);
+        let result = edit(Draft { planner, options, stored: &self.stored, intent })?;
+        let planner = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
+        let (changes, before) = (planner.take_changes(), self.stored.clone());
+        let snapshot = before.after(planner.network(), changes).map_or_else(|| before.clone(), Arc::new);
+        let rows = (snapshot.revision > before.revision && !intent.dry_run)
+            .then(|| Rows::between(domain, &before, &snapshot, &Revision::new(intent, &before, &snapshot)));
+        let rows = rows.transpose().map_err(anyhow::Error::from)?;
+        Ok((Changed { result, before, snapshot, is_dry_run: intent.dry_run, timing: None }, rows))
+    }
 }
 
 impl Domain {
@@ -64,11 +109,11 @@ impl Domain {
         agents: Vec<crate::AgentAccess>,
         good: LastGood,
     ) -> Arc<Self> {
-        let (published, has_agents) = (watch::Sender::new(None), !agents.is_empty());
+        let published = watch::Sender::new(None);
         let rollout = Rollout::start(&name, agents, good, published.subscribe(), &services);
-        let waiting = Arc::new(Semaphore::new(MOST_WAITING));
-        let domain = Arc::new(Self { name, services, state: Mutex::new(None), waiting, published, rollout });
-        if has_agents {
+        let (waiting, (state, is_resumed)) = (Arc::new(Semaphore::new(MOST_WAITING)), Default::default());
+        let domain = Arc::new(Self { name, services, state, is_resumed, waiting, published, rollout });
+        if domain.rollout.has_agents() {
             tokio::spawn(observer::follow(Arc::downgrade(&domain)));
         }
         domain
@@ -78,24 +123,42 @@ impl Domain {
         self.published.borrow().clone().ok_or(ChangeError::NoNetwork)
     }
 
-    /// Takes up what the store holds.
-    pub(crate) async fn resume(&self) -> anyhow::Result<()> {
-        // The lock comes first, since the observer may act on what is published.
-        let mut state = self.state.lock().await;
-        *state = Some(self.load().await?);
+    /// Takes up what the store holds, unless that has been done.
+    pub(crate) async fn resume(&self) -> Result<(), ChangeError> {
+        if !self.is_resumed.load(Ordering::Acquire) {
+            // The lock comes first, since the observer may act on what is published.
+            let mut slot = self.state.lock().await;
+            *slot = Slot::Known(self.take(&mut slot).await?);
+        }
         Ok(())
+    }
+
+    /// Leaves the slot unknown until the state is put back.
+    async fn take(&self, slot: &mut Slot) -> Result<Box<State>, ChangeError> {
+        match std::mem::take(slot) {
+            Slot::Known(state) => Ok(state),
+            Slot::Unknown => {
+                Ok(Box::new(self.load().await?)).inspect(|_| self.is_resumed.store(true, Ordering::Release))
+            }
+            Slot::Closed => {
+                *slot = Slot::Closed;
+                Err(ChangeError::Unavailable("the domain has just been removed".to_owned()))
+            }
+        }
     }
 
     async fn load(&self) -> anyhow::Result<State> {
         let Some(stored) = self.services.store.read(&self.name).await? else {
+            self.published.send_replace(None);
             return Ok(State::default());
         };
         let resume = move || {
             let mut planner = Planner::resume(&stored.scenario, &stored.plan)?;
             let position = |name: &str| stored.positions.get(name).copied();
-            let stored =
+            let mut snapshot =
                 Snapshot::new(stored.revision, &stored.scenario.network, planner.take_changes(), position);
-            anyhow::Ok(State { planner: Some(planner), stored: Arc::new(stored) })
+            snapshot.created_ms = stored.created_ms;
+            anyhow::Ok(State { planner: Some(planner), stored: Arc::new(snapshot) })
         };
         let state = spawn_blocking(resume).await?.context("the stored plan does not hold")?;
         self.publish(state.stored.clone());
@@ -103,17 +166,17 @@ impl Domain {
     }
 
     /// Returns once the change is stored and the devices have answered, or have had their time.
-    /// An `edit` that fails must leave the planner as it was.
     pub(crate) async fn change<T: Send + 'static>(
         self: Arc<Self>,
-        edit: impl FnOnce(&mut Option<Planner>, &Options) -> Result<T, ChangeError> + Send + 'static,
+        intent: Intent,
+        edit: impl FnOnce(Draft) -> Result<T, ChangeError> + Send + 'static,
     ) -> Result<Changed<T>, ChangeError> {
-        let place = self.waiting.clone().try_acquire_owned().map_err(|_| ChangeError::Busy(MOST_WAITING))?;
-        let domain = self.clone();
+        let busy = |_| ChangeError::Unavailable(format!("{MOST_WAITING} changes are waiting already"));
+        let (place, domain) = (self.waiting.clone().try_acquire_owned().map_err(busy)?, self.clone());
         // In a task of its own, a client that hangs up cannot stop it between planning and storing.
         let commit = tokio::spawn(async move {
             let _place = place;
-            domain.commit(edit).await
+            domain.commit(intent, edit).await
         });
         let mut changed = commit.await.map_err(anyhow::Error::from)??;
         if let Some(timing) = &mut changed.timing {
@@ -124,49 +187,61 @@ impl Domain {
 
     async fn commit<T: Send + 'static>(
         &self,
-        edit: impl FnOnce(&mut Option<Planner>, &Options) -> Result<T, ChangeError> + Send + 'static,
+        intent: Intent,
+        edit: impl FnOnce(Draft) -> Result<T, ChangeError> + Send + 'static,
     ) -> Result<Changed<T>, ChangeError> {
         let Services { store, options, metrics } = &*self.services;
-        let mut guard = self.state.lock().await;
-        let mut state = match guard.take() {
-            Some(state) => state,
-            None => self.load().await?,
-        };
-        let (options, began) = (options.clone(), Instant::now());
-        let plan = move || {
-            let outcome = edit(&mut state.planner, &options).and_then(|result| {
-                let planner = state.planner.as_mut().ok_or(ChangeError::NoNetwork)?;
-                let changes = planner.take_changes();
-                Ok((result, state.stored.after(planner.network(), changes)))
-            });
-            (state, outcome)
-        };
-        let (mut state, outcome) = spawn_blocking(plan).await.context("the planner failed")?;
+        let mut slot = self.state.lock().await;
+        let mut state = self.take(&mut slot).await?;
+        let (name, options, began) = (self.name.clone(), options.clone(), Instant::now());
+        let plan = move || (state.edit((&name, &options, &intent), edit), state);
+        let (outcome, mut state) = spawn_blocking(plan).await.context("the planner failed")?;
         let mut timing = RolloutTiming::default();
         timing.schedule_ns = Nanos::from(began.elapsed());
         metrics.planning.observe(began.elapsed().as_secs_f64());
-        let (result, new) = match outcome {
-            Ok((result, Some(new))) => (result, Arc::new(new)),
-            Ok((result, None)) => {
-                return Ok(Changed { result, snapshot: guard.insert(state).stored.clone(), timing: None });
-            }
-            Err(error) => {
-                *guard = Some(state);
-                metrics.refusals.inc_by(matches!(error, ChangeError::Refused(_)).into());
-                return Err(error);
-            }
+        let Ok((changed, Some(rows))) = outcome else {
+            *slot = Slot::Known(state);
+            metrics.refusals.inc_by(matches!(outcome, Err(ChangeError::Refused(_))).into());
+            return outcome.map(|(changed, _)| changed);
         };
         let began = Instant::now();
-        let written = store.write(&self.name, &state.stored, &new).await;
-        written
-            .inspect_err(|_| _ = metrics.store_failures.inc())
-            .context("the change could not be stored")?;
-        state.stored = new.clone();
+        let written = store.commit(rows).await.inspect_err(|_| _ = metrics.store_failures.inc());
+        written.context("the change could not be stored")?;
         timing.store_ns = Nanos::from(began.elapsed());
-        *guard = Some(state);
+        state.stored = changed.snapshot.clone();
+        *slot = Slot::Known(state);
         metrics.changes.inc();
-        self.publish(new.clone());
-        Ok(Changed { result, snapshot: new, timing: Some(timing) })
+        self.publish(changed.snapshot.clone());
+        Ok(Changed { timing: Some(timing), ..changed })
+    }
+
+    /// Deletes what is stored, and refuses all further changes. Without an `intent` that happens only if
+    /// nothing is stored. Returns whether it has happened.
+    pub(crate) async fn close(&self, intent: Option<&Intent>) -> Result<bool, ChangeError> {
+        let mut slot = self.state.lock().await;
+        if intent.is_none() && matches!(*slot, Slot::Closed) {
+            return Ok(false);
+        }
+        let state = self.take(&mut slot).await?;
+        let stored = state.stored.clone();
+        *slot = Slot::Known(state);
+        intent.map_or(Ok(()), |intent| intent.check_conditions(&stored))?;
+        if intent.map_or(stored.revision > 0, |intent| intent.dry_run) {
+            return Ok(false);
+        }
+        if stored.revision > 0 {
+            *slot = Slot::Unknown;
+            self.services.store.commit(Rows::without(&self.name).map_err(anyhow::Error::from)?).await?;
+            tracing::info!(
+                domain = self.name,
+                author = intent.map(|intent| &intent.caller.name),
+                "the domain is removed"
+            );
+        }
+        *slot = Slot::Closed;
+        self.services.metrics.admitted.remove(&[("domain", self.name.clone())]);
+        self.published.send_replace(None);
+        Ok(true)
     }
 
     fn publish(&self, snapshot: Arc<Snapshot>) {

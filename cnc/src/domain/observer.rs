@@ -8,7 +8,7 @@ use takt_model::{Network, PortName, Scenario};
 use takt_planner::{Options, Planner};
 use takt_yang::DeviceFacts;
 
-use super::{ChangeError, Domain, edits};
+use super::{ChangeError, Domain, Draft, Intent, edits};
 use crate::snapshot::Snapshot;
 use crate::topology::Topology;
 
@@ -84,7 +84,7 @@ pub(super) async fn follow(domain: Weak<Domain>) {
     };
     let (mut were_up, mut warned) = (HashSet::new(), Vec::new());
     loop {
-        let Some(domain) = domain.upgrade() else { return };
+        let Some(domain) = domain.upgrade().filter(|domain| !domain.services.store.is_lost()) else { return };
         match look(domain, &mut were_up, &mut warned).await {
             Ok(()) | Err(ChangeError::NoNetwork) => tokio::select! {
                 Ok(()) = news.changed() => {}
@@ -115,7 +115,8 @@ async fn look(
     *warned = warnings;
     let observed = Observed::new(&devices, were_up, &snapshot);
     if observed.apply(&snapshot.network).is_some() {
-        domain.commit(move |planner, options| observed.replan(planner, options)).await?;
+        let intent = Intent::of_takt("follow the links and limits that the devices report");
+        domain.commit(intent, move |draft: Draft| observed.replan(draft.planner, draft.options)).await?;
     }
     for port in devices.iter().flat_map(|device| &device.ports) {
         _ = if port.up { were_up.insert(port.port.clone()) } else { were_up.remove(&port.port) };

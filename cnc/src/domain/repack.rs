@@ -45,7 +45,7 @@ pub(crate) fn repack(
     }
     let (before, after) = (old.plan(), new.plan());
     if let Some(lost) = first_lost(old, &after) {
-        return Err(ChangeError::RepackLoses(lost));
+        return Err(ChangeError::Conflict(format!("a repack would lose an admitted stream: {lost}")));
     }
     let mut repack = Repack { applied: !dry_run, ..Repack::default() };
     let (old_windows, new_windows) = (reservations(&before), reservations(&after));
@@ -59,9 +59,7 @@ pub(crate) fn repack(
             }
         }
     }
-    if !dry_run {
-        *old = new;
-    }
+    *old = new;
     Ok(repack)
 }
 

@@ -15,7 +15,7 @@ use super::endpoint::{Endpoint, Order, Report};
 use super::transaction::{Transaction, statuses};
 use crate::domain::Services;
 use crate::snapshot::Snapshot;
-use crate::store::{Committed, LastGood};
+use crate::store::{Committed, LastGood, Rows};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LAST_RETRY: Duration = Duration::from_secs(4);
@@ -154,9 +154,7 @@ impl Coordinator {
         };
         let waits = Waits::new(in_force, snapshot, &self.good, &desired);
         // This is the decision. From here on, a restart rolls forward.
-        if desired != self.good
-            && let Err(error) = self.services.store.write_devices(&self.domain, &self.good, &desired).await
-        {
+        if let Err(error) = self.services.store.write_devices(&self.domain, &self.good, &desired).await {
             transaction.abort().await;
             self.services.metrics.store_failures.inc();
             return Err(all_refuse(
@@ -179,7 +177,11 @@ impl Coordinator {
         match Transaction::prepare(proposals).await {
             Ok(mut transaction) => {
                 let stragglers = std::mem::take(&mut transaction.stragglers);
-                transaction.commit(&Waits::default(), Instant::now()).await;
+                // What a former owner takes for the last good tables may be old.
+                match self.services.store.commit(Rows::default()).await {
+                    Ok(()) => _ = transaction.commit(&Waits::default(), Instant::now()).await,
+                    Err(_) => transaction.abort().await,
+                }
                 stragglers
             }
             Err(obstacles) => obstacles,

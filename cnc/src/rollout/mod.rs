@@ -22,6 +22,7 @@ use tokio::task::JoinSet;
 
 use self::coordinator::Coordinator;
 use self::endpoint::{Endpoint, Order};
+pub(crate) use self::status::RolloutReport;
 use crate::AgentAccess;
 use crate::domain::Services;
 use crate::snapshot::Snapshot;
@@ -50,6 +51,19 @@ pub(crate) struct Rollout {
     _tasks: JoinSet<()>,
 }
 
+pub(crate) struct Changes(watch::Receiver<Progress>, watch::Receiver<()>);
+
+impl Changes {
+    /// Completes when [`Rollout::report`] may differ from what it was at the last call.
+    pub(crate) async fn next(&mut self) {
+        tokio::select! {
+            Ok(()) = self.0.changed() => {}
+            Ok(()) = self.1.changed() => {}
+            else => std::future::pending().await,
+        }
+    }
+}
+
 impl Rollout {
     pub(crate) fn start(
         domain: &str,
@@ -74,7 +88,23 @@ impl Rollout {
                 Coordinator::new(domain.to_owned(), endpoints.clone(), good, publish, services.clone());
             tasks.spawn(coordinator.run(snapshots, news.clone()));
         }
-        Self { endpoints, progress, news, _tasks: tasks }
+        // A former owner must let go of its devices, whoever still holds the domain.
+        let (mut keeper, lost) = (JoinSet::new(), services.store.lost());
+        if !tasks.is_empty() {
+            keeper.spawn(async move {
+                lost.await;
+                drop(tasks);
+            });
+        }
+        Self { endpoints, progress, news, _tasks: keeper }
+    }
+
+    pub(crate) fn has_agents(&self) -> bool {
+        !self.endpoints.is_empty()
+    }
+
+    pub(crate) fn changes(&self) -> Changes {
+        Changes(self.progress.clone(), self.news.clone())
     }
 
     /// Waits until `revision` is in force, or is known to be held up. Fills in the devices' part of `timing`.

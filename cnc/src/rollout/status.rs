@@ -1,12 +1,36 @@
 //! What the servers' reports and the last rollout say about a device, and about a stream.
 
+use serde::Serialize;
 use takt_model::{DeviceState, DeviceStatus, NodeKind, RolloutState, StreamStatus};
 use takt_planner::StreamChange;
+use utoipa::ToSchema;
 
 use super::{Progress, Rollout};
 use crate::snapshot::Snapshot;
 
+/// How far the devices have followed the plan.
+#[derive(Clone, PartialEq, Serialize, ToSchema)]
+pub(crate) struct RolloutReport {
+    /// The one that is stored.
+    revision: i64,
+    /// The last that was committed on the devices; null if none has been since this CNC took the domain.
+    in_force: Option<i64>,
+    state: RolloutState,
+    devices: Vec<DeviceStatus>,
+}
+
 impl Rollout {
+    pub(crate) fn report(&self, snapshot: &Snapshot) -> RolloutReport {
+        let in_force = self.progress.borrow().in_force.as_ref().map(|running| running.revision);
+        let devices = self.devices(snapshot);
+        let state = match devices.iter().all(|device| device.state == DeviceState::Configured) {
+            true if in_force >= Some(snapshot.revision) => RolloutState::Configured,
+            _ if devices.iter().any(|device| device.state == DeviceState::Refused) => RolloutState::Failed,
+            _ => RolloutState::Pending,
+        };
+        RolloutReport { revision: snapshot.revision, in_force, state, devices }
+    }
+
     /// Every bridge, and the stations that an agent serves.
     pub(crate) fn devices(&self, snapshot: &Snapshot) -> Vec<DeviceStatus> {
         let progress = self.progress.borrow().clone();

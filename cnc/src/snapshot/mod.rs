@@ -4,13 +4,18 @@
 use std::sync::Arc;
 
 use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
 use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Stream};
 use takt_planner::{Changes, StreamChange};
+
+use crate::history::now_ms;
 
 #[derive(Clone, Default)]
 pub(crate) struct Snapshot {
     /// Counts the domain's changes, from 1.
     pub(crate) revision: i64,
+    /// Tells the domain from an earlier one of its name.
+    pub(crate) created_ms: i64,
     pub(crate) network: Arc<Network>,
     pub(crate) streams: OrdMap<String, Arc<StreamRow>>,
     pub(crate) ports: OrdMap<PortName, Arc<(GateList, BestEffort)>>,
@@ -46,7 +51,7 @@ impl Snapshot {
 
     /// The next revision, unless nothing differs.
     pub(crate) fn after(&self, network: &Network, changes: Changes) -> Option<Self> {
-        let new = if changes.is_whole {
+        let mut new = if changes.is_whole {
             Self::new(self.revision + 1, network, changes, |name| self.position(name))
         } else {
             let mut new = Self { revision: self.revision + 1, ..self.clone() };
@@ -56,6 +61,7 @@ impl Snapshot {
             new.apply(changes, |name, next| staying.position(name).unwrap_or(next));
             new
         };
+        new.created_ms = if self.revision == 0 { now_ms() } else { self.created_ms };
         let is_same = new.has_network(&self.network)
             && self.streams.diff(&new.streams).next().is_none()
             && self.ports.diff(&new.ports).next().is_none();
@@ -113,6 +119,18 @@ impl Snapshot {
         plan.reservations = streams.filter_map(|row| row.reservation.clone()).collect();
         plan
     }
+}
+
+/// Each key, with its value before and after.
+pub(crate) fn differences<'a, K: Ord, V: PartialEq>(
+    old: &'a OrdMap<K, V>,
+    new: &'a OrdMap<K, V>,
+) -> impl Iterator<Item = (&'a K, Option<&'a V>, Option<&'a V>)> {
+    old.diff(new).map(|difference| match difference {
+        DiffItem::Add(key, after) => (key, None, Some(after)),
+        DiffItem::Update { old: (key, before), new: (_, after) } => (key, Some(before), Some(after)),
+        DiffItem::Remove(key, before) => (key, Some(before), None),
+    })
 }
 
 #[cfg(test)]

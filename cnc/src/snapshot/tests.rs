@@ -3,7 +3,10 @@ use takt_model::{Nanos, Scenario};
 use takt_planner::{Engine, Options, Planner};
 
 use super::Snapshot;
-use crate::store::Store;
+use crate::Config;
+use crate::domain::Intent;
+use crate::history::{self, Revision};
+use crate::store::{Database, Rows};
 
 #[tokio::test]
 async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
@@ -11,7 +14,8 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
     let mut options = Options::default();
     options.engine = Engine::Search;
     let folder = tempfile::tempdir().unwrap();
-    let store = Store::open(folder.path()).await.unwrap();
+    let database = Database::open(&Config::new(folder.path().to_owned()).location).await.unwrap();
+    let (store, mut past) = (database.begin_session("").await.unwrap(), Vec::new());
     let (mut planner, mut snapshot) = (Planner::new(ring.network.clone()).unwrap(), Snapshot::default());
     let (mut random, mut shared) = (Rng::with_seed(1), 0);
     for step in 0..200 {
@@ -30,7 +34,9 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
             }
         }
         if let Some(new) = snapshot.after(&ring.network, planner.take_changes()) {
-            store.write("ring", &snapshot, &new).await.unwrap();
+            let revision = Revision::new(&Intent::of_takt("a test"), &snapshot, &new);
+            store.commit(Rows::between("ring", &snapshot, &new, &revision).unwrap()).await.unwrap();
+            past.push(new.clone());
             snapshot = new;
         }
         let plan = planner.plan();
@@ -43,4 +49,14 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
         shared += plan.reservations.iter().filter(|reservation| reservation.streams.len() > 1).count();
     }
     assert!(shared > 0, "no streams shared their windows");
+    for was in past.iter().step_by(7) {
+        let recalled = history::recall(&store, "ring", &snapshot, was.revision).await.unwrap();
+        let restored = Planner::keep(&recalled.scenario(), &recalled.plan(), &options).unwrap();
+        assert_eq!(
+            (restored.scenario(), restored.plan()),
+            (was.scenario(), was.plan()),
+            "revision {}",
+            was.revision
+        );
+    }
 }

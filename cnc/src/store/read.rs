@@ -1,4 +1,4 @@
-//! From rows to a scenario and its plan.
+//! From rows to a scenario, its plan and its history.
 
 use std::collections::HashMap;
 
@@ -7,9 +7,11 @@ use serde::de::DeserializeOwned;
 use takt_model::{Plan, Scenario};
 
 use super::Store;
+use crate::history::{Revision, Undo};
 
 pub(crate) struct Stored {
     pub(crate) revision: i64,
+    pub(crate) created_ms: i64,
     pub(crate) scenario: Scenario,
     pub(crate) plan: Plan,
     /// Of each stream's row, by its name.
@@ -17,44 +19,68 @@ pub(crate) struct Stored {
 }
 
 impl Store {
-    pub(crate) async fn domains(&self) -> sqlx::Result<Vec<String>> {
-        sqlx::query_scalar("SELECT name FROM domains ORDER BY name").fetch_all(&self.pool).await
+    /// Sorted here, since the databases differ in that.
+    pub(crate) async fn domains(&self) -> anyhow::Result<Vec<String>> {
+        let rows = self.pool.fetch("SELECT name FROM domains", &[], &[]).await?;
+        let mut names: Vec<_> = rows.into_iter().map(|(name,)| name).collect();
+        names.sort();
+        Ok(names)
     }
 
     /// The order of the plan's gate lists and reservations is not kept.
     pub(crate) async fn read(&self, domain: &str) -> anyhow::Result<Option<Stored>> {
-        let head = sqlx::query_as("SELECT revision, network FROM domains WHERE name = $1").bind(domain);
-        let Some((revision, network)): Option<(i64, String)> = head.fetch_optional(&self.pool).await? else {
+        let head = "SELECT revision, created_ms, network FROM domains WHERE name = $1";
+        let Some((revision, created_ms, network)) =
+            self.pool.fetch::<(_, _, String)>(head, &[domain], &[]).await?.pop()
+        else {
             return Ok(None);
         };
         let mut scenario = Scenario::new(serde_json::from_str(&network).context("the network")?, Vec::new());
-        let mut plan = Plan::new(
-            Vec::new(),
-            self.objects("SELECT port, gate_list FROM gate_lists WHERE domain = $1", domain).await?,
-        );
+        let lists =
+            self.objects("SELECT port, gate_list FROM gate_lists WHERE domain = $1", domain, &[]).await?;
+        let mut plan = Plan::new(Vec::new(), lists);
         plan.reservations = self
-            .objects("SELECT first_stream, reservation FROM reservations WHERE domain = $1", domain)
+            .objects("SELECT first_stream, reservation FROM reservations WHERE domain = $1", domain, &[])
             .await?;
-        let streams = sqlx::query_as(
-            "SELECT name, position, request, entry FROM streams WHERE domain = $1 ORDER BY position",
-        );
-        let rows: Vec<(String, i64, String, String)> = streams.bind(domain).fetch_all(&self.pool).await?;
+        let streams =
+            "SELECT name, position, request, entry FROM streams WHERE domain = $1 ORDER BY position";
         let mut positions = HashMap::new();
-        for (name, position, request, entry) in rows {
+        for (name, position, request, entry) in
+            self.pool.fetch::<(String, i64, String, String)>(streams, &[domain], &[]).await?
+        {
             scenario.streams.push(decode(&name, &request)?);
             plan.streams.push(decode(&name, &entry)?);
             positions.insert(name, position);
         }
-        Ok(Some(Stored { revision, scenario, plan, positions }))
+        Ok(Some(Stored { revision, created_ms, scenario, plan, positions }))
     }
 
-    async fn objects<T: DeserializeOwned>(
+    /// Those that are kept of `first` to `last`, the newest first.
+    pub(crate) async fn revisions(
         &self,
-        query: &'static str,
         domain: &str,
+        first: i64,
+        last: i64,
+    ) -> anyhow::Result<Vec<Revision>> {
+        let query = "SELECT domain, summary FROM revisions WHERE domain = $1 AND revision BETWEEN $2 AND $3 ORDER BY revision DESC";
+        self.objects(query, domain, &[first, last]).await
+    }
+
+    /// As [`Self::revisions`].
+    pub(crate) async fn undos(&self, domain: &str, first: i64, last: i64) -> anyhow::Result<Vec<Undo>> {
+        let query = "SELECT domain, undo FROM revisions WHERE domain = $1 AND revision BETWEEN $2 AND $3 ORDER BY revision DESC";
+        self.objects(query, domain, &[first, last]).await
+    }
+
+    async fn objects<T: DeserializeOwned + Send + 'static>(
+        &self,
+        query: &str,
+        domain: &str,
+        numbers: &[i64],
     ) -> anyhow::Result<Vec<T>> {
-        let rows: Vec<(String, String)> = sqlx::query_as(query).bind(domain).fetch_all(&self.pool).await?;
-        rows.iter().map(|(key, json)| decode(key, json)).collect()
+        let rows: Vec<(String, String)> = self.pool.fetch(query, &[domain], numbers).await?;
+        tokio::task::spawn_blocking(move || rows.iter().map(|(key, json)| decode(key, json)).collect())
+            .await?
     }
 }
 

@@ -113,9 +113,12 @@ impl Hints {
     }
 }
 
-/// A count is read as a time is, so that `7.0` is 7 here as in a scenario.
+/// `7.0` is 7 here as in a scenario.
 fn whole<'de, D: Deserializer<'de>, T: TryFrom<u64>>(deserializer: D) -> Result<Option<T>, D::Error> {
-    let narrow = |Nanos(n)| T::try_from(n).map_err(|_| D::Error::custom(format!("{n} is too large")));
+    let narrow = |number: serde_json::Number| {
+        let Nanos(n) = Nanos::deserialize(number).map_err(D::Error::custom)?;
+        T::try_from(n).map_err(|_| D::Error::custom(format!("{n} is too large")))
+    };
     Option::deserialize(deserializer)?.map(narrow).transpose()
 }
 

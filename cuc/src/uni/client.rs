@@ -10,13 +10,12 @@ use serde_json::json;
 use takt_model::{InputError, Scenario, StreamAnswer, Syntax, limits};
 
 use super::{Reply, Request};
-use crate::StartError;
 use crate::shared::Shared;
+use crate::{Config, StartError};
 
 const COMPARE_EVERY: Duration = Duration::from_secs(1);
 /// While the CNC is away, or has no network.
 const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(200);
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// A PUT may wait for the solver, and then for the switches.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -28,22 +27,14 @@ pub(crate) struct Client {
 }
 
 impl Client {
-    pub(crate) fn new(cnc: &str, domain: &str) -> Result<Self, StartError> {
-        let base = Url::parse(cnc).ok().filter(|url| url.scheme() == "http" && url.has_host());
-        let not_a_url =
-            || InputError::new("cnc", format!("{cnc:?} is not a URL such as http://127.0.0.1:8080"));
-        let base = base.ok_or_else(not_a_url)?;
-        if matches!(domain, "" | "." | "..") {
+    pub(crate) fn new(Config { cnc, credentials, domain, .. }: &Config) -> Result<Self, StartError> {
+        let base = takt_service::base_url("cnc", cnc)?;
+        if matches!(&**domain, "" | "." | "..") {
             return Err(InputError::new("domain", format!("{domain:?} is not a name")).into());
         }
-        let http = reqwest::Client::builder()
-            .no_proxy()
-            .redirect(reqwest::redirect::Policy::none())
-            .connect_timeout(CONNECT_TIMEOUT)
-            .timeout(REQUEST_TIMEOUT)
-            .build()
-            .map_err(|error| StartError::Client(error.to_string()))?;
-        Ok(Self { http, base, domain: domain.to_owned() })
+        let http = credentials.client(&base)?.timeout(REQUEST_TIMEOUT).build();
+        let http = http.map_err(|error| StartError::Client(format!("{:#}", anyhow::Error::from(error))))?;
+        Ok(Self { http, base, domain: domain.clone() })
     }
 
     pub(crate) async fn keep_cnc_in_line(self, shared: Arc<Shared>) {
@@ -114,7 +105,7 @@ impl Client {
             (200 | 201 | 409, Ok(json)) => {
                 answer(json).unwrap_or_else(|| Reply::Failed(detail(status, &body)))
             }
-            (400 | 422, _) => Reply::Invalid(detail(status, &body)),
+            (400 | 403 | 422, _) => Reply::Invalid(detail(status, &body)),
             _ => Reply::Failed(detail(status, &body)),
         })
     }
@@ -183,7 +174,7 @@ fn answer(mut json: serde_json::Value) -> Option<Reply> {
     serde_json::from_value(json).ok().map(Reply::Answer)
 }
 
-fn detail(status: StatusCode, body: &[u8]) -> String {
+pub(super) fn detail(status: StatusCode, body: &[u8]) -> String {
     #[derive(Deserialize)]
     struct Problem {
         detail: String,

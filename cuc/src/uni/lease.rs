@@ -7,7 +7,7 @@ use reqwest::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::client::{Client, exchange};
+use super::client::{Client, detail, exchange};
 use crate::shared::Shared;
 
 const TERM: Duration = Duration::from_secs(3);
@@ -17,9 +17,13 @@ const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(100);
 impl Client {
     /// In a task of its own, because a request for a stream can outlast the term.
     pub(crate) async fn hold_lease(self, owner: String, holder: String, shared: Arc<Shared>) {
-        let mut was_active = None;
+        let (mut was_active, mut was_refused) = (None, false);
         loop {
-            let is_active = self.is_holder(&owner, &holder).await;
+            let answer = self.is_holder(&owner, &holder).await;
+            if let (Err(cause), false) = (&answer, std::mem::replace(&mut was_refused, answer.is_err())) {
+                tracing::error!(cause, "the CNC does not let this CUC request streams");
+            }
+            let is_active = answer.unwrap_or_default();
             if let Some(is_active) = is_active.filter(|_| is_active != was_active) {
                 match (was_active.replace(is_active), is_active) {
                     (_, false) => {
@@ -35,20 +39,23 @@ impl Client {
         }
     }
 
-    /// `None` if the CNC does not say.
-    async fn is_holder(&self, owner: &str, holder: &str) -> Option<bool> {
+    /// `None` if the CNC does not say, and an error if it refuses the token.
+    async fn is_holder(&self, owner: &str, holder: &str) -> Result<Option<bool>, String> {
         #[derive(Deserialize)]
         struct Lease {
             holder: String,
         }
         let request = self.http.put(self.url(&["leases", owner])).timeout(TERM);
-        match exchange(request.json(&json!({"holder": holder, "term_ms": TERM.as_millis()}))).await.ok()? {
-            (StatusCode::OK, body) => {
+        Ok(match exchange(request.json(&json!({"holder": holder, "term_ms": TERM.as_millis()}))).await {
+            Ok((StatusCode::OK, body)) => {
                 serde_json::from_slice(&body).ok().map(|lease: Lease| lease.holder == holder)
             }
             // A CNC without leases leaves every CUC to itself.
-            (StatusCode::NOT_FOUND, _) => Some(true),
+            Ok((StatusCode::NOT_FOUND, _)) => Some(true),
+            Ok((status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN), body)) => {
+                return Err(detail(status, &body));
+            }
             _ => None,
-        }
+        })
     }
 }

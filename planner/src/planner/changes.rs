@@ -21,7 +21,7 @@ pub struct Changes {
     pub ports: Vec<(PortName, Option<(GateList, BestEffort)>)>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct StreamChange {
     pub stream: Stream,
@@ -30,7 +30,13 @@ pub struct StreamChange {
     pub reservation: Option<Reservation>,
 }
 
-#[derive(Default)]
+impl StreamChange {
+    pub fn new(stream: Stream, entry: PlannedStream, reservation: Option<Reservation>) -> Self {
+        Self { stream, entry, reservation }
+    }
+}
+
+#[derive(Clone, Default)]
 pub(super) struct Touched {
     streams: BTreeSet<String>,
     removed: BTreeSet<String>,

@@ -133,7 +133,10 @@ impl Planner {
         };
         let demands = self.registry.demands();
         let suits_talker = match booking.mode.is_lane() {
-            true => booking.mode.head_start(booking.every) + shape.first_length() <= shape.period,
+            true => {
+                booking.mode.head_start(booking.every) + shape.first_length() <= shape.period
+                    && !booking.streams().any(|id| demands[id].needs_slot())
+            }
             false => booking.streams().all(|id| demands[id].time_aware),
         };
         suits_talker

@@ -44,11 +44,12 @@ pub fn plan(scenario: &Scenario, options: &Options) -> Result<Plan, InputError> 
 }
 
 /// One network and its streams. No change alters the plan entry of another admitted stream, and
-/// the verifier has passed the plan after each.
+/// the verifier has passed the plan after each. A clone lets a change be tried.
+#[derive(Clone)]
 pub struct Planner {
     network: Network,
-    topology: Topology,
-    atlas: Atlas,
+    topology: Arc<Topology>,
+    atlas: Arc<Atlas>,
     registry: Registry,
     table: Timetable,
     /// By port.
@@ -64,9 +65,9 @@ impl Planner {
     /// If the network is not sound.
     pub fn new(network: Network) -> Result<Self, InputError> {
         network.validate().map_err(|error| error.within("network"))?;
-        let topology = Topology::new(&network);
+        let topology = Arc::new(Topology::new(&network));
         Ok(Self {
-            atlas: Atlas::new(&topology),
+            atlas: Arc::new(Atlas::new(&topology)),
             registry: Registry::default(),
             table: Timetable::new(&topology),
             gate_lists: vec![None; topology.ports.len()],

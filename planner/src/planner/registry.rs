@@ -11,7 +11,7 @@ use crate::demand::{Bounds, Demand, StreamId};
 const FIRST_ADDRESS: u64 = 0x0300_0000_0001;
 const OUR_ADDRESSES: Range<u64> = FIRST_ADDRESS..FIRST_ADDRESS + (1 << 39);
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Registry {
     streams: Vec<Stream>,
     demands: Vec<Demand>,

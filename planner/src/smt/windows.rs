@@ -53,9 +53,13 @@ impl<'a> Windows<'a> {
         let queue = choose_queue(problem, request);
         let mut windows =
             Self { request, all: Vec::new(), queue, members, offset: Instant::unknown(problem.tick) };
+        let [earliest, latest] = match request.mode.is_lane() {
+            true => [0, Time::MAX],
+            false => problem.domain.demands[request.riders[last].stream].offsets,
+        };
         problem.require(
-            Instant::at(0).not_after(&windows.offset)
-                & windows.offset.not_after(&Instant::at(request.every - 1)),
+            Instant::at(earliest).not_after(&windows.offset)
+                & windows.offset.not_after(&Instant::at(latest.min(earliest + request.every - 1))),
         );
         for port in windows.members.iter().flat_map(Members::ports).collect::<BTreeSet<_>>() {
             windows.add(problem, port);

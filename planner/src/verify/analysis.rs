@@ -32,7 +32,7 @@ pub(crate) enum Method {
     Fine,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Port {
     gates: Option<Gates>,
     /// Flow and hop.
@@ -40,6 +40,7 @@ struct Port {
     queued: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Analysis {
     fabric: Fabric,
     method: Method,

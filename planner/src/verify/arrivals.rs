@@ -25,7 +25,7 @@ pub(super) fn user(id: usize, flow: &Flow, hop: usize, instances: u32, fabric: &
 fn releases(flow: &Flow, instances: u32) -> Vec<Passage> {
     let release = |instance: u32, frame: u32| {
         let release = Span::at(flow.offset + Time::from(instance) * flow.period);
-        let ready = Moment { clock: release, age: Span::at(0) };
+        let ready = Moment { clock: release, age: Span::at(0) }.plus(Span::new(0, flow.release_delay));
         Passage {
             source: Source::Release { instance },
             frame,

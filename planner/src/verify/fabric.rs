@@ -6,6 +6,7 @@ use takt_model::{Network, NodeKind, PortName, Profile};
 
 use super::traffic::{Span, Time};
 
+#[derive(Clone)]
 pub(super) struct Device {
     pub(super) name: String,
     pub(super) forwards: bool,
@@ -17,6 +18,7 @@ pub(super) struct Device {
 }
 
 /// One direction of a link. Ports `2n` and `2n + 1` are the ends of link `n`.
+#[derive(Clone)]
 pub(super) struct Egress {
     pub(super) name: PortName,
     pub(super) node: usize,
@@ -34,6 +36,7 @@ impl Egress {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Fabric {
     pub(super) sync_error: Time,
     pub(super) nodes: Vec<Device>,

@@ -7,6 +7,7 @@ use takt_model::{MacAddress, Schedule, Stream};
 use super::fabric::Fabric;
 use super::traffic::{Passage, Span, Time};
 
+#[derive(Clone)]
 pub(super) struct FlowHop {
     pub(super) port: usize,
     members: u8,
@@ -17,12 +18,14 @@ pub(super) struct FlowHop {
     pub(super) passages: Vec<Passage>,
 }
 
+#[derive(Clone)]
 pub(super) struct Claim {
     pub(super) node: usize,
     pub(super) latency: Time,
     pub(super) jitter: Time,
 }
 
+#[derive(Clone)]
 pub(super) struct Flow {
     pub(super) name: String,
     pub(super) identity: (u16, MacAddress),
@@ -32,6 +35,7 @@ pub(super) struct Flow {
     /// A frame on the wire, with preamble, gap and R-TAG.
     pub(super) bytes: Span,
     pub(super) offset: Time,
+    pub(super) release_delay: Time,
     pub(super) time_aware: bool,
     pub(super) deadline: Option<Time>,
     pub(super) claims: Vec<Claim>,
@@ -62,6 +66,7 @@ impl Flow {
                 on_wire(stream.frame_bytes),
             ),
             offset: schedule.offset_ns.0 as Time,
+            release_delay: stream.release_delay_ns.0 as Time,
             time_aware: stream.time_aware,
             deadline: stream.deadline_ns.map(|deadline| deadline.0 as Time),
             claims,
@@ -145,6 +150,10 @@ fn check_terms(stream: &Stream, schedule: &Schedule) -> Result<(), String> {
     }
     if schedule.offset_ns >= stream.period_ns {
         return Err("the offset lies outside the period".to_owned());
+    }
+    let latest = stream.latest_offset_ns.unwrap_or(stream.period_ns);
+    if !(stream.earliest_offset_ns..=latest).contains(&schedule.offset_ns) {
+        return Err(format!("the talker cannot release at the offset {}", schedule.offset_ns));
     }
     Ok(())
 }

@@ -28,7 +28,7 @@ impl Opening {
 }
 
 /// A checked gate list.
-#[derive(PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub(super) struct Cycle {
     pub(super) base: Time,
     pub(super) length: Time,
@@ -59,6 +59,7 @@ impl Cycle {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Gate {
     /// The shortest time after which the gate repeats, which may be less than the cycle.
     pub(super) period: Time,

@@ -8,6 +8,7 @@ use super::{any_phase, contention, phased};
 
 const MOST_ROUNDS: usize = 100;
 
+#[derive(Clone)]
 pub(super) struct Gates {
     pub(super) cycle: Cycle,
     queues: [std::sync::OnceLock<Gate>; 8],

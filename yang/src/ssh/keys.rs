@@ -45,6 +45,14 @@ impl PrivateKey {
         Ok(key)
     }
 
+    /// Fails where [`Self::load_or_create`] would fail to read a key, and writes nothing.
+    pub fn check(path: &Path) -> Result<Self, InputError> {
+        match path.exists() {
+            true => Self::load(path).map_err(|error| fault(path, error)),
+            false => Self::generate().map_err(|error| fault(path, error)),
+        }
+    }
+
     pub fn public_key(&self) -> PublicKey {
         PublicKey::of(self.0.public_key())
     }

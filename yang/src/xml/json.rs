@@ -22,34 +22,41 @@ const BOOLEANS: &str = "active config-change direction-out-facing drop-on-yellow
     latent-error-detection take-no-sequence";
 
 /// Unlike `serde_json::Value`, it keeps a member that is given twice.
-enum Json {
+pub(crate) enum Json {
     Scalar(Kind, String),
     Array(Vec<Json>),
     Object(Vec<(String, Json)>),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+pub(crate) enum Kind {
     Null,
     Boolean,
     Number,
     String,
 }
 
-impl Element {
-    /// Returns a nameless root that holds the top-level nodes.
-    pub(crate) fn parse_json(text: &str) -> Result<Self, Fault> {
+impl Json {
+    /// Returns the members of the one object that `text` must be.
+    pub(crate) fn parse(text: &str) -> Result<Vec<(String, Self)>, Fault> {
         let malformed =
             |cause: &dyn fmt::Display| Fault::new(Tag::MalformedMessage, format!("JSON: {cause}"));
         // Every value but the first follows one of these, and is counted before it takes memory.
         if text.bytes().filter(|byte| b",[{".contains(byte)).count() > 2 * MOST_ELEMENTS {
             return Err(malformed(&format_args!("more than {MOST_ELEMENTS} values")));
         }
-        let Json::Object(members) = serde_json::from_str(text).map_err(|error| malformed(&error))? else {
-            return Err(malformed(&"expected an object"));
-        };
+        match serde_json::from_str(text).map_err(|error| malformed(&error))? {
+            Self::Object(members) => Ok(members),
+            _ => Err(malformed(&"expected an object")),
+        }
+    }
+}
+
+impl Element {
+    /// Returns a nameless root that holds the top-level nodes.
+    pub(crate) fn parse_json(text: &str) -> Result<Self, Fault> {
         let mut root = Self::default();
-        add_members(&mut root, members, None, 0).map(|()| root)
+        add_members(&mut root, Json::parse(text)?, None, 0).map(|()| root)
     }
 }
 

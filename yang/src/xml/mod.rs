@@ -9,6 +9,7 @@ use std::fmt::Display;
 
 use crate::modules;
 
+pub(crate) use json::{Json, Kind};
 pub(crate) use parse::MOST_ELEMENTS;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -136,6 +137,6 @@ impl Element {
 }
 
 /// XML 1.0 has no way to write the others.
-fn is_xml_char(c: char) -> bool {
+pub(crate) fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
 }

@@ -2,13 +2,18 @@
 
 use std::net::SocketAddr;
 
-use anyhow::Context;
 use prometheus_client::registry::Registry;
+use takt_service::{Api, HttpOptions, Server};
 
-/// Never returns but with an error.
-pub(crate) async fn serve_metrics(address: Option<SocketAddr>, metrics: Registry) -> anyhow::Result<()> {
+/// Returns at a stop, or with an error.
+pub(crate) async fn serve_metrics(
+    address: Option<SocketAddr>,
+    http: &HttpOptions,
+    metrics: Registry,
+) -> anyhow::Result<()> {
     let Some(address) = address else { return std::future::pending().await };
-    let listener = takt_service::listen(address).await?;
-    tracing::info!(metrics = %listener.local_addr()?, "serving metrics");
-    takt_service::serve(listener, takt_service::Api::new(), metrics).await.context("the HTTP server failed")
+    let server = Server::bind(address, http).await?;
+    tracing::info!(metrics = %server.address(), "serving metrics");
+    server.serve(Api::default(), metrics).await;
+    Ok(())
 }

@@ -34,7 +34,7 @@ pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<Str
         let config = lab.folder.join("config");
         std::fs::copy(&file, &config)?;
         let mut command = lab.agent_command(node)?;
-        command.args(&flags).arg("--config").arg(&config);
+        command.args(&flags).arg("--yang-data").arg(&config);
         let mut agent = Process::daemon(by_agent.inside(&command))?;
         std::fs::write(&config, std::fs::read_to_string(&file)?.replace("<index>1<", "<index>0<"))?;
         agent.signal(Signal::HUP)?;
@@ -49,7 +49,9 @@ pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<Str
 
 fn offload_falls_back(lab: &Lab) -> Result<()> {
     let (host, mut command) = (spare_host(&["p1".to_owned()])?, lab.agent_command(NODES[1])?);
-    command.args(["--offload", "--port=1=p1", "--config"]).arg(lab.output.join(format!("{}.xml", NODES[1])));
+    command
+        .args(["--offload", "--port=1=p1", "--yang-data"])
+        .arg(lab.output.join(format!("{}.xml", NODES[1])));
     Process::daemon(host.inside(&command))?.wait_for("software runs it")?;
     ensure!(host.sh("tc qdisc show dev p1")?.contains("gatemask 0x80"), "no gate list runs");
     Ok(())

@@ -198,7 +198,15 @@ impl Lab {
 
     pub(crate) fn start_cnc(&mut self) -> Result<()> {
         let mut command = program("takt-cnc")?;
-        command.current_dir(&self.folder).args(["--listen", CNC, "--key", "key", "--agent-keys", "key.pub"]);
+        command.current_dir(&self.folder).args([
+            "--listen",
+            CNC,
+            "--key",
+            "key",
+            "--agent-keys",
+            "key.pub",
+            "--insecure",
+        ]);
         command.args(self.managed().iter().map(|node| format!("--agent={}", self.agent_address(node))));
         self.daemons.insert("cnc".to_owned(), Process::daemon(command)?);
         Ok(())

@@ -1,27 +1,8 @@
 //! The routes of `takt up`, and what its store keeps.
 
-use serde_json::{Value, json};
-use takt_model::{DeviceState, DeviceStatus, Plan, Scenario, read_file};
-use takt_tests::{Up, eventually, example, program};
-use tempfile::TempDir;
+use takt_model::{DeviceState, DeviceStatus, Plan};
 
-fn ring() -> Scenario {
-    read_file(&example("zonal-ring-frer.json")).unwrap()
-}
-
-fn up(scenario: Option<&Scenario>) -> (Up, TempDir) {
-    let folder = tempfile::tempdir().unwrap();
-    (Up::start(folder.path(), scenario, &[]).unwrap(), folder)
-}
-
-fn request(talker: &str, listener: &str) -> Value {
-    json!({"talker": talker, "listeners": [listener], "frame_bytes": 200, "period_ns": 1_000_000})
-}
-
-fn with(mut object: Value, field: &str, value: Value) -> Value {
-    object[field] = value;
-    object
-}
+use crate::*;
 
 fn wait_until_configured(takt: &Up, switches: usize) {
     let is_done = |devices: Vec<DeviceStatus>| {
@@ -30,9 +11,8 @@ fn wait_until_configured(takt: &Up, switches: usize) {
     eventually("the switches", || Ok(is_done(takt.api.get("devices")?).then_some(()))).unwrap();
 }
 
-#[test]
-fn a_stream_comes_changes_and_goes_and_moves_no_other() {
-    let (takt, _folder) = up(Some(&ring()));
+fn a_stream_comes_changes_and_goes_and_moves_no_other(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let (api, path) = (&takt.api, "streams/door%20lock");
     let before = api.plan().unwrap();
     let (status, answer) = api.put(path, &request("ZCU1", "ZCU3")).unwrap();
@@ -53,9 +33,8 @@ fn a_stream_comes_changes_and_goes_and_moves_no_other() {
     assert_eq!(api.plan().unwrap(), before);
 }
 
-#[test]
-fn a_stream_that_does_not_fit_gets_its_reason_and_changes_nothing() {
-    let (takt, _folder) = up(Some(&ring()));
+fn a_stream_that_does_not_fit_gets_its_reason_and_changes_nothing(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let before = (takt.api.scenario().unwrap(), takt.api.plan().unwrap());
     let flood = with(request("Cam1", "CCU"), "period_ns", json!(20_000));
     for (name, stream, code) in [
@@ -73,9 +52,8 @@ fn a_stream_that_does_not_fit_gets_its_reason_and_changes_nothing() {
     }
 }
 
-#[test]
-fn a_batch_is_one_commit_in_which_each_stream_is_judged_by_itself() {
-    let (takt, _folder) = up(Some(&ring()));
+fn a_batch_is_one_commit_in_which_each_stream_is_judged_by_itself(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let patch = |batch: Value| takt.api.send("PATCH", "streams", batch.to_string().into()).unwrap();
     let named = |name: &str, talker| with(request(talker, "CCU"), "name", json!(name));
     let put =
@@ -93,9 +71,8 @@ fn a_batch_is_one_commit_in_which_each_stream_is_judged_by_itself() {
     assert_eq!(takt.api.plan().unwrap(), after);
 }
 
-#[test]
-fn a_lease_has_one_holder() {
-    let (takt, _folder) = up(None);
+fn a_lease_has_one_holder(site: &Site) {
+    let takt = site.up(None, &[]).unwrap();
     let claim = |holder, term_ms| {
         takt.api.put("leases/pair", &json!({"holder": holder, "term_ms": term_ms})).unwrap()
     };
@@ -105,9 +82,8 @@ fn a_lease_has_one_holder() {
     assert_eq!([claim("a", 60_001).0, claim("", 1).0], [400; 2]);
 }
 
-#[test]
-fn bad_requests_name_the_place_and_the_cause() {
-    let (takt, _folder) = up(Some(&ring()));
+fn bad_requests_name_the_place_and_the_cause(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let (before, good) = (takt.api.plan().unwrap(), request("ZCU1", "CCU"));
     let mut network = json!(ring().network);
     network["links"][1]["a"] = json!("SW1:1");
@@ -133,9 +109,8 @@ fn bad_requests_name_the_place_and_the_cause() {
     assert_eq!(takt.api.get::<Value>("/v1/domains").unwrap(), json!(["default"]));
 }
 
-#[test]
-fn a_network_can_be_put_later_and_changed_under_its_streams() {
-    let (takt, _folder) = up(None);
+fn a_network_can_be_put_later_and_changed_under_its_streams(site: &Site) {
+    let takt = site.up(None, &[]).unwrap();
     let (api, mut network) = (&takt.api, ring().network);
     assert_eq!(api.send("GET", "plan", Vec::new()).unwrap().0, 404);
     assert_eq!(api.put("network", &network).unwrap().0, 200);
@@ -157,9 +132,8 @@ fn a_network_can_be_put_later_and_changed_under_its_streams() {
     assert_eq!(api.plan().unwrap(), after);
 }
 
-#[test]
-fn a_restart_resumes_every_acknowledged_change() {
-    let (takt, folder) = up(Some(&ring()));
+fn a_restart_resumes_every_acknowledged_change(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let mut refused = ring();
     refused.streams.reverse();
     refused.streams[0].max_latency_ns = Some(takt_model::Nanos(1));
@@ -178,12 +152,12 @@ fn a_restart_resumes_every_acknowledged_change() {
     let before = state(&takt);
     drop(takt);
 
-    let mut takt = Up::start(folder.path(), None, &[]).unwrap();
+    let mut takt = site.up(None, &[]).unwrap();
     assert_eq!(state(&takt), before);
     wait_until_configured(&takt, 4);
     takt.process.stop().unwrap();
 
-    let takt = Up::start(folder.path(), Some(&ring()), &[]).unwrap();
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     let (before, merged): (Plan, Plan) =
         (serde_json::from_value(before[0].clone()).unwrap(), takt.api.plan().unwrap());
     assert!(
@@ -191,9 +165,8 @@ fn a_restart_resumes_every_acknowledged_change() {
     );
 }
 
-#[test]
-fn concurrent_requests_make_one_sound_plan() {
-    let (takt, _folder) = up(Some(&ring()));
+fn concurrent_requests_make_one_sound_plan(site: &Site) {
+    let takt = site.up(Some(&ring()), &[]).unwrap();
     std::thread::scope(|scope| {
         for index in 0..16 {
             let api = &takt.api;
@@ -207,48 +180,10 @@ fn concurrent_requests_make_one_sound_plan() {
     assert_eq!(takt_planner::verify(&takt.api.scenario().unwrap(), &plan).unwrap(), []);
 }
 
-#[test]
-fn a_folder_that_is_in_use_or_damaged_is_refused() {
-    let (takt, folder) = up(Some(&ring()));
-    let data = folder.path().join("data");
-    let refusal = || {
-        let output = program("takt-cnc")
-            .unwrap()
-            .args(["--listen", "127.0.0.1:0", "--data"])
-            .arg(&data)
-            .output()
-            .unwrap();
-        assert_eq!(output.status.code(), Some(2));
-        String::from_utf8(output.stderr).unwrap()
-    };
-    assert!(refusal().contains("another Takt process is using this folder"));
-    drop(takt);
-    std::fs::remove_file(data.join("takt.sqlite-wal")).unwrap();
-    std::fs::write(data.join("takt.sqlite"), [7; 4096]).unwrap();
-    assert!(refusal().contains("takt.sqlite: cannot open the store"));
-    assert_eq!(std::fs::read(data.join("takt.sqlite")).unwrap(), [7; 4096]);
-}
-
-#[test]
-fn the_service_describes_itself() {
-    let (takt, _folder) = up(None);
-    assert_eq!(takt.api.get::<String>("/healthz").unwrap(), "ok\n");
-    assert_eq!(takt.api.get::<Value>("/v1/flows").unwrap(), json!([]));
-    let description: Value = takt.api.get("/openapi.json").unwrap();
-    for path in ["/v1/flows", "/v1/domains/{domain}/plan", "/v1/domains/{domain}/streams/{name}"] {
-        assert!(description["paths"][path]["get"].is_object(), "{path}");
-    }
-    for reference in description.to_string().split("#/components/schemas/").skip(1) {
-        let name = reference.split('"').next().unwrap();
-        assert!(description["components"]["schemas"][name].is_object(), "{name} is not described");
-    }
-}
-
-#[test]
-fn a_repack_makes_room_and_a_dry_run_says_what_it_would_move() {
+fn a_repack_makes_room_and_a_dry_run_says_what_it_would_move(site: &Site) {
     let mut empty = ring();
     empty.streams.clear();
-    let (takt, _folder) = up(Some(&empty));
+    let takt = site.up(Some(&empty), &[]).unwrap();
     let api = &takt.api;
     assert_eq!(api.put("streams/first", &request("ZCU1", "CCU")).unwrap().0, 201);
     let before = api.plan().unwrap();
@@ -275,3 +210,15 @@ fn a_repack_makes_room_and_a_dry_run_says_what_it_would_move() {
     assert_eq!(rehearsal["moved"][0]["after"]["dest_mac"], rehearsal["moved"][0]["before"]["dest_mac"]);
     assert_eq!(api.send("POST", "repack", Vec::new()).unwrap().1["moved"], json!([]));
 }
+
+on_both_databases!(
+    a_stream_comes_changes_and_goes_and_moves_no_other,
+    a_stream_that_does_not_fit_gets_its_reason_and_changes_nothing,
+    a_batch_is_one_commit_in_which_each_stream_is_judged_by_itself,
+    a_lease_has_one_holder,
+    bad_requests_name_the_place_and_the_cause,
+    a_network_can_be_put_later_and_changed_under_its_streams,
+    a_restart_resumes_every_acknowledged_change,
+    concurrent_requests_make_one_sound_plan,
+    a_repack_makes_room_and_a_dry_run_says_what_it_would_move
+);

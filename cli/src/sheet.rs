@@ -12,13 +12,13 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 const ROWS_TO_HEADER: usize = 20;
 const CHARACTERS_SHOWN: usize = 40;
 
-pub(super) struct Sheet<'a> {
-    pub(super) path: &'a Path,
+pub(crate) struct Sheet<'a> {
+    pub(crate) path: &'a Path,
     text: String,
 }
 
 impl<'a> Sheet<'a> {
-    pub(super) fn open(path: &'a Path) -> Result<Self, InputError> {
+    pub(crate) fn open(path: &'a Path) -> Result<Self, InputError> {
         let unreadable = |cause| InputError::new(path.display().to_string(), cause);
         let file = std::fs::File::open(path).map_err(|error| unreadable(error.to_string()))?;
         let mut bytes = Vec::new();
@@ -33,35 +33,44 @@ impl<'a> Sheet<'a> {
     }
 
     /// Visits at most `limit` rows, with their cells in the order of `columns`.
-    pub(super) fn rows<const N: usize>(
+    pub(crate) fn rows<const N: usize>(
         &self,
         columns: [&'static str; N],
         limit: usize,
         mut visit: impl FnMut([Cell; N]) -> Result<(), InputError>,
     ) -> Result<(), InputError> {
-        let mut read = || {
-            let (delimiter, skipped, header) = self.header(&columns)?;
-            let mut positions = [0; N];
-            for (position, column) in positions.iter_mut().zip(columns) {
-                *position = self.position(&header, column, &columns)?;
+        let header =
+            self.header(|row| columns.iter().filter(|column| places(row, column).next().is_none()).count())?;
+        let mut positions = [0; N];
+        for (position, column) in positions.iter_mut().zip(columns) {
+            *position = header.position(column, &columns).map_err(|error| error.in_file(self.path))?;
+        }
+        self.rows_under(&header, limit, |cells| {
+            visit(std::array::from_fn(|i| Cell { column: columns[i], ..cells[positions[i]] }))
+        })
+    }
+
+    /// Visits at most `limit` rows, with a cell for each of the header's.
+    pub(crate) fn rows_under(
+        &self,
+        header: &Header,
+        limit: usize,
+        mut visit: impl FnMut(&[Cell]) -> Result<(), InputError>,
+    ) -> Result<(), InputError> {
+        let mut records = self.records(header.delimiter).skip(header.rows_before + 1).enumerate();
+        let read = |(count, record): (usize, StringRecord)| {
+            let line = self.line(&record);
+            let fault = |cause| Err(InputError::new(format!("line {line}"), cause));
+            if count == limit {
+                return fault(format!("more rows than the limit of {limit}"));
             }
-            for (count, record) in self.records(delimiter).skip(skipped + 1).enumerate() {
-                let line = self.line(&record);
-                let fault = |cause| Err(InputError::new(format!("line {line}"), cause));
-                if count == limit {
-                    return fault(format!("more rows than the limit of {limit}"));
-                }
-                if record.iter().skip(header.len()).any(|cell| !cell.trim().is_empty()) {
-                    return fault("more cells than columns; put quotes around a cell with commas".to_owned());
-                }
-                visit(std::array::from_fn(|i| {
-                    let text = record.get(positions[i]).unwrap_or("").trim();
-                    Cell { text, line, column: columns[i] }
-                }))?;
+            if record.iter().skip(header.names.len()).any(|cell| !cell.trim().is_empty()) {
+                return fault("more cells than columns; put quotes around a cell with commas".to_owned());
             }
-            Ok(())
+            let cell = |(index, column)| Cell { text: record.get(index).unwrap_or("").trim(), line, column };
+            visit(&header.names.iter().map(str::trim).enumerate().map(cell).collect::<Vec<_>>())
         };
-        read().map_err(|error| error.in_file(self.path))
+        records.try_for_each(read).map_err(|error| error.in_file(self.path))
     }
 
     /// Without empty rows and comments.
@@ -83,27 +92,38 @@ impl<'a> Sheet<'a> {
         })
     }
 
-    /// The delimiter and the row that give the most of `columns`, and the number of rows before it.
-    fn header(&self, columns: &[&str]) -> Result<(u8, usize, StringRecord), InputError> {
+    /// The row, with any delimiter, that `lacks` the fewest columns.
+    pub(crate) fn header(&self, lacks: impl Fn(&StringRecord) -> usize) -> Result<Header, InputError> {
         let candidates = DELIMITERS.into_iter().flat_map(|delimiter| {
             let rows = self.records(delimiter).take(ROWS_TO_HEADER).enumerate();
-            rows.map(move |(index, record)| (delimiter, index, record))
-        });
-        candidates
-            .min_by_key(|(_, index, record)| {
-                (columns.iter().filter(|column| places(record, column).next().is_none()).count(), *index)
+            rows.map(move |(rows_before, names)| Header {
+                delimiter,
+                rows_before,
+                line: self.line(&names),
+                names,
             })
-            .ok_or_else(|| InputError::new("line 1", "the file is empty"))
+        });
+        let best = candidates.min_by_key(|header| (lacks(&header.names), header.rows_before));
+        best.ok_or_else(|| InputError::new("line 1", "the file is empty").in_file(self.path))
     }
+}
 
-    fn position(&self, header: &StringRecord, column: &str, all: &[&str]) -> Result<usize, InputError> {
-        let mut found = places(header, column);
+pub(crate) struct Header {
+    pub(crate) delimiter: u8,
+    rows_before: usize,
+    pub(crate) line: u64,
+    pub(crate) names: StringRecord,
+}
+
+impl Header {
+    fn position(&self, column: &str, all: &[&str]) -> Result<usize, InputError> {
+        let mut found = places(&self.names, column);
         let cause = match (found.next(), found.next()) {
             (Some(position), None) => return Ok(position),
             (None, _) => format!("no column `{column}`; expected the header {}", all.join(",")),
             _ => format!("the column `{column}` appears twice"),
         };
-        Err(InputError::new(format!("line {}", self.line(header)), cause))
+        Err(InputError::new(format!("line {}", self.line), cause))
     }
 }
 
@@ -113,28 +133,28 @@ fn places(header: &StringRecord, column: &str) -> impl Iterator<Item = usize> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Cell<'a> {
-    pub(super) text: &'a str,
-    pub(super) line: u64,
-    column: &'static str,
+pub(crate) struct Cell<'a> {
+    pub(crate) text: &'a str,
+    pub(crate) line: u64,
+    column: &'a str,
 }
 
-pub(super) fn fault(line: u64, column: &str, cause: impl Into<String>) -> InputError {
+pub(crate) fn fault(line: u64, column: &str, cause: impl Into<String>) -> InputError {
     InputError::new(format!("line {line}, column `{column}`"), cause)
 }
 
 impl Cell<'_> {
-    pub(super) fn fault(self, cause: impl Into<String>) -> InputError {
+    pub(crate) fn fault(self, cause: impl Into<String>) -> InputError {
         fault(self.line, self.column, cause)
     }
 
-    pub(super) fn expected(self, what: &str) -> InputError {
+    pub(crate) fn expected(self, what: &str) -> InputError {
         let shown: String = self.text.chars().take(CHARACTERS_SHOWN).collect();
         self.fault(format!("expected {what}, not {shown:?}"))
     }
 
     /// pandas writes whole numbers as `2000.0` too, and spreadsheets as `2E+03`.
-    pub(super) fn whole(self, range: RangeInclusive<u64>) -> Result<u64, InputError> {
+    pub(crate) fn whole(self, range: RangeInclusive<u64>) -> Result<u64, InputError> {
         // In much of Europe, `2.000` is two thousand.
         let may_be_grouped = self.text.split_once('.').is_some_and(|(_, digits)| digits == "000");
         let number = self.text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && *number >= 0.0);
@@ -147,12 +167,12 @@ impl Cell<'_> {
         })
     }
 
-    pub(super) fn id(self) -> Result<u32, InputError> {
+    pub(crate) fn id(self) -> Result<u32, InputError> {
         self.whole(0..=u32::MAX.into()).map(|id| id as u32)
     }
 
     /// A Python list or tuple of at most `limit` node numbers.
-    pub(super) fn ids(self, limit: usize) -> Result<Vec<u32>, InputError> {
+    pub(crate) fn ids(self, limit: usize) -> Result<Vec<u32>, InputError> {
         let between = |open, close| self.text.strip_prefix(open)?.strip_suffix(close);
         let Some(inner) = between('[', ']').or_else(|| between('(', ')')) else {
             return self.id().map(|id| vec![id]).map_err(|_| self.expected("node numbers in brackets"));

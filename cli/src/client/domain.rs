@@ -1,0 +1,158 @@
+//! The commands about a whole domain.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use reqwest::Method;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use takt_model::{InputError, Network, Plan};
+
+use super::views::{self, grid, items, text};
+use super::{Diff, History, Rollback, Session, Terms};
+use crate::table;
+
+const NOTHING: Option<&()> = None;
+
+#[derive(clap::Args)]
+pub(crate) struct Domains {
+    #[command(subcommand)]
+    action: Option<DomainAction>,
+}
+
+#[derive(clap::Subcommand)]
+enum DomainAction {
+    /// List the domains; this is the default
+    List,
+    /// Remove a domain with its history
+    Remove {
+        name: String,
+        #[command(flatten)]
+        terms: Terms,
+    },
+}
+
+impl Domains {
+    pub(super) async fn run(self, session: &Session) -> anyhow::Result<ExitCode> {
+        let remote = &session.remote;
+        let Some(DomainAction::Remove { name, terms }) = self.action else {
+            let names = remote.get_pages(remote.url(&["domains"]), usize::MAX).await?;
+            return session
+                .show(&names.into(), |names| Ok(grid(["DOMAIN"], items(names).map(|name| [text(name)]))));
+        };
+        session.change(Method::DELETE, remote.url(&["domains", &name]), &terms, NOTHING).await?;
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+pub(super) async fn status(session: &Session) -> anyhow::Result<ExitCode> {
+    let mut summary = session.get(&[]).await?;
+    summary["rollout"] = session.get(&["rollout"]).await?;
+    session.show(&summary, |summary| {
+        let ([name, admitted, streams], rollout) =
+            (["name", "admitted", "streams"].map(|key| text(&summary[key])), &summary["rollout"]);
+        let devices = items(&rollout["devices"])
+            .map(|device| ["name", "state", "message"].map(|key| text(&device[key])));
+        let devices = grid(["DEVICE", "STATE", "MESSAGE"], devices);
+        Ok(format!(
+            "Domain {name}: {admitted} of {streams} streams admitted; {}.\n\n{devices}",
+            views::rollout(rollout)
+        ))
+    })
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Get {
+    #[arg(ignore_case = true, value_parser = ["network", "scenario", "plan", "topology", "tables"])]
+    what: String,
+    /// Print the scenario as it was at this revision
+    #[arg(long, value_name = "N")]
+    revision: Option<u32>,
+}
+
+impl Get {
+    pub(super) async fn run(self, session: &Session) -> anyhow::Result<ExitCode> {
+        let what = self.what.to_ascii_lowercase();
+        let value = match self.revision {
+            None => session.get(&[&what]).await?,
+            Some(revision) if what == "scenario" => {
+                session.get(&["revisions", &revision.to_string(), &what]).await?
+            }
+            Some(_) => return Err(InputError::new("--revision", "only a scenario has one").into()),
+        };
+        if what == "plan" {
+            let network = serde_json::from_value(session.get(&["network"]).await?)?;
+            return session
+                .show(&value, |plan| Ok(table::describe(&network, &Plan::deserialize(plan)?, None)));
+        }
+        // The others are files to edit and to put back.
+        session.show(&value, |value| {
+            Ok(if what == "topology" { views::topology(value) } else { format!("{value:#}") })
+        })
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Put {
+    #[arg(ignore_case = true, value_parser = ["network", "scenario"])]
+    what: String,
+    /// JSON or TOML
+    file: PathBuf,
+    #[command(flatten)]
+    terms: Terms,
+}
+
+impl Put {
+    pub(super) async fn run(self, session: &Session) -> anyhow::Result<ExitCode> {
+        let Self { what, file, terms } = self;
+        if what.eq_ignore_ascii_case("network") {
+            // A scenario's network will do.
+            let in_scenario = |error| {
+                takt_model::read_file(&file)
+                    .map(|scenario: takt_model::Scenario| scenario.network)
+                    .map_err(|_| error)
+            };
+            let network: Network = takt_model::read_file(&file).or_else(in_scenario)?;
+            network.validate().map_err(|error| error.in_file(&file))?;
+            let stored =
+                session.change(Method::PUT, session.url(&["network"]), &terms, Some(&network)).await?;
+            return session.show(&stored, |_| {
+                Ok(format!(
+                    "The network has {} nodes and {} links.",
+                    network.nodes.len(),
+                    network.links.len()
+                ))
+            });
+        }
+        let scenario = crate::scenario::read_sound(&file)?;
+        let stored = session.change(Method::PUT, session.url(&["scenario"]), &terms, Some(&scenario)).await?;
+        let plan = Plan::deserialize(&stored)?;
+        session.show(&stored, |_| Ok(table::describe(&scenario.network, &plan, None)))?;
+        Ok(ExitCode::from(u8::from(plan.streams.iter().any(|entry| entry.refusal().is_some()))))
+    }
+}
+
+pub(super) async fn history(session: &Session, History { limit }: History) -> anyhow::Result<ExitCode> {
+    let revisions = session.remote.get_pages(session.url(&["revisions"]), limit).await?;
+    session.show(&json!(revisions), |_| {
+        Ok(grid(["REVISION", "TIME", "AUTHOR", "REQUEST", "CHANGE"], revisions.iter().map(views::revision)))
+    })
+}
+
+pub(super) async fn diff(session: &Session, Diff { from, to }: Diff) -> anyhow::Result<ExitCode> {
+    let mut url = session.url(&["diff"]);
+    url.query_pairs_mut()
+        .append_pair("from", &from.to_string())
+        .extend_pairs(to.map(|to| ("to", to.to_string())));
+    session.show(&session.remote.get::<Value>(url).await?, |difference| Ok(views::difference(difference)))
+}
+
+pub(super) async fn roll_back(
+    session: &Session,
+    Rollback { revision, terms }: Rollback,
+) -> anyhow::Result<ExitCode> {
+    let url = session.url(&["revisions", &revision.to_string(), "rollback"]);
+    session.show(&session.change(Method::POST, url, &terms, NOTHING).await?, |difference| {
+        Ok(views::difference(difference))
+    })
+}

@@ -1,0 +1,193 @@
+//! `takt streams` and `takt repack`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use reqwest::Method;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use takt_model::{Nanos, Plan, Stream, StreamAnswer};
+
+use super::remote::Refused;
+use super::views::{self, grid, items, text, time};
+use super::{Repack, Session, Terms};
+use crate::stream_list::{self, StreamList};
+use crate::{print, table};
+
+#[derive(clap::Args)]
+pub(crate) struct Streams {
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List the streams; this is the default
+    List {
+        /// Print their requests for a spreadsheet
+        #[arg(long, conflicts_with = "json")]
+        csv: bool,
+    },
+    /// Show one stream's routes, guarantees and devices
+    Show { name: String },
+    /// Add a stream, or replace the one of its name
+    Add(Box<New>),
+    /// Add or replace the streams of a file, all or none
+    Import {
+        /// A spreadsheet's CSV, or JSON or TOML with `streams` and the names to `remove`
+        file: PathBuf,
+        #[command(flatten)]
+        terms: Terms,
+    },
+    /// Remove streams, all or none
+    Remove {
+        #[arg(required = true)]
+        names: Vec<String>,
+        #[command(flatten)]
+        terms: Terms,
+    },
+}
+
+#[derive(clap::Args)]
+struct New {
+    name: String,
+    /// The station that sends it
+    #[arg(long, value_name = "NODE")]
+    talker: String,
+    /// A station that receives it; repeat it for each
+    #[arg(long, value_name = "NODE", required = true)]
+    listener: Vec<String>,
+    /// The largest frame, with its header, tag and checksum
+    #[arg(long, value_name = "N")]
+    frame_bytes: u32,
+    /// Such as 500us or 10ms
+    #[arg(long, value_name = "TIME")]
+    period: Nanos,
+    /// [default: the period]
+    #[arg(long, value_name = "TIME")]
+    max_latency: Option<Nanos>,
+    /// [default: any]
+    #[arg(long, value_name = "TIME")]
+    max_jitter: Option<Nanos>,
+    /// The number of FRER members
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    redundancy: u8,
+    /// From 1 to 7 [default: the planner's choice]
+    #[arg(long, value_name = "N")]
+    priority: Option<u8>,
+    /// The talker does not know its offset
+    #[arg(long)]
+    any_phase: bool,
+    #[command(flatten)]
+    terms: Terms,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Changes {
+    remove: Vec<String>,
+    #[serde(alias = "put")]
+    streams: Vec<Stream>,
+}
+
+impl Streams {
+    pub(super) async fn run(self, session: &Session) -> anyhow::Result<ExitCode> {
+        let (changes, terms, list) = match self.action.unwrap_or(Action::List { csv: false }) {
+            Action::List { csv } => return list(session, csv).await,
+            Action::Show { name } => {
+                return show(session, &session.get(&["streams", &name, "status"]).await?).await;
+            }
+            Action::Add(new) => return add(session, *new).await,
+            Action::Remove { names, terms } => (Changes { remove: names, streams: Vec::new() }, terms, None),
+            Action::Import { file, terms } => read(&file).map(|(changes, list)| (changes, terms, list))?,
+        };
+        let batch = json!({"remove": changes.remove, "put": changes.streams});
+        let outcome = session.change(Method::POST, session.url(&["batch"]), &terms, Some(&batch)).await;
+        session.show(&outcome.map_err(|error| locate(error, list, "put"))?, |difference| {
+            Ok(views::difference(difference))
+        })
+    }
+}
+
+fn read(file: &Path) -> anyhow::Result<(Changes, Option<StreamList>)> {
+    if !stream_list::is_csv(file) {
+        return Ok((takt_model::read_file(file)?, None));
+    }
+    let list = StreamList::read(file)?;
+    Ok((Changes { remove: Vec::new(), streams: list.streams.clone() }, Some(list)))
+}
+
+/// The server knows a stream by its place in the request, and the user by its line.
+fn locate(error: anyhow::Error, list: Option<StreamList>, member: &str) -> anyhow::Error {
+    let fault = error.downcast_ref::<Refused>().and_then(Refused::as_input_error);
+    list.zip(fault).and_then(|(list, fault)| list.locate(&fault, member, 0)).map_or(error, Into::into)
+}
+
+async fn list(session: &Session, is_csv: bool) -> anyhow::Result<ExitCode> {
+    let reports = session.remote.get_pages(session.url(&["streams"]), usize::MAX).await?;
+    if is_csv {
+        let streams: Vec<_> =
+            reports.iter().map(|report| Stream::deserialize(&report["request"])).collect::<Result<_, _>>()?;
+        print(stream_list::write(&streams)?.trim_end());
+        return Ok(ExitCode::SUCCESS);
+    }
+    let row = |report: &Value| {
+        let (request, answer) = (&report["request"], &report["answer"]);
+        let [name, talker, listeners, bytes, owner] =
+            ["name", "talker", "listeners", "frame_bytes", "owner"].map(|key| text(&request[key]));
+        let state = answer["reason"]["message"]
+            .as_str()
+            .map_or(text(&answer["status"]["state"]), |cause| format!("refused: {cause}"));
+        [name, talker, listeners, bytes, time(&request["period_ns"]), views::latency(answer), owner, state]
+    };
+    let header = ["STREAM", "TALKER", "LISTENERS", "BYTES", "PERIOD", "LATENCY", "OWNER", "STATE"];
+    session.show(&json!(reports), |_| Ok(grid(header, reports.iter().map(row))))
+}
+
+async fn add(session: &Session, new: New) -> anyhow::Result<ExitCode> {
+    let mut stream = Stream::new(new.name, new.talker, new.listener, new.frame_bytes, new.period);
+    (stream.max_latency_ns, stream.max_jitter_ns, stream.time_aware) =
+        (new.max_latency, new.max_jitter, !new.any_phase);
+    (stream.redundancy, stream.priority) = (new.redundancy, new.priority);
+    show(
+        session,
+        &session
+            .change(Method::PUT, session.url(&["streams", &stream.name]), &new.terms, Some(&stream))
+            .await?,
+    )
+    .await
+}
+
+async fn show(session: &Session, answer: &Value) -> anyhow::Result<ExitCode> {
+    let network = serde_json::from_value(session.get(&["network"]).await?)?;
+    session.show(answer, |answer| {
+        let plan = Plan::new(vec![StreamAnswer::deserialize(answer)?.entry], Vec::new());
+        let devices = items(&answer["status"]["devices"])
+            .map(|device| format!("{} {}", text(&device["name"]), text(&device["state"])));
+        let status = answer["status"]["state"]
+            .as_str()
+            .map(|state| format!("\n\nIt is {state}: {}.", devices.collect::<Vec<_>>().join(", ")));
+        Ok(table::sections(&network, &plan)
+            + &views::advice(&answer["reason"])
+            + &status.filter(|_| answer["admitted"] == true).unwrap_or_default())
+    })
+}
+
+pub(super) async fn repack(session: &Session, Repack { file, terms }: Repack) -> anyhow::Result<ExitCode> {
+    let (changes, list) = file.as_deref().map(read).transpose()?.unwrap_or_default();
+    if !changes.remove.is_empty() {
+        return Err(takt_model::InputError::new("remove", "a repack removes no stream").into());
+    }
+    let outcome = session
+        .change(Method::POST, session.url(&["repack"]), &terms, Some(&json!({"streams": changes.streams})))
+        .await;
+    session.show(&outcome.map_err(|error| locate(error, list, "streams"))?, |repack| {
+        let moved = items(&repack["moved"]).map(|moved| {
+            ["moved".to_owned(), text(&moved["name"]), views::fields(&moved["before"], &moved["after"])]
+        });
+        let admitted = items(&repack["admitted"]).map(|entry| {
+            ["admitted".to_owned(), text(&entry["name"]), format!("latency {}", views::latency(entry))]
+        });
+        Ok(views::changes(moved.chain(admitted).collect()))
+    })
+}

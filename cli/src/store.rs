@@ -1,0 +1,28 @@
+//! `takt backup` and `takt restore`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use takt_cnc::Location;
+
+use crate::print;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The backup
+    file: PathBuf,
+    #[command(flatten)]
+    store: Location,
+}
+
+pub(crate) async fn backup(Arguments { file, store }: Arguments) -> anyhow::Result<ExitCode> {
+    let domains = takt_cnc::backup(&store, &file).await?;
+    print(&format!("Domains written to {}: {domains}", file.display()));
+    Ok(ExitCode::SUCCESS)
+}
+
+pub(crate) async fn restore(Arguments { file, store }: Arguments) -> anyhow::Result<ExitCode> {
+    let domains = takt_cnc::restore(&file, &store).await?;
+    print(&format!("Domains restored from {}: {domains}", file.display()));
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,105 @@
+//! Who asks for a change, and on what terms.
+
+use sha2::{Digest, Sha256};
+use takt_model::Stream;
+use takt_service::{Caller, Role};
+
+use super::ChangeError;
+use crate::snapshot::Snapshot;
+
+/// What an entity tag stands for.
+#[derive(Clone)]
+pub(crate) enum Subject {
+    Domain,
+    Network,
+    Stream(String),
+}
+
+impl Subject {
+    /// `None` if there is no such thing. The tag of a part changes only with that part.
+    pub(crate) fn tag(&self, snapshot: &Snapshot) -> Option<String> {
+        let content = match self {
+            _ if snapshot.revision == 0 => return None,
+            Self::Domain => return Some(format!("\"{}-{:x}\"", snapshot.revision, snapshot.created_ms)),
+            Self::Network => serde_json::to_vec(&*snapshot.network),
+            Self::Stream(name) => serde_json::to_vec(&snapshot.stream(name)?.stream),
+        };
+        Some(format!("\"{}\"", hex::encode(&Sha256::digest(content.ok()?)[..12])))
+    }
+}
+
+/// Whether the value of `If-Match` or `If-None-Match` has `tag`.
+pub(crate) fn names_tag(list: &str, tag: Option<&str>) -> bool {
+    tag.is_some_and(|tag| {
+        list.split(',').map(str::trim).any(|named| named == "*" || named.trim_start_matches("W/") == tag)
+    })
+}
+
+#[derive(Clone)]
+pub(crate) struct Intent {
+    pub(crate) caller: Caller,
+    /// For the history.
+    pub(crate) action: String,
+    pub(crate) dry_run: bool,
+    pub(crate) subject: Subject,
+    pub(crate) if_match: Option<String>,
+    pub(crate) if_none_match: Option<String>,
+}
+
+impl Intent {
+    pub(crate) fn new(caller: Caller, action: String) -> Self {
+        Self { caller, action, dry_run: false, subject: Subject::Domain, if_match: None, if_none_match: None }
+    }
+
+    pub(crate) fn of_takt(action: &str) -> Self {
+        Self::new(Caller::new("takt", Role::Administer), action.to_owned())
+    }
+
+    pub(crate) fn about(self, subject: Subject) -> Self {
+        Self { subject, ..self }
+    }
+
+    pub(super) fn check_conditions(&self, stored: &Snapshot) -> Result<(), ChangeError> {
+        let has = |list: &String| names_tag(list, self.subject.tag(stored).as_deref());
+        match (self.if_match.as_ref().is_none_or(has), self.if_none_match.as_ref().is_some_and(has)) {
+            (false, _) => Err(ChangeError::Precondition("it has changed since it had the tag of If-Match")),
+            (_, true) => Err(ChangeError::Precondition("it exists already, and If-None-Match forbids that")),
+            _ => Ok(()),
+        }
+    }
+
+    fn is_restricted(&self) -> bool {
+        self.caller.role < Role::Administer
+    }
+
+    pub(crate) fn may_remove(&self, stored: &Snapshot, name: &str) -> Result<(), ChangeError> {
+        match stored.stream(name).map(|planned| &planned.stream) {
+            Some(stream) if self.is_restricted() && stream.owner.as_ref() != Some(&self.caller.name) => {
+                Err(foreign(stream))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives `stream` its owner if the caller may have no other. No stream passes from one owner to another.
+    pub(crate) fn may_put(&self, stored: &Snapshot, stream: &mut Stream) -> Result<(), ChangeError> {
+        self.may_remove(stored, &stream.name)?;
+        let name = &self.caller.name;
+        if self.is_restricted() && stream.owner.get_or_insert_with(|| name.clone()) != name {
+            return Err(ChangeError::Forbidden(format!(
+                "the token of {name:?} cannot request a stream for another owner"
+            )));
+        }
+        match stored.stream(&stream.name).map(|planned| &planned.stream) {
+            Some(old) if old.owner.is_some() && stream.owner.is_some() && old.owner != stream.owner => {
+                Err(foreign(old))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn foreign(stream: &Stream) -> ChangeError {
+    let owner = stream.owner.as_ref().map_or("the operator".to_owned(), |owner| format!("{owner:?}"));
+    ChangeError::Forbidden(format!("the stream {:?} belongs to {owner}", stream.name))
+}

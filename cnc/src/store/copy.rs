@@ -1,0 +1,125 @@
+//! Backup and restore. A backup is itself an SQLite store, so the migrations keep old ones readable.
+
+use std::path::Path;
+
+use anyhow::Context;
+use takt_model::InputError;
+
+use super::database::{Database, Location, open_file};
+use super::sql::{Connection, Pool};
+use super::tables::{Statement, Table};
+
+const PAGE_ROWS: i64 = 200;
+const SQLITE_MARK: &[u8; 16] = b"SQLite format 3\0";
+
+/// Writes all domains, with their history, to the new `file`. A CNC may be running. Returns their number.
+pub async fn backup(from: &Location, file: &Path) -> anyhow::Result<usize> {
+    let unwritable = |error: std::io::Error| InputError::new(file.display().to_string(), error.to_string());
+    if file.exists() {
+        return Err(unwritable(std::io::ErrorKind::AlreadyExists.into()).into());
+    }
+    let source = match from.database {
+        Some(_) => Database::open(from).await?.pool,
+        None if from.file().is_file() => open_file(&from.file()).await?,
+        None => return Err(InputError::new(from.name(), "there is no such store").into()),
+    };
+    let folder = std::path::absolute(file).map_err(unwritable)?.with_file_name("");
+    let draft = tempfile::NamedTempFile::new_in(&folder).map_err(unwritable)?;
+    let target = open_file(draft.path()).await?;
+    let count = copy(&source, &target).await;
+    // Closing folds the write-ahead log into the file.
+    target.connection().await?.run("PRAGMA wal_checkpoint(TRUNCATE)").await?;
+    target.close().await;
+    let count = count?;
+    draft.as_file().sync_all().map_err(unwritable)?;
+    draft.persist_noclobber(file).map_err(|error| unwritable(error.error))?;
+    std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(unwritable)?;
+    Ok(count)
+}
+
+/// Fills a store that has no domain, and that no CNC is using. Returns the number of domains.
+pub async fn restore(file: &Path, to: &Location) -> anyhow::Result<usize> {
+    let unreadable = |cause: String| InputError::new(file.display().to_string(), cause);
+    let mut mark = [0; SQLITE_MARK.len()];
+    let mut original = std::fs::File::open(file).map_err(|error| unreadable(error.to_string()))?;
+    if std::io::Read::read_exact(&mut original, &mut mark).is_err() || mark != *SQLITE_MARK {
+        return Err(unreadable("this is no backup of Takt's".to_owned()).into());
+    }
+    if file
+        .with_file_name(format!("{}-wal", file.file_name().unwrap_or_default().display()))
+        .metadata()
+        .is_ok_and(|log| log.len() > 0)
+    {
+        return Err(unreadable(
+            "its latest changes are in the log beside it; use `takt backup` first".to_owned(),
+        )
+        .into());
+    }
+    // Migrations must not touch the backup itself.
+    let folder = tempfile::tempdir()?;
+    let scratch = folder.path().join("backup");
+    std::io::copy(&mut std::fs::File::open(file)?, &mut std::fs::File::create(&scratch)?)
+        .context("cannot copy the backup")?;
+    let source = open_file(&scratch).await.map_err(|error| unreadable(error.cause))?;
+    if source.fetch::<(String,)>("PRAGMA quick_check(1)", &[], &[]).await.ok()
+        != Some(vec![("ok".to_owned(),)])
+    {
+        return Err(unreadable("it is damaged".to_owned()).into());
+    }
+    let target = Database::open(to).await?;
+    let count = copy(&source, &target.pool).await.with_context(|| to.name());
+    target.close().await;
+    count
+}
+
+/// One moment of `from`, in one transaction of `to`.
+async fn copy(from: &Pool, to: &Pool) -> anyhow::Result<usize> {
+    let (mut source, mut target) = (from.session().await?, to.session().await?);
+    source
+        .run(if source.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" })
+        .await?;
+    let begin =
+        "BEGIN; LOCK members, domains; DELETE FROM members WHERE pg_try_advisory_xact_lock_shared(id)";
+    target.run(if target.is_postgres() { begin } else { "BEGIN IMMEDIATE" }).await?;
+    if !target.fetch::<()>("SELECT 1 FROM domains UNION SELECT 1 FROM members", &[], &[]).await?.is_empty() {
+        return Err(InputError::new(
+            "the store",
+            "it has domains already, or a CNC is using it; restore into a new one",
+        )
+        .into());
+    }
+    let domains: Vec<(String,)> = source.fetch("SELECT name FROM domains", &[], &[]).await?;
+    for (domain,) in &domains {
+        for table in Table::ALL {
+            copy_rows(&mut source, &mut target, table, domain).await?;
+        }
+    }
+    target.run("COMMIT").await?;
+    Ok(domains.len())
+}
+
+async fn copy_rows(
+    source: &mut Connection,
+    target: &mut Connection,
+    table: Table,
+    domain: &str,
+) -> sqlx::Result<()> {
+    let ((name, key, rest), array) =
+        (table.layout(), if source.is_postgres() { "json_build_array" } else { "json_array" });
+    let (columns, last) = ([key, rest].concat().join(", "), key[key.len() - 1]);
+    // Each page starts after the last key of the one before, which is a number only in the history.
+    let after = if table == Table::Revisions { "CAST($2 AS BIGINT)" } else { "$2" };
+    let page = format!(
+        "SELECT CAST({last} AS TEXT) AS mark, CAST({array}({columns}) AS TEXT) FROM {name}
+         WHERE {} = $1 AND {last} > {after} ORDER BY {last} LIMIT $3",
+        key[0]
+    );
+    let mut mark = if table == Table::Revisions { "0" } else { "" }.to_owned();
+    loop {
+        let mut rows: Vec<(String, String)> = source.fetch(&page, &[domain, &mark], &[PAGE_ROWS]).await?;
+        let arrays: Vec<_> = rows.iter().map(|(_, row)| row.as_str()).collect();
+        target.run_with(&Statement::Put(table).sql(), &arrays).await?;
+        let Some((last, _)) = rows.pop() else { return Ok(()) };
+        mark = last;
+    }
+}

@@ -1,0 +1,145 @@
+//! Opens a database, and brings its schema up to date.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, SqlSafeStr};
+use takt_model::InputError;
+use takt_service::Secret;
+
+use super::sql::Pool;
+use super::{Store, members, writer};
+
+const FILE: &str = "takt.sqlite";
+const MIGRATIONS: [(&str, &str); 3] = [
+    ("domains", include_str!("../../../migrations/0001_domains.sql")),
+    ("devices", include_str!("../../../migrations/0002_devices.sql")),
+    ("revisions", include_str!("../../../migrations/0003_revisions.sql")),
+];
+/// The writer, the listener for notifications, and the readers.
+const CONNECTIONS: u32 = 6;
+const PATIENCE: Duration = Duration::from_secs(3);
+
+// Where the state is kept. A doc comment here would become the help of the command.
+#[derive(Debug, Clone, clap::Args)]
+#[non_exhaustive]
+pub struct Location {
+    /// The folder of the SQLite store and the SSH keys
+    #[arg(long, value_name = "DIR", default_value = "takt-data")]
+    pub data: PathBuf,
+    /// A PostgreSQL database in place of SQLite, as postgres://USER@HOST/NAME. PGPASSWORD may hold its password
+    #[arg(long, value_name = "URL")]
+    pub database: Option<Secret>,
+}
+
+impl Location {
+    /// Without a password.
+    pub(crate) fn name(&self) -> String {
+        match self.database {
+            Some(_) => "the database".to_owned(),
+            None => self.file().display().to_string(),
+        }
+    }
+
+    pub(super) fn file(&self) -> PathBuf {
+        self.data.join(FILE)
+    }
+
+    pub(crate) fn postgres(&self) -> Result<Option<PgConnectOptions>, InputError> {
+        // The parser's own error may quote the password.
+        let fault =
+            || InputError::new("--database", "expected a URL such as postgres://takt@db.example/takt");
+        let parse = |url: &Secret| {
+            let is_postgres =
+                ["postgres://", "postgresql://"].iter().any(|scheme| url.expose().starts_with(scheme));
+            url.expose().parse().ok().filter(|_| is_postgres).ok_or_else(fault)
+        };
+        self.database.as_ref().map(parse).transpose()
+    }
+}
+
+pub(crate) struct Database {
+    pub(super) pool: Pool,
+    /// Two CNCs on one SQLite store would each plan without the other's streams.
+    _lock: Option<File>,
+}
+
+impl Database {
+    /// An SQLite store is locked, and made if it is missing.
+    pub(crate) async fn open(location: &Location) -> anyhow::Result<Self> {
+        let Some(options) = location.postgres()? else {
+            let lock = lock(&location.data)
+                .map_err(|cause| InputError::new(location.data.display().to_string(), cause))?;
+            return Ok(Self { pool: open_file(&location.file()).await?, _lock: Some(lock) });
+        };
+        let options = options.application_name("takt").disable_statement_logging();
+        let pool = PgPoolOptions::new().max_connections(CONNECTIONS).acquire_timeout(PATIENCE);
+        // The pool would hide the cause behind its time-out. A server that is away is no bad input.
+        let unreachable = |error| anyhow::anyhow!("cannot reach the database: {error}");
+        let mut first = tokio::time::timeout(PATIENCE, options.connect())
+            .await
+            .map_err(|error| unreachable(error.to_string()))?
+            .map_err(|error| unreachable(error.to_string()))?;
+        migrator().run(&mut first).await.map_err(|error| unusable(location.name(), error))?;
+        let _ = sqlx::Connection::close(first).await;
+        Ok(Self { pool: Pool::Postgres(pool.connect_lazy_with(options)), _lock: None })
+    }
+
+    /// Other CNCs reach this one at `url`.
+    pub(crate) async fn begin_session(&self, url: &str) -> anyhow::Result<Store> {
+        let mut session = self.pool.session().await?;
+        let member = if session.is_postgres() { Some(members::join(&mut session, url).await?) } else { None };
+        Ok(Store { pool: self.pool.clone(), jobs: writer::start(session), member })
+    }
+
+    pub(crate) async fn close(&self) {
+        let _ = tokio::time::timeout(PATIENCE, self.pool.close()).await;
+    }
+}
+
+fn migrator() -> Migrator {
+    let migration = |((name, sql), version): ((&'static str, &'static str), i64)| {
+        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+    };
+    Migrator::with_migrations(MIGRATIONS.into_iter().zip(1..).map(migration).collect())
+}
+
+fn unusable(place: String, error: MigrateError) -> InputError {
+    let cause = match error {
+        MigrateError::VersionMissing(version) => format!("a newer Takt has written it (schema {version})"),
+        error => error.to_string(),
+    };
+    InputError::new(place, format!("cannot open the store: {cause}"))
+}
+
+pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
+    let options = SqliteConnectOptions::new()
+        .filename(file)
+        .create_if_missing(true)
+        .journal_mode(SqliteJournalMode::Wal)
+        .synchronous(SqliteSynchronous::Full)
+        .disable_statement_logging();
+    // On a full disk no new connection could be made, so the reader stays too.
+    let pool =
+        SqlitePoolOptions::new().max_connections(2).min_connections(2).idle_timeout(None).max_lifetime(None);
+    let open = async {
+        let mut first = options.connect().await?;
+        migrator().run(&mut first).await?;
+        Ok(Pool::Sqlite(pool.connect_with(options).await?))
+    };
+    open.await.map_err(|error| unusable(file.display().to_string(), error))
+}
+
+fn lock(folder: &Path) -> Result<File, String> {
+    let file = std::fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
+    let file = file.map_err(|error| format!("cannot use the folder: {error}"))?;
+    match file.try_lock() {
+        Ok(()) => Ok(file),
+        Err(TryLockError::WouldBlock) => Err("another Takt process is using this folder".to_owned()),
+        Err(TryLockError::Error(error)) => Err(format!("cannot lock the folder: {error}")),
+    }
+}

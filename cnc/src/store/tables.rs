@@ -1,0 +1,86 @@
+//! The tables of the state, and the statements that write them in bulk.
+
+/// Columns whose type is `BIGINT`. All others are text.
+const NUMBERS: [&str; 3] = ["revision", "position", "created_ms"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Table {
+    Domains,
+    Streams,
+    Reservations,
+    GateLists,
+    Devices,
+    Revisions,
+}
+
+impl Table {
+    /// The others refer to the first.
+    pub(super) const ALL: [Self; 6] =
+        [Self::Domains, Self::Streams, Self::Reservations, Self::GateLists, Self::Devices, Self::Revisions];
+
+    /// Its name, the columns of its key, and the others.
+    pub(super) fn layout(self) -> (&'static str, &'static [&'static str], &'static [&'static str]) {
+        match self {
+            Self::Domains => ("domains", &["name"], &["revision", "network", "created_ms"]),
+            Self::Streams => ("streams", &["domain", "name"], &["position", "request", "entry"]),
+            Self::Reservations => ("reservations", &["domain", "first_stream"], &["reservation"]),
+            Self::GateLists => ("gate_lists", &["domain", "port"], &["gate_list"]),
+            Self::Devices => ("devices", &["domain", "name"], &["server", "tables"]),
+            Self::Revisions => ("revisions", &["domain", "revision"], &["summary", "undo"]),
+        }
+    }
+}
+
+/// Each reads its rows as [`Connection::run_with`](super::sql::Connection::run_with) gives them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Statement {
+    /// Takes all columns, the key first.
+    Put(Table),
+    /// Takes the key.
+    Delete(Table),
+    /// Takes a domain and its revision, and spares sending the network again.
+    Advance,
+}
+
+impl Statement {
+    pub(super) fn in_order() -> Vec<Self> {
+        Table::ALL
+            .into_iter()
+            .flat_map(|table| [Self::Delete(table), Self::Put(table)])
+            .chain([Self::Advance])
+            .collect()
+    }
+
+    pub(super) fn sql(self) -> String {
+        let given = |columns: &[&str]| {
+            let value = |(place, column)| match NUMBERS.contains(column) {
+                true => format!("CAST(v->>{place} AS BIGINT)"),
+                false => format!("v->>{place}"),
+            };
+            format!(
+                "SELECT {} FROM given",
+                columns.iter().enumerate().map(value).collect::<Vec<_>>().join(", ")
+            )
+        };
+        match self {
+            Self::Put(table) => {
+                let ((name, key, rest), update) =
+                    (table.layout(), |column| format!("{column} = excluded.{column}"));
+                let (all, updates) =
+                    ([key, rest].concat(), rest.iter().map(update).collect::<Vec<_>>().join(", "));
+                // Without a WHERE, SQLite would take ON for part of a join.
+                let (columns, values, key) = (all.join(", "), given(&all), key.join(", "));
+                format!(
+                    "INSERT INTO {name} ({columns}) {values} WHERE true ON CONFLICT ({key}) DO UPDATE SET {updates}"
+                )
+            }
+            Self::Delete(table) => {
+                let (name, key, _) = table.layout();
+                format!("DELETE FROM {name} WHERE ({}) IN ({})", key.join(", "), given(key))
+            }
+            Self::Advance => {
+                "UPDATE domains SET revision = CAST(v->>1 AS BIGINT) FROM given WHERE name = v->>0".to_owned()
+            }
+        }
+    }
+}

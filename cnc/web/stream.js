@@ -1,0 +1,66 @@
+// One stream's guarantees and routes, or why it is refused.
+
+import { hint, html, nodeOf, short, show, table, time } from "./dom.js";
+
+/** @type {(refusal: Refusal) => Child[]} */
+export function explain({ message, code, proven, conflicts = [], would_fit: offers = {} }) {
+  const changes = Object.entries(offers).map(([field, value]) => `${field} = ${field.endsWith("_ns") ? time(value) : value}`);
+  return [
+    html("p", { class: "bad" }, `Refused: ${message}`),
+    hint(`Failure code ${code}. ${proven ? "No plan can hold it." : "The planner found no way, but there may be one."}`),
+    conflicts.length > 0 && html("p", {}, `In the way: ${conflicts.join(", ")}`),
+    changes.length > 0 && html("p", {}, `It would fit with ${changes.join(", or ")}.`),
+  ];
+}
+
+/** @type {(hops: Hop[], listener: string, peers: Map<string, string>) => string} */
+function route(hops, listener, peers) {
+  const before = new Map(hops.map((hop) => [peers.get(hop.port), nodeOf(hop.port)]));
+  const nodes = [];
+  for (let node = /** @type {string | undefined} */ (listener); node && nodes.length <= hops.length; node = before.get(node)) {
+    nodes.unshift(node);
+  }
+  return nodes.join(" › ");
+}
+
+/** @type {(answer: Admitted, network: Network) => Child[]} */
+export function describe({ priority, vid, dest_mac: address, offset_ns: offset, hops, listeners }, network) {
+  const peers = new Map(network.links.flatMap(({ a, b }) => [[a, nodeOf(b)], [b, nodeOf(a)]]));
+  const members = [...new Set(hops.flatMap((hop) => hop.members))].sort();
+  /** @type {(listener: string) => HTMLElement[]} */
+  const routes = (listener) =>
+    members.map((member) =>
+      html("div", { class: `member-${member}` }, route(hops.filter((hop) => hop.members.includes(member)), listener, peers)),
+    );
+  return [
+    html("p", {}, `Priority ${priority}, VLAN ${vid}, address ${address}, offset ${time(offset)}`),
+    table(["Route of each member", "Latency", "Jitter"], listeners, (listener) => [
+      html("div", {}, ...routes(listener.name)),
+      short(time(listener.latency_ns)),
+      short(time(listener.jitter_ns)),
+    ]),
+  ];
+}
+
+/** @type {(status: StreamStatus) => Child[]} */
+function caveats({ devices, talker_gated: isGated, degraded }) {
+  const behind = devices.filter((device) => device.state !== "configured");
+  return [
+    ...behind.map((device) => html("p", { class: "bad" }, [device.name, device.state, device.message].filter(Boolean).join(": "))),
+    degraded && html("p", { class: "bad" }, "A link under one member is down."),
+    !isGated && hint("No agent gates the talker. The bounds hold only if it keeps to its gate list."),
+  ];
+}
+
+/** @type {(chosen: StreamReport | undefined, network: Network) => void} */
+export function showStream(chosen, network) {
+  if (!chosen) return show("#stream", hint("Choose a stream to see its route and its windows."));
+  const { request, answer } = chosen;
+  show(
+    "#stream",
+    html("h3", {}, request.name),
+    hint(`${request.frame_bytes} bytes every ${time(request.period_ns)}${request.owner ? `, requested by ${request.owner}` : ""}`),
+    ...(answer.admitted ? describe(answer, network) : explain(answer.reason)),
+    ...(answer.admitted && answer.status ? caveats(answer.status) : []),
+  );
+}

@@ -8,13 +8,16 @@ FUZZ   := $(abspath $(TARGET))/fuzz
 LINT   := $(TARGET)/lint
 TSNKIT := $(TARGET)/tsnkit
 TOOLS  := $(TARGET)/testbed-tools
+WEB    := cnc/web/node_modules
 
 BUILD_PACKAGES := g++ cmake pkg-config libclang-dev libpcre2-dev libz3-dev
 DEMO_PACKAGES  := $(BUILD_PACKAGES) libfastrtps-dev
 PEER_PACKAGES  := $(DEMO_PACKAGES) cyclonedds-dev fastdds-tools python3-venv
 BED_PACKAGES   := $(DEMO_PACKAGES) busybox-static iproute2 kmod linuxptp qemu-system-x86 tcpdump tshark
-TEST_PACKAGES  := $(PEER_PACKAGES) $(BED_PACKAGES) clang-tidy libyang2-tools lua-check netconfd nftables \
-                  python3-ncclient shellcheck
+DEB_PACKAGES   := dpkg-dev help2man
+TEST_PACKAGES  := $(PEER_PACKAGES) $(BED_PACKAGES) $(DEB_PACKAGES) chromium chromium-driver clang-tidy curl \
+                  libyang2-tools lua-check netconfd nftables openssl postgresql python3-ncclient shellcheck systemd \
+                  $(if $(shell command -v npm),,npm)
 
 PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-app-0.10 cyclone-app-11 \
          fastdds-server-2.14 fastdds-server-3.2 ros-app someip-app)
@@ -25,15 +28,25 @@ APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
 PYTHON_FILES := $(wildcard */tests/*.py */tests/*/*.py) agent/vectors/generate.py
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
-SCRIPTS      := .ci/run $(wildcard deploy/*) fuzz/seed
+SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
-.PHONY: release demo testbed test build peers lint fuzz bench-discovery bench-loop bench-planner \
+.PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
+        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-loop bench-planner \
         bench-packages demo-packages discovery-packages fuzz-packages peer-packages test-packages testbed-packages
-.NOTPARALLEL:
 
 release:
 	@deploy/install-packages $(BUILD_PACKAGES)
 	cargo build --locked --release --workspace
+
+packages: release
+	@deploy/install-packages $(DEB_PACKAGES)
+	deploy/build-packages $(TARGET)/release $(TARGET)/packages
+
+# Installs the last commit as a user would. It builds everything once more, and so is no part of `test`.
+check-install:
+	@deploy/install-packages $(BUILD_PACKAGES)
+	cargo install --locked --force --git file://$(CURDIR) --root $(TARGET)/installed --target-dir $(TARGET) takt
+	deploy/check-install $(TARGET)/installed/bin/takt
 
 demo: demo-packages $(APP) release
 	@$(TARGET)/release/demo
@@ -43,20 +56,44 @@ testbed: testbed-packages $(APP) $(TOOLS)/initrd
 	cargo build --locked --workspace
 	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000)
 
-test: lint build
-	cargo test --locked --workspace --no-fail-fast
+# Two at a time: Cargo leaves a core idle now and then, and the testbed's guest takes only one.
+test:
+	@deploy/install-packages $(BUILD_PACKAGES)
+	$(MAKE) -j2 rust rest
+	$(MAKE) -j2 -k -O test-guest test-host
+
+rust:
+	$(MAKE) -j1 lint-rust build-rust
+
+rest:
+	$(MAKE) -j1 test-packages build-rest lint-rest
+
+test-guest:
+	cargo test --locked --workspace --test testbed
+
+test-host:
+	cargo test --locked --workspace --no-fail-fast -- --skip real_frames_keep_their_bounds_on_taprio
 
 # What the tests need; after it, `cargo test` runs any of them.
-build: test-packages peers $(TOOLS)/initrd
+build: test-packages build-rest build-rust
+
+build-rest: $(PEERS) $(TOOLS)/initrd $(TARGET)/schemathesis/installed
+
+build-rust:
 	cargo build --locked --workspace --all-targets
 
 # The stock applications and servers that the tests run.
 peers: peer-packages $(PEERS)
 
-lint: test-packages $(LINT)/bin/ruff $(KILTED)/installed
+lint: test-packages lint-rust lint-rest
+
+lint-rust:
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+lint-rest: $(LINT)/bin/ruff $(KILTED)/installed $(WEB)/installed
+	cd cnc/web && node_modules/.bin/tsc && node_modules/.bin/eslint --max-warnings 0 .
 	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES) $(PYTHON_PEERS)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/cache $(PYTHON_FILES)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/peer-cache --python-executable $(KILTED)/bin/python \
@@ -76,6 +113,11 @@ fuzz: fuzz-packages $(FUZZ)/bin/cargo-fuzz
 	    RUSTC_BOOTSTRAP=1 $(FUZZ)/bin/cargo-fuzz run --target-dir $(FUZZ) --codegen-units 16 $$part $(FUZZ)/corpus/$$part \
 	        -- -max_total_time=$(FUZZ_SECONDS) -max_len=32768 -timeout=10 -print_final_stats=1 || exit; \
 	done
+
+# PARTS="sqlite" runs only that. The parts: sqlite postgres memory takeover.
+bench-api: release
+	@deploy/install-packages postgresql
+	@$(TARGET)/release/bench-api $(PARTS)
 
 # PARTS="1x4 K1" runs only those. The parts: 1x4 1x8 K1 K2-K5 restart.
 bench-discovery: discovery-packages peers release
@@ -170,6 +212,16 @@ $(FUZZ)/bin/cargo-fuzz:
 $(LINT)/bin/ruff:
 	python3 -m venv $(LINT)
 	$(LINT)/bin/pip $(PIP_INSTALL) ruff==0.17.8 mypy==2.5.0
+
+$(WEB)/installed:
+	npm install --prefix cnc/web --no-save --no-package-lock --no-audit --no-fund --ignore-scripts \
+	    typescript@7.1.2 eslint@10.17.0 @eslint/js@10.0.1
+	@touch $@
+
+$(TARGET)/schemathesis/installed:
+	python3 -m venv $(@D)
+	$(@D)/bin/pip $(PIP_INSTALL) schemathesis==4.32.5
+	@touch $@
 
 # gurobipy has no pin, because the free licence in each of its releases expires.
 $(TSNKIT)/installed:

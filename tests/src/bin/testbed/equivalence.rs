@@ -1,6 +1,7 @@
 //! The dry run's commands must leave a kernel as the agent does.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use takt_tests::{Host, Process, Signal, program};
@@ -13,6 +14,7 @@ const NODES: [&str; 2] = ["SW4", "ZCU1"];
 /// Each is followed by a number that the kernel or the moment chooses, or that tc rounds in its own way.
 const ARBITRARY: [&str; 9] =
     ["handle", "index", "ref", "bind", "cookie", "base-time", "refcnt", "police", "burst"];
+const FIRST_CYCLE: Duration = Duration::from_millis(500);
 
 pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<String> {
     let mut commands = 0;
@@ -39,6 +41,8 @@ pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<Str
         std::fs::write(&config, std::fs::read_to_string(&file)?.replace("<index>1<", "<index>0<"))?;
         agent.signal(Signal::HUP)?;
         agent.wait_for("kept the configuration as it was")?;
+        // Until its first cycle starts, the kernel shows a list as pending.
+        std::thread::sleep(FIRST_CYCLE);
         let (expected, found) = (state(&by_hand, &names)?, state(&by_agent, &names)?);
         let difference = expected.iter().zip(&found).find(|(expected, found)| expected != found);
         ensure!(expected == found && found.len() > 10, "{node}: {difference:#?}");

@@ -9,6 +9,10 @@ use takt_model::InputError;
 use takt_service::{HttpOptions, Operation, Server};
 use takt_yang::{PrivateKey, PublicKey};
 
+// Each change is thousands of small allocations.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Plans the streams of time-sensitive networks, and configures their devices through agents
 #[derive(Parser)]
 #[command(name = "takt-cnc", version)]

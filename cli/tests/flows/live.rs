@@ -53,9 +53,6 @@ fn a_server_that_is_no_cuc_is_named_with_its_answer() {
     let url = mock_cuc(json!({"not": "a list"}));
     for (url, cause) in [(format!("{url}/elsewhere"), "404"), (url, "expected a sequence")] {
         let error = Folder::new().takt(&format!("flows {url}"), 1).err;
-        assert!(
-            error.contains(&format!("no CUC answers at {url}/v1/flows")) && error.contains(cause),
-            "{error}"
-        );
+        assert!(error.contains(&format!("no CUC answers at {url}: ")) && error.contains(cause), "{error}");
     }
 }

@@ -145,7 +145,7 @@ fn bad_input_exits_with_2_and_names_the_place_and_the_cause() {
         ("capture --rules bad.toml", ["bad.toml", "rules[0].tsn.size: must be from 1"]),
         ("capture --scenario bad.json", ["bad.json", "SW9"]),
         ("capture --streams --unmatched", ["--streams", "cannot be used with"]),
-        ("ftp://127.0.0.1", ["ftp://127.0.0.1: ", "not a URL such as"]),
+        ("ftp://127.0.0.1", ["\"ftp://127.0.0.1\"", "not a URL such as"]),
         ("http://127.0.0.1:0 --rules rules.toml", ["--rules: ", "has its own rules"]),
     ] {
         let printed = folder.takt(&format!("flows {arguments}"), 2);

@@ -231,7 +231,7 @@ impl Domain {
         }
         if stored.revision > 0 {
             *slot = Slot::Unknown;
-            self.services.store.commit(Rows::without(&self.name).map_err(anyhow::Error::from)?).await?;
+            self.services.store.commit(Rows::without(&self.name)).await?;
             tracing::info!(
                 domain = self.name,
                 author = intent.map(|intent| &intent.caller.name),

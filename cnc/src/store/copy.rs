@@ -103,23 +103,28 @@ async fn copy_rows(
     target: &mut Connection,
     table: Table,
     domain: &str,
-) -> sqlx::Result<()> {
+) -> anyhow::Result<()> {
     let ((name, key, rest), array) =
         (table.layout(), if source.is_postgres() { "json_build_array" } else { "json_array" });
-    let (columns, last) = ([key, rest].concat().join(", "), key[key.len() - 1]);
+    let texts =
+        Vec::from_iter(key.iter().chain(rest).map(|column| format!("CAST({column} AS TEXT)"))).join(", ");
+    let last = key[key.len() - 1];
     // Each page starts after the last key of the one before, which is a number only in the history.
     let after = if table == Table::Revisions { "CAST($2 AS BIGINT)" } else { "$2" };
     let page = format!(
-        "SELECT CAST({last} AS TEXT) AS mark, CAST({array}({columns}) AS TEXT) FROM {name}
+        "SELECT CAST({array}({texts}) AS TEXT) FROM {name}
          WHERE {} = $1 AND {last} > {after} ORDER BY {last} LIMIT $3",
         key[0]
     );
     let mut mark = if table == Table::Revisions { "0" } else { "" }.to_owned();
     loop {
-        let mut rows: Vec<(String, String)> = source.fetch(&page, &[domain, &mark], &[PAGE_ROWS]).await?;
-        let arrays: Vec<_> = rows.iter().map(|(_, row)| row.as_str()).collect();
-        target.run_with(&Statement::Put(table).sql(), &arrays).await?;
-        let Some((last, _)) = rows.pop() else { return Ok(()) };
-        mark = last;
+        let arrays: Vec<(String,)> = source.fetch(&page, &[domain, &mark], &[PAGE_ROWS]).await?;
+        let rows: Vec<Vec<String>> =
+            arrays.iter().map(|(row,)| serde_json::from_str(row)).collect::<Result<_, _>>()?;
+        target
+            .run_with(&Statement::Put(table).sql(), &Vec::from_iter(rows.iter().map(Vec::as_slice)))
+            .await?;
+        let Some(last) = rows.last() else { return Ok(()) };
+        mark.clone_from(&last[key.len() - 1]);
     }
 }

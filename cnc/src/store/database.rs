@@ -122,6 +122,12 @@ pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
         .create_if_missing(true)
         .journal_mode(SqliteJournalMode::Wal)
         .synchronous(SqliteSynchronous::Full)
+        // A statement of many rows would otherwise make a file for its journal.
+        .pragma("temp_store", "MEMORY")
+        // The same pages change again and again, so rarer checkpoints write less.
+        .pragma("wal_autocheckpoint", "8000")
+        .pragma("cache_size", "-16000")
+        .statement_cache_capacity(200)
         .disable_statement_logging();
     // On a full disk no new connection could be made, so the reader stays too.
     let pool =

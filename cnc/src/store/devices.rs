@@ -46,11 +46,12 @@ impl Store {
         {
             rows.add(
                 Statement::Put(Table::Devices),
-                (domain, name, server, serde_json::to_string(&**tables)?),
-            )?;
+                domain,
+                [name.clone(), server.clone(), serde_json::to_string(&**tables)?],
+            );
         }
         for name in old.keys().filter(|&name| !new.contains_key(name)) {
-            rows.add(Statement::Delete(Table::Devices), (domain, name))?;
+            rows.add(Statement::Delete(Table::Devices), domain, [name.clone()]);
         }
         self.commit(rows).await
     }

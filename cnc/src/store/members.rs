@@ -30,6 +30,8 @@ pub(super) async fn join(session: &mut Connection, url: &str) -> anyhow::Result<
         set_config('tcp_user_timeout', $1, false), set_config('enable_seqscan', 'off', false)";
     // A stronger setting of the operator's stays.
     session.run("SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'").await?;
+    // Gate lists are long enough to be compressed, and the default method is slow.
+    session.run("SELECT set_config(name, 'lz4', false) FROM pg_settings WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)").await?;
     session.fetch::<()>(settings, &[&silence], &[]).await?;
     session.fetch::<()>("SELECT pg_advisory_lock($1)", &[], &[id]).await?;
     session.fetch::<()>("INSERT INTO members (url, id) VALUES ($1, $2)", &[url], &[id]).await?;

@@ -5,6 +5,8 @@ use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{AssertSqlSafe, FromRow, PgPool, Postgres, Sqlite, SqlitePool};
 
+const ROWS_AT_ONCE: usize = 256;
+
 #[derive(Clone)]
 pub(super) enum Pool {
     Sqlite(SqlitePool),
@@ -88,21 +90,36 @@ impl Connection {
         on_either!(self, connection => sqlx::raw_sql(script).execute(&mut **connection).await.map(drop))
     }
 
-    /// Runs `sql` once for many rows, each a JSON array, which it finds as `v` in the table `given`.
+    /// Runs `sql` for many rows of one length, which it finds in the columns `c0`, `c1`, … of the table `given`.
     /// A statement for each row would cost more than the commit does.
-    pub(super) async fn run_with(&mut self, sql: &str, rows: &[&str]) -> sqlx::Result<()> {
-        const CHUNK_BYTES: usize = 4 << 20;
-        let source =
-            if self.is_postgres() { "json_array_elements(CAST($1 AS json))" } else { "json_each($1)" };
-        let (sql, mut rows) =
-            (format!("WITH given AS (SELECT value AS v FROM {source}) {sql}"), rows.iter().peekable());
-        while let Some(first) = rows.next() {
-            let mut chunk = format!("[{first}");
-            while let Some(row) = rows.next_if(|_| chunk.len() < CHUNK_BYTES) {
-                chunk.extend([",", row]);
+    pub(super) async fn run_with(&mut self, sql: &str, rows: &[&[String]]) -> sqlx::Result<()> {
+        for rows in rows.chunks(ROWS_AT_ONCE) {
+            let columns = 0..rows[0].len();
+            let list = |item: fn(usize) -> String| Vec::from_iter(columns.clone().map(item)).join(", ");
+            let names = list(|column| format!("c{column}"));
+            match self {
+                Self::Postgres(connection) => {
+                    let arrays = list(|column| format!("CAST(${} AS text[])", column + 1));
+                    let sql = format!("WITH given({names}) AS (SELECT * FROM unnest({arrays})) {sql}");
+                    let query = columns.fold(sqlx::query(AssertSqlSafe(sql)), |query, column| {
+                        query.bind(Vec::from_iter(rows.iter().map(|row| row[column].as_str())))
+                    });
+                    query.execute(&mut **connection).await?;
+                }
+                Self::Sqlite(connection) => {
+                    // Rows of NULL round the count up, so that a few prepared statements serve all counts.
+                    let count = rows.len().next_power_of_two();
+                    let values = vec![format!("({})", list(|_| "?".to_owned())); count].join(", ");
+                    let sql = format!(
+                        "WITH padded({names}) AS (VALUES {values}),
+                         given AS (SELECT * FROM padded WHERE c0 IS NOT NULL) {sql}"
+                    );
+                    let texts = rows.iter().copied().flatten().map(|text| Some(text.as_str()));
+                    let padded = texts.chain(std::iter::repeat(None)).take(count * columns.len());
+                    let query = padded.fold(sqlx::query(AssertSqlSafe(sql)), |query, text| query.bind(text));
+                    query.execute(&mut **connection).await?;
+                }
             }
-            chunk.push(']');
-            self.fetch::<()>(&sql, &[&chunk], &[]).await?;
         }
         Ok(())
     }

@@ -54,8 +54,8 @@ impl Statement {
     pub(super) fn sql(self) -> String {
         let given = |columns: &[&str]| {
             let value = |(place, column)| match NUMBERS.contains(column) {
-                true => format!("CAST(v->>{place} AS BIGINT)"),
-                false => format!("v->>{place}"),
+                true => format!("CAST(c{place} AS BIGINT)"),
+                false => format!("c{place}"),
             };
             format!(
                 "SELECT {} FROM given",
@@ -79,7 +79,7 @@ impl Statement {
                 format!("DELETE FROM {name} WHERE ({}) IN ({})", key.join(", "), given(key))
             }
             Self::Advance => {
-                "UPDATE domains SET revision = CAST(v->>1 AS BIGINT) FROM given WHERE name = v->>0".to_owned()
+                "UPDATE domains SET revision = CAST(c1 AS BIGINT) FROM given WHERE name = c0".to_owned()
             }
         }
     }

@@ -90,7 +90,7 @@ async fn commit(session: &mut Connection, group: &[Rows]) -> sqlx::Result<()> {
     };
     session.run(begin).await?;
     for statement in Statement::in_order() {
-        let rows: Vec<&str> = group.iter().flat_map(|rows| rows.of(statement)).collect();
+        let rows: Vec<_> = group.iter().flat_map(|rows| rows.of(statement)).collect();
         if !rows.is_empty() {
             session.run_with(&statement.sql(), &rows).await?;
         }

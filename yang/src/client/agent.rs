@@ -10,7 +10,7 @@ use super::ClientError;
 use super::session::{LONG_CALL, SHORT_CALL, Session};
 use crate::netconf::diff;
 use crate::node::{Node, Read};
-use crate::xml::Element;
+use crate::xml::{Element, drop_later};
 use crate::{AgentState, ChangeTime, Configuration, Prepared, PrivateKey, PublicKey, ReadBack, state};
 
 /// What a small board may need to validate one element.
@@ -90,7 +90,7 @@ impl AgentClient {
         let call = Element::new("commit-at")
             .with_leaf("change-time", at.change.0)
             .with_leaf("admit-time", at.admit.0);
-        self.committed = None;
+        drop_later(self.committed.take());
         let reply = self.session.call(call, SHORT_CALL).await?;
         let root = Node::root(&reply);
         let outcome = root.need("outcome")?;

@@ -10,7 +10,7 @@ use crate::netconf::edit::{self, Operation};
 use crate::netconf::request::{Source, Store, Test};
 use crate::node::Node;
 use crate::schema::Schema;
-use crate::xml::{Element, MOST_ELEMENTS};
+use crate::xml::{Element, MOST_ELEMENTS, drop_later};
 use crate::{Backend, ChangeTime, Configuration};
 
 /// A tree that is valid, and what it means.
@@ -124,7 +124,8 @@ impl<B: Backend> Datastore<B> {
         for warning in version.warnings.iter().filter(|new| !state.running.warnings.contains(new)) {
             tracing::warn!("{warning}");
         }
-        (state.running, state.generation) = (version, state.generation + 1);
+        drop_later(std::mem::replace(&mut state.running, version));
+        state.generation += 1;
         self.counters.edits.inc();
         switch_time
     }

@@ -11,6 +11,7 @@ use crate::node::{Node, Read};
 use crate::xml::{Element, MOST_ELEMENTS};
 
 const SET_GATE_STATES: &str = "set-gate-states";
+const PREEMPTING: [&str; 2] = ["set-and-hold-mac", "set-and-release-mac"];
 /// The module demands a cycle even of a port whose gates are off.
 const UNUSED_CYCLE: Nanos = Nanos(1_000_000);
 
@@ -118,13 +119,11 @@ fn read_entries(table: Node, draft: &mut Draft) -> Read<Vec<GateEntry>> {
     for entry in list.only(&["gate-control-entry"])?.all("gate-control-entry") {
         entry.only(&["index", "operation-name", "time-interval-value", "gate-states-value"])?;
         let operation = entry.need("operation-name")?;
-        if ["set-and-hold-mac", "set-and-release-mac"]
-            .iter()
-            .any(|name| operation.identity(SCHED, name).is_ok())
-        {
+        if let Err(unknown) = operation.identity(SCHED, SET_GATE_STATES) {
+            if PREEMPTING.iter().all(|name| operation.identity(SCHED, name).is_err()) {
+                return Err(unknown);
+            }
             draft.warn(operation, "only the gates are set: there is no frame preemption");
-        } else {
-            operation.identity(SCHED, SET_GATE_STATES)?;
         }
         let longest = table.need("supported-interval-max")?.uint32()?;
         let duration_ns = Nanos(entry.need("time-interval-value")?.number(0..=longest)?.into());

@@ -1,8 +1,6 @@
 //! The edit that turns one tree into another.
 
-use std::collections::HashMap;
-
-use super::edit::identity;
+use super::edit::places_in;
 use crate::modules::NETCONF;
 use crate::xml::Element;
 
@@ -14,10 +12,9 @@ pub(crate) fn between(old: &Element, new: &Element) -> Vec<Element> {
     let tail = before.iter().rev().zip(after.iter().rev()).take_while(|(old, new)| old == new).count();
     let (before, after) = (&before[..before.len() - tail], &after[..after.len() - tail]);
 
-    let places: HashMap<_, _> = before.iter().map(identity).zip(0..).collect();
     let (mut gone, mut edits): (Vec<_>, Vec<_>) = (before.iter().map(Some).collect(), Vec::new());
-    for node in after {
-        match places.get(&identity(node)).and_then(|&place: &usize| Option::take(&mut gone[place])) {
+    for (node, place) in after.iter().zip(places_in(before, after)) {
+        match place.and_then(|place| Option::take(&mut gone[place])) {
             Some(was) if was.children.is_empty() && was == node => {}
             Some(was) if !was.children.is_empty() => {
                 let inner = between(was, node);

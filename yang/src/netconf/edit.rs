@@ -6,6 +6,8 @@ use crate::fault::{Fault, Tag};
 use crate::modules::{self, NETCONF};
 use crate::xml::Element;
 
+const FEW: usize = 4;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Operation {
     Merge,
@@ -23,21 +25,34 @@ pub(crate) fn apply(running: &Element, config: Element, default: Operation) -> R
     Ok(edited)
 }
 
-/// What tells a node from its siblings. No text holds a zero, so it can join the parts.
-pub(crate) fn identity(node: &Element) -> String {
+fn identity_parts(node: &Element) -> impl Iterator<Item = &str> {
     let keys = modules::keys_of(&node.name).iter().map(|key| node.child_text(key).unwrap_or_default());
     let value = modules::is_leaf_list(&node.name).then_some(node.text.as_str());
-    let parts =
-        [node.namespace.as_deref().unwrap_or_default(), &node.name].into_iter().chain(keys).chain(value);
-    parts.flat_map(|part| [part, "\0"]).collect()
+    [node.namespace.as_deref().unwrap_or_default(), &node.name].into_iter().chain(keys).chain(value)
+}
+
+/// What tells a node from its siblings. No text holds a zero, so it can join the parts.
+pub(crate) fn identity(node: &Element) -> String {
+    identity_parts(node).flat_map(|part| [part, "\0"]).collect()
+}
+
+/// For each of `wanted`, where `siblings` has the same node.
+pub(super) fn places_in(siblings: &[Element], wanted: &[Element]) -> Vec<Option<usize>> {
+    // Most nodes have a few leaves, for which a table costs more than it saves.
+    if siblings.len().min(wanted.len()) <= FEW {
+        let is_same = |a: &Element, b: &Element| a.name == b.name && identity_parts(a).eq(identity_parts(b));
+        return wanted.iter().map(|node| siblings.iter().rposition(|other| is_same(node, other))).collect();
+    }
+    let places: HashMap<_, _> = siblings.iter().map(identity).zip(0..).collect();
+    wanted.iter().map(|node| places.get(&identity(node)).copied()).collect()
 }
 
 fn edit_children(parent: &mut Element, edits: Vec<Element>, inherited: Operation) -> Result<(), Fault> {
-    let places: HashMap<_, _> = parent.children.iter().map(identity).zip(0..).collect();
+    let places = places_in(&parent.children, &edits);
     let mut slots: Vec<_> = std::mem::take(&mut parent.children).into_iter().map(Some).collect();
-    for edit in edits {
-        match places.get(&identity(&edit)) {
-            Some(&place) => slots[place] = edit_node(Option::take(&mut slots[place]), edit, inherited)?,
+    for (edit, place) in edits.into_iter().zip(places) {
+        match place {
+            Some(place) => slots[place] = edit_node(Option::take(&mut slots[place]), edit, inherited)?,
             None => slots.push(edit_node(None, edit, inherited)?),
         }
     }

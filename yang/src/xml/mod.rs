@@ -136,6 +136,11 @@ impl Element {
     }
 }
 
+/// Freeing a configuration takes about as long as building it, and no commit should wait for that.
+pub(crate) fn drop_later(tree: impl Send + 'static) {
+    tokio::task::spawn_blocking(move || drop(tree));
+}
+
 /// XML 1.0 has no way to write the others.
 pub(crate) fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)

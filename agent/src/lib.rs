@@ -13,7 +13,7 @@ mod error;
 #[path = "../../yang/tests/example/mod.rs"]
 mod example;
 mod f123;
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod link;
 mod linux;

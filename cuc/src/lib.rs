@@ -27,7 +27,7 @@ mod tests;
 mod uni;
 
 pub use config::{Config, Files, Options};
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub use discovery::fuzzing;
 pub use hearing::Recording;
 pub use shell::{Cuc, StartError};

@@ -10,7 +10,8 @@ use crate::uni::Reservations;
 
 /// `input` is datagrams, each after its length in two bytes. What the server sends must decode.
 pub fn serve(mut input: &[u8]) {
-    let (options, mut now) = (Options { network_first: true, ..Options::default() }, Instant::now());
+    let (mut options, mut now) = (Options::default(), Instant::now());
+    options.network_first = true;
     let mut server =
         Server::new(&options, Box::new(|client| client), Vec::new(), (now, SystemTime::UNIX_EPOCH));
     let reservations = Reservations::new("cuc".to_owned(), now, Duration::ZERO, &options);

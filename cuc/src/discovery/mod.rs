@@ -3,7 +3,7 @@
 mod announcement;
 mod client;
 mod duplex;
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod lookup;
 mod pace;

@@ -48,7 +48,7 @@ pub(crate) fn run(arguments: &Arguments) -> Result<bool> {
             inner_command(arguments, &own, &output),
             format!("{}:{}", lldpd_programs(&tools), system_path()),
         );
-        Command::new(&words[0])
+        ending_with_us("KILL", &words[0])
             .args(&words[1..])
             .env("PATH", path)
             .env("LD_LIBRARY_PATH", lldpd_libraries(&tools))
@@ -70,6 +70,13 @@ pub(crate) fn run(arguments: &Arguments) -> Result<bool> {
         output.display()
     );
     Ok(has_passed)
+}
+
+/// Ctrl-C reaches the whole process group, but `kill` reaches only this program.
+pub(crate) fn ending_with_us(signal: &str, program: &str) -> Command {
+    let mut command = Command::new("setpriv");
+    command.args(["--pdeathsig", signal, program]);
+    command
 }
 
 pub(crate) fn lldpd_programs(tools: &Path) -> String {

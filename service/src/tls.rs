@@ -27,8 +27,10 @@ fn fault(path: &Path, cause: impl Into<String>) -> InputError {
 
 pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST_FILE).read_to_end(&mut bytes));
-    read.map_err(|error| fault(path, error.to_string()))?;
+    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST_FILE + 1).read_to_end(&mut bytes));
+    if read.map_err(|error| fault(path, error.to_string()))? as u64 > LONGEST_FILE {
+        return Err(fault(path, format!("larger than the limit of {LONGEST_FILE} bytes")));
+    }
     Ok(takt_model::decode_text(&bytes).map_err(|error| error.in_file(path))?.into_owned())
 }
 
@@ -49,4 +51,15 @@ pub(crate) fn acceptor(certificate: &Path, key: &Path) -> Result<TlsAcceptor, In
     let config =
         config.map_err(|error| fault(key, format!("it does not suit {}: {error}", certificate.display())))?;
     Ok(Arc::new(config).into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_beyond_the_limit_is_refused_and_not_cut_short() {
+        let error = read_text(Path::new("/dev/zero")).unwrap_err();
+        assert!(error.place == "/dev/zero" && error.cause.contains("larger than the limit"), "{error}");
+    }
 }

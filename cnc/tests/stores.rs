@@ -34,7 +34,10 @@ async fn the_first_schema_resumes_with_its_plan() {
 #[tokio::test]
 async fn a_store_that_cannot_be_trusted_is_refused() {
     for (damage, cause) in [
-        ("DELETE FROM gate_lists WHERE port = 'SW1:3'", "the stored plan does not hold"),
+        (
+            "UPDATE reservations SET reservation = json_set(reservation, '$.windows[1].start_ns', 0)",
+            "the stored plan does not hold",
+        ),
         ("DELETE FROM reservations WHERE first_stream = 'flow1'", "flow1 has none"),
         ("UPDATE streams SET entry = '{' WHERE name = 'flow8'", "the row of flow8"),
         (
@@ -68,4 +71,35 @@ async fn a_change_that_cannot_be_stored_is_not_acknowledged() {
     assert_eq!(cnc.merge_scenario("default", ring).await.unwrap(), before);
     raw_sql("DROP TRIGGER full").execute(&mut store).await.unwrap();
     assert_eq!(cnc.merge_scenario("default", later).await.unwrap().streams.len(), 8);
+}
+
+#[tokio::test]
+async fn changes_that_are_planned_on_one_that_fails_fail_with_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let start = async || Cnc::start(Config::new(folder.path().to_owned())).await.unwrap();
+    let ring: Scenario = serde_json::from_str(include_str!("../../examples/zonal-ring.json")).unwrap();
+    let (cnc, empty) = (start().await, Scenario::new(ring.network.clone(), Vec::new()));
+    cnc.merge_scenario("default", empty.clone()).await.unwrap();
+    let options = SqliteConnectOptions::new().filename(folder.path().join("takt.sqlite"));
+    let mut store = SqliteConnection::connect_with(&options).await.unwrap();
+    // While the store is locked, the changes pile up behind the first.
+    let picky = "CREATE TRIGGER picky BEFORE INSERT ON streams WHEN NEW.name = 'flow1'
+        BEGIN SELECT RAISE(ABORT, 'no room'); END; BEGIN IMMEDIATE";
+    raw_sql(picky).execute(&mut store).await.unwrap();
+    let add = |stream: &takt_model::Stream| {
+        cnc.merge_scenario("default", Scenario::new(ring.network.clone(), vec![stream.clone()]))
+    };
+    // The repeated request changes nothing, and still must not be acknowledged.
+    let changes = futures_util::future::join_all(ring.streams.iter().chain(&ring.streams[..1]).map(add));
+    let (outcomes, ()) = tokio::join!(changes, async {
+        tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+        raw_sql("COMMIT").execute(&mut store).await.unwrap();
+    });
+    assert!(outcomes[0].is_err() && outcomes[8].is_err());
+    let last = add(&ring.streams[1]).await.unwrap();
+    for (stream, outcome) in ring.streams.iter().zip(&outcomes).skip(2) {
+        assert_eq!(last.stream(&stream.name).is_some(), outcome.is_ok(), "{}", stream.name);
+    }
+    cnc.stop().await;
+    assert_eq!(start().await.merge_scenario("default", empty).await.unwrap(), last);
 }

@@ -1,4 +1,5 @@
-//! One network. Its changes are made one at a time: planned, stored, and only then published.
+//! One network. Its changes are planned one at a time, and published once they are stored. The next is
+//! planned meanwhile, and no answer that rests on a change is given before that change is stored.
 
 mod edits;
 mod error;
@@ -13,7 +14,7 @@ use std::time::Instant;
 use anyhow::Context;
 use takt_model::{Nanos, RolloutTiming};
 use takt_planner::{Options, Planner};
-use tokio::sync::{Mutex, Semaphore, watch};
+use tokio::sync::{Mutex, Semaphore, oneshot, watch};
 use tokio::task::spawn_blocking;
 
 pub(crate) use edits::{admit, first_lost, merge_scenario, remove, set_network, set_scenario, with_streams};
@@ -25,7 +26,7 @@ use crate::history::Revision;
 use crate::metrics::Metrics;
 use crate::rollout::Rollout;
 use crate::snapshot::Snapshot;
-use crate::store::{LastGood, Rows, Store};
+use crate::store::{Chain, LastGood, Rows, Store};
 
 const MOST_WAITING: usize = 256;
 
@@ -60,7 +61,11 @@ enum Slot {
 #[derive(Default)]
 struct State {
     planner: Option<Planner>,
+    /// With the changes that are on their way to the store.
     stored: Arc<Snapshot>,
+    chain: Chain,
+    /// Closes once the last of them is published, or has failed.
+    last_change: Option<oneshot::Receiver<()>>,
 }
 
 /// What an edit works on. One that fails must leave the planner as it was.
@@ -82,6 +87,14 @@ pub(crate) struct Changed<T> {
 }
 
 impl State {
+    /// Waits for the changes that are under way. After an error, the state is ahead of the store.
+    async fn settle(&mut self) -> anyhow::Result<()> {
+        if let Some(last) = self.last_change.take() {
+            let _ = last.await;
+        }
+        self.chain.check()
+    }
+
     /// Returns the rows to store too, if there are any.
     fn edit<T>(
         &mut self,
@@ -136,7 +149,12 @@ impl Domain {
     /// Leaves the slot unknown until the state is put back.
     async fn take(&self, slot: &mut Slot) -> Result<Box<State>, ChangeError> {
         match std::mem::take(slot) {
-            Slot::Known(state) => Ok(state),
+            Slot::Known(state) if state.chain.check().is_ok() => Ok(state),
+            Slot::Known(mut state) => {
+                // What was stored before the failure is published first.
+                let _ = state.settle().await;
+                Ok(Box::new(self.load().await?))
+            }
             Slot::Unknown => {
                 Ok(Box::new(self.load().await?)).inspect(|_| self.is_resumed.store(true, Ordering::Release))
             }
@@ -158,7 +176,7 @@ impl Domain {
             let mut snapshot =
                 Snapshot::new(stored.revision, &stored.scenario.network, planner.take_changes(), position);
             snapshot.created_ms = stored.created_ms;
-            anyhow::Ok(State { planner: Some(planner), stored: Arc::new(snapshot) })
+            anyhow::Ok(State { planner: Some(planner), stored: Arc::new(snapshot), ..State::default() })
         };
         let state = spawn_blocking(resume).await?.context("the stored plan does not hold")?;
         self.publish(state.stored.clone());
@@ -194,22 +212,47 @@ impl Domain {
         let mut slot = self.state.lock().await;
         let mut state = self.take(&mut slot).await?;
         let (name, options, began) = (self.name.clone(), options.clone(), Instant::now());
+        let (last_change, chain) = (state.last_change.take(), state.chain.clone());
+        let earlier = async {
+            if let Some(last) = last_change {
+                let _ = last.await;
+            }
+        };
         let plan = move || (state.edit((&name, &options, &intent), edit), state);
-        let (outcome, mut state) = spawn_blocking(plan).await.context("the planner failed")?;
+        let (mut outcome, mut state) = match spawn_blocking(plan).await {
+            Ok(planned) => planned,
+            Err(error) => {
+                // The store is read again, and must have all that is under way by then.
+                earlier.await;
+                return Err(anyhow::Error::from(error).context("the planner failed").into());
+            }
+        };
         let mut timing = RolloutTiming::default();
         timing.schedule_ns = Nanos::from(began.elapsed());
         metrics.planning.observe(began.elapsed().as_secs_f64());
-        let Ok((changed, Some(rows))) = outcome else {
-            *slot = Slot::Known(state);
+        let (began, (_until_published, this_change)) = (Instant::now(), oneshot::channel());
+        let mut written = None;
+        if let Ok((changed, rows)) = &mut outcome
+            && let Some(rows) = rows.take()
+        {
+            written = Some(store.submit(rows, chain.clone()).await);
+            state.stored = changed.snapshot.clone();
+        }
+        state.last_change = Some(this_change);
+        *slot = Slot::Known(state);
+        drop(slot);
+        let Some(written) = written else {
+            earlier.await;
+            chain.check().context("an earlier change could not be stored")?;
             metrics.refusals.inc_by(matches!(outcome, Err(ChangeError::Refused(_))).into());
             return outcome.map(|(changed, _)| changed);
         };
-        let began = Instant::now();
-        let written = store.commit(rows).await.inspect_err(|_| _ = metrics.store_failures.inc());
-        written.context("the change could not be stored")?;
+        let ((), written) = tokio::join!(earlier, written);
+        written
+            .inspect_err(|_| _ = metrics.store_failures.inc())
+            .context("the change could not be stored")?;
         timing.store_ns = Nanos::from(began.elapsed());
-        state.stored = changed.snapshot.clone();
-        *slot = Slot::Known(state);
+        let (changed, _) = outcome?;
         metrics.changes.inc();
         self.publish(changed.snapshot.clone());
         Ok(Changed { timing: Some(timing), ..changed })
@@ -222,9 +265,10 @@ impl Domain {
         if intent.is_none() && matches!(*slot, Slot::Closed) {
             return Ok(false);
         }
-        let state = self.take(&mut slot).await?;
-        let stored = state.stored.clone();
+        let mut state = self.take(&mut slot).await?;
+        let (settled, stored) = (state.settle().await, state.stored.clone());
         *slot = Slot::Known(state);
+        settled.context("an earlier change could not be stored")?;
         intent.map_or(Ok(()), |intent| intent.check_conditions(&stored))?;
         if intent.map_or(stored.revision > 0, |intent| intent.dry_run) {
             return Ok(false);

@@ -44,7 +44,6 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
         assert_eq!(snapshot.admitted, plan.streams.iter().filter_map(|entry| entry.schedule()).count());
         assert!(snapshot.after(&ring.network, planner.take_changes()).is_none());
         let stored = store.read("ring").await.unwrap().unwrap();
-        assert_eq!(stored.plan.ports.len(), plan.ports.len(), "step {step}");
         assert_eq!(Planner::resume(&stored.scenario, &stored.plan).unwrap().plan(), plan, "step {step}");
         shared += plan.reservations.iter().filter(|reservation| reservation.streams.len() > 1).count();
     }

@@ -15,10 +15,11 @@ use super::sql::Pool;
 use super::{Store, members, writer};
 
 const FILE: &str = "takt.sqlite";
-const MIGRATIONS: [(&str, &str); 3] = [
+const MIGRATIONS: [(&str, &str); 4] = [
     ("domains", include_str!("../../../migrations/0001_domains.sql")),
     ("devices", include_str!("../../../migrations/0002_devices.sql")),
     ("revisions", include_str!("../../../migrations/0003_revisions.sql")),
+    ("derived gate lists", include_str!("../../../migrations/0004_derived_gate_lists.sql")),
 ];
 /// The writer, the listener for notifications, and the readers.
 const CONNECTIONS: u32 = 6;

@@ -23,6 +23,7 @@ pub(crate) use self::devices::{Committed, LastGood};
 pub(crate) use self::members::Owner;
 use self::sql::Pool;
 pub(crate) use self::write::Rows;
+pub(crate) use self::writer::Chain;
 
 pub(crate) struct Store {
     pool: Pool,

@@ -27,7 +27,7 @@ impl Store {
         Ok(names)
     }
 
-    /// The order of the plan's gate lists and reservations is not kept.
+    /// The plan has no gate lists, and the order of its reservations is not kept.
     pub(crate) async fn read(&self, domain: &str) -> anyhow::Result<Option<Stored>> {
         let head = "SELECT revision, created_ms, network FROM domains WHERE name = $1";
         let Some((revision, created_ms, network)) =
@@ -36,9 +36,7 @@ impl Store {
             return Ok(None);
         };
         let mut scenario = Scenario::new(serde_json::from_str(&network).context("the network")?, Vec::new());
-        let lists =
-            self.objects("SELECT port, gate_list FROM gate_lists WHERE domain = $1", domain, &[]).await?;
-        let mut plan = Plan::new(Vec::new(), lists);
+        let mut plan = Plan::new(Vec::new(), Vec::new());
         plan.reservations = self
             .objects("SELECT first_stream, reservation FROM reservations WHERE domain = $1", domain, &[])
             .await?;

@@ -3,20 +3,19 @@
 /// Columns whose type is `BIGINT`. All others are text.
 const NUMBERS: [&str; 3] = ["revision", "position", "created_ms"];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Table {
     Domains,
     Streams,
     Reservations,
-    GateLists,
     Devices,
     Revisions,
 }
 
 impl Table {
     /// The others refer to the first.
-    pub(super) const ALL: [Self; 6] =
-        [Self::Domains, Self::Streams, Self::Reservations, Self::GateLists, Self::Devices, Self::Revisions];
+    pub(super) const ALL: [Self; 5] =
+        [Self::Domains, Self::Streams, Self::Reservations, Self::Devices, Self::Revisions];
 
     /// Its name, the columns of its key, and the others.
     pub(super) fn layout(self) -> (&'static str, &'static [&'static str], &'static [&'static str]) {
@@ -24,7 +23,6 @@ impl Table {
             Self::Domains => ("domains", &["name"], &["revision", "network", "created_ms"]),
             Self::Streams => ("streams", &["domain", "name"], &["position", "request", "entry"]),
             Self::Reservations => ("reservations", &["domain", "first_stream"], &["reservation"]),
-            Self::GateLists => ("gate_lists", &["domain", "port"], &["gate_list"]),
             Self::Devices => ("devices", &["domain", "name"], &["server", "tables"]),
             Self::Revisions => ("revisions", &["domain", "revision"], &["summary", "undo"]),
         }
@@ -32,7 +30,7 @@ impl Table {
 }
 
 /// Each reads its rows as [`Connection::run_with`](super::sql::Connection::run_with) gives them.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Statement {
     /// Takes all columns, the key first.
     Put(Table),
@@ -49,6 +47,15 @@ impl Statement {
             .flat_map(|table| [Self::Delete(table), Self::Put(table)])
             .chain([Self::Advance])
             .collect()
+    }
+
+    /// The table, and the part of a `row` that says which of its rows is written.
+    pub(super) fn target(self, row: &[String]) -> (Table, &[String]) {
+        let table = match self {
+            Self::Put(table) | Self::Delete(table) => table,
+            Self::Advance => Table::Domains,
+        };
+        (table, &row[..table.layout().1.len()])
     }
 
     pub(super) fn sql(self) -> String {

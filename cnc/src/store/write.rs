@@ -1,5 +1,7 @@
 //! The rows that turn one snapshot into the next.
 
+use std::collections::HashSet;
+
 use serde::Serialize;
 use takt_model::Reservation;
 
@@ -52,11 +54,13 @@ impl Rows {
             let [before, after]: [Option<&Reservation>; 2] =
                 [before, after].map(|row| row?.planned.reservation.as_ref());
             if before != after {
-                rows.add_object(Table::Reservations, (domain, name), after)?;
+                match after {
+                    Some(after) => {
+                        rows.add(Statement::Put(Table::Reservations), domain, [name.clone(), json(after)?])
+                    }
+                    None => rows.add(Statement::Delete(Table::Reservations), domain, [name.clone()]),
+                }
             }
-        }
-        for (port, _, after) in differences(&old.ports, &new.ports) {
-            rows.add_object(Table::GateLists, (domain, port.as_str()), after.map(|gates| &gates.0))?;
         }
         let undo = json(&Undo::between(old, new))?;
         rows.add(Statement::Put(Table::Revisions), domain, [number, json(revision)?, undo]);
@@ -80,24 +84,19 @@ impl Rows {
         self.rows.push((statement, [domain.to_owned()].into_iter().chain(rest).collect()));
     }
 
-    fn add_object(
-        &mut self,
-        table: Table,
-        (domain, name): (&str, &str),
-        object: Option<&impl Serialize>,
-    ) -> serde_json::Result<()> {
-        match object {
-            Some(object) => self.add(Statement::Put(table), domain, [name.to_owned(), json(object)?]),
-            None => self.add(Statement::Delete(table), domain, [name.to_owned()]),
-        }
-        Ok(())
-    }
-
     pub(super) fn is_empty(&self) -> bool {
         self.rows.is_empty()
     }
 
-    pub(super) fn of(&self, wanted: Statement) -> impl Iterator<Item = &[String]> {
-        self.rows.iter().filter(move |(statement, _)| *statement == wanted).map(|(_, row)| row.as_slice())
+    /// What is left of `group` once later rows have replaced earlier ones. Statements run table by table,
+    /// and PostgreSQL refuses one that writes a row twice.
+    pub(super) fn net_of<'a>(group: &[&'a Self]) -> Vec<(Statement, &'a [String])> {
+        let mut written = HashSet::new();
+        let latest_first = group.iter().flat_map(|rows| &rows.rows).rev();
+        let net = latest_first.filter(|(statement, row)| {
+            let (target, is_partial) = (statement.target(row), *statement == Statement::Advance);
+            !written.contains(&(target, false)) && written.insert((target, is_partial))
+        });
+        net.map(|(statement, row)| (*statement, row.as_slice())).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! The one session that writes. All changes that are waiting share a commit, and so its wait for the disk.
 
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anyhow::anyhow;
@@ -16,8 +17,19 @@ const MOST_WAITING: usize = 256;
 /// For a commit on a server that has vanished without closing the connection.
 const LONGEST_COMMIT: Duration = Duration::from_secs(20);
 
+/// Commits that build on one another. Once one has failed, so do all that follow.
+#[derive(Clone, Default)]
+pub(crate) struct Chain(Arc<OnceLock<String>>);
+
+impl Chain {
+    pub(crate) fn check(&self) -> anyhow::Result<()> {
+        self.0.get().map_or(Ok(()), |cause| Err(anyhow!("{cause}")))
+    }
+}
+
 pub(super) enum Job {
-    Commit(Rows, oneshot::Sender<Result<(), String>>),
+    /// A failure is noted in the chain, and gets no reply.
+    Commit(Rows, Chain, oneshot::Sender<()>),
     End,
 }
 
@@ -30,12 +42,24 @@ pub(super) fn start(session: Connection) -> mpsc::Sender<Job> {
 impl Store {
     /// All or nothing. Without rows, it only shows that this CNC still owns its domains.
     pub(crate) async fn commit(&self, rows: Rows) -> anyhow::Result<()> {
+        self.submit(rows, Chain::default()).await.await
+    }
+
+    /// Takes a place in the queue, and returns the wait for the commit.
+    pub(crate) async fn submit(
+        &self,
+        rows: Rows,
+        chain: Chain,
+    ) -> impl Future<Output = anyhow::Result<()>> + use<> {
         let (reply, outcome) = oneshot::channel();
-        let _ = self.jobs.send(Job::Commit(rows, reply)).await;
-        outcome
-            .await
-            .map_err(|_| anyhow!("the session with the database has ended"))?
-            .map_err(anyhow::Error::msg)
+        let _ = self.jobs.send(Job::Commit(rows, chain.clone(), reply)).await;
+        async move {
+            if outcome.await.is_ok() {
+                return Ok(());
+            }
+            chain.0.get_or_init(|| "the session with the database has ended".to_owned());
+            chain.check()
+        }
     }
 
     /// After what is waiting, and in such a way that other CNCs take over at once.
@@ -53,10 +77,12 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
             () = tokio::time::sleep(HEARTBEAT), if is_remote => {}
         }
         let is_last = jobs.iter().any(|job| matches!(job, Job::End));
-        let (group, replies): (Vec<_>, Vec<_>) = (jobs.drain(..))
-            .filter_map(|job| if let Job::Commit(rows, reply) = job { Some((rows, reply)) } else { None })
-            .unzip();
-        let limit = match (is_remote, group.iter().all(Rows::is_empty)) {
+        let commits = Vec::from_iter(jobs.drain(..).filter_map(|job| match job {
+            Job::Commit(rows, chain, reply) if chain.check().is_ok() => Some((rows, chain, reply)),
+            _ => None,
+        }));
+        let group = Vec::from_iter(commits.iter().map(|(rows, ..)| rows));
+        let limit = match (is_remote, group.iter().all(|rows| rows.is_empty())) {
             (false, _) => Duration::MAX,
             (true, true) => SILENCE - 2 * HEARTBEAT,
             (true, false) => LONGEST_COMMIT,
@@ -69,7 +95,12 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
             && !matches!(timeout(limit, session.run("ROLLBACK")).await, Ok(Ok(())))
             && is_remote;
         let outcome = outcome.map_err(|error| error.to_string());
-        replies.into_iter().for_each(|reply| drop(reply.send(outcome.clone())));
+        for (_, chain, reply) in commits {
+            match &outcome {
+                Ok(()) => _ = reply.send(()),
+                Err(cause) => _ = chain.0.set(cause.clone()),
+            }
+        }
         if is_broken {
             return tracing::error!(cause = outcome.err(), "the session with the database has ended");
         }
@@ -79,18 +110,19 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
     }
 }
 
-async fn commit(session: &mut Connection, group: &[Rows]) -> sqlx::Result<()> {
+async fn commit(session: &mut Connection, group: &[&Rows]) -> sqlx::Result<()> {
     let begin = match (session.is_postgres(), group.iter().any(|rows| rows.is_durable)) {
-        (true, _) if group.iter().all(Rows::is_empty) => return session.run("SELECT 1").await,
-        (false, _) if group.iter().all(Rows::is_empty) => return Ok(()),
+        (true, _) if group.iter().all(|rows| rows.is_empty()) => return session.run("SELECT 1").await,
+        (false, _) if group.iter().all(|rows| rows.is_empty()) => return Ok(()),
         (true, true) => "BEGIN",
         (true, false) => "BEGIN; SET LOCAL synchronous_commit = off",
         (false, true) => "PRAGMA synchronous = FULL; BEGIN IMMEDIATE",
         (false, false) => "PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE",
     };
     session.run(begin).await?;
+    let net = Rows::net_of(group);
     for statement in Statement::in_order() {
-        let rows: Vec<_> = group.iter().flat_map(|rows| rows.of(statement)).collect();
+        let rows: Vec<_> = net.iter().filter(|(own, _)| *own == statement).map(|&(_, row)| row).collect();
         if !rows.is_empty() {
             session.run_with(&statement.sql(), &rows).await?;
         }

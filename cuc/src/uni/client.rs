@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use reqwest::{RequestBuilder, StatusCode, Url};
 use serde::Deserialize;
 use serde_json::json;
-use takt_model::{InputError, Scenario, StreamAnswer, Syntax, limits};
+use takt_model::{InputError, Scenario, StreamAnswer, limits};
 
 use super::{Reply, Request};
 use crate::shared::Shared;
@@ -86,9 +86,9 @@ impl Client {
     async fn scenario(&self) -> Result<Option<Scenario>, String> {
         match exchange(self.http.get(self.url(&["scenario"]))).await? {
             (StatusCode::NOT_FOUND, _) => Ok(None),
-            (StatusCode::OK, body) => takt_model::parse(&body, Syntax::Json)
-                .map(Some)
-                .map_err(|error| format!("its scenario: {error}")),
+            (StatusCode::OK, body) => {
+                serde_json::from_slice(&body).map(Some).map_err(|error| format!("its scenario: {error}"))
+            }
             (status, body) => Err(detail(status, &body)),
         }
     }

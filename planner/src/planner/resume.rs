@@ -12,24 +12,30 @@ use crate::routing::{Route, Tree};
 use crate::shape::Shape;
 use crate::time::Time;
 use crate::timing::Mode;
-use crate::verify::verify;
+use crate::verify::{Analysis, Method, verify};
 
 impl Planner {
-    /// Carries on from a plan that a planner made for `scenario`.
+    /// Carries on from a plan that a planner made for `scenario`. Its gate lists may be left out, since
+    /// they follow from its `reservations`.
     ///
     /// # Errors
     /// If the plan does not hold, or if its `reservations` do not make its gate lists.
     pub fn resume(scenario: &Scenario, plan: &Plan) -> Result<Self, InputError> {
-        if let Some(fault) = verify(scenario, plan)?.into_iter().next() {
-            return Err(InputError::new(fault.place, fault.cause));
-        }
+        scenario.validate()?;
+        let form = Analysis::new(&scenario.network, Method::Coarse);
         let mut planner = Self::new(scenario.network.clone())?;
         let entries: HashMap<&str, &PlannedStream> =
             plan.streams.iter().map(|entry| (entry.name.as_str(), entry)).collect();
         for stream in &scenario.streams {
+            let is_sound = |entry: &&&PlannedStream| {
+                entry.schedule().is_none_or(|schedule| form.is_well_formed(stream, schedule))
+            };
+            let entry = entries.get(stream.name.as_str()).filter(is_sound).ok_or_else(|| {
+                InputError::new("streams", format!("{} has no entry that suits it", stream.name))
+            })?;
             let id = planner.registry.hold(Demand::new(stream, &planner.topology), stream.clone());
             planner.registry.list(id);
-            planner.registry.decide(id, entries[stream.name.as_str()].outcome.clone());
+            planner.registry.decide(id, entry.outcome.clone());
         }
         for (index, reservation) in plan.reservations.iter().enumerate() {
             let booking = planner.booking_for(reservation);
@@ -54,6 +60,10 @@ impl Planner {
         }
         planner.write_gate_lists(&planner.table.changed_ports(&planner.topology));
         planner.table.forget();
+        let whole = Plan::new(plan.streams.clone(), planner.gate_lists.iter().flatten().cloned().collect());
+        if let Some(fault) = verify(scenario, &whole)?.into_iter().next() {
+            return Err(InputError::new(fault.place, fault.cause));
+        }
         let is_rebuilt = |list: &GateList| {
             planner
                 .topology

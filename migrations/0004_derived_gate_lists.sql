@@ -1,0 +1,3 @@
+-- The gate lists follow from the reservations, and were most of what a change wrote.
+
+DROP TABLE gate_lists;

@@ -31,8 +31,8 @@ PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
 .PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-loop bench-planner \
-        bench-packages demo-packages discovery-packages fuzz-packages peer-packages test-packages testbed-packages
+        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-loop bench-planner \
+        bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
 release:
 	@deploy/install-packages $(BUILD_PACKAGES)
@@ -123,6 +123,9 @@ bench-api: release
 bench-discovery: discovery-packages peers release
 	@$(TARGET)/release/bench-discovery $(PARTS)
 
+bench-endpoint: endpoint-packages $(TARGET)/fastdds-ping release
+	@$(TARGET)/release/bench-endpoint
+
 bench-loop: demo-packages $(APP) release
 	@$(TARGET)/release/bench-loop
 
@@ -138,6 +141,9 @@ demo-packages:
 
 discovery-packages:
 	@deploy/install-packages $(PEER_PACKAGES) iproute2
+
+endpoint-packages:
+	@deploy/install-packages $(DEMO_PACKAGES) iproute2 nftables tshark
 
 fuzz-packages:
 	@deploy/install-packages g++ tshark
@@ -157,6 +163,10 @@ $(TOOLS)/initrd: deploy/testbed-tools deploy/testbed-init
 $(APP): examples/fastdds/app.cpp $(APP_HEADERS)
 	@mkdir -p $(@D)
 	$(COMPILE) $< -o $@ -lfastrtps -lfastcdr
+
+$(TARGET)/fastdds-ping: examples/ping/app.cpp $(APP_HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE) -O2 $< -o $@ -lfastrtps -lfastcdr
 
 # An old-style rpath also serves the libraries that the wheel's own libraries need.
 wheel_libraries = $(1)/lib:$$(echo $(1)/lib/python*/site-packages/$(2).libs)

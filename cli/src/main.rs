@@ -1,6 +1,7 @@
 //! The `takt` command.
 
 mod client;
+mod endpoint;
 mod export;
 mod flows;
 mod plan;
@@ -40,6 +41,12 @@ enum Command {
     Export(export::Arguments),
     /// Show the flows of a capture, or of a running CUC
     Flows(flows::Arguments),
+    /// Show whether every switch and endpoint has confirmed its streams. Exit 0: yes, 1: not yet
+    Phase(flows::Phase),
+    /// Publish text on a DDS topic, at the time that the network plans for it
+    Pub(Box<endpoint::Publish>),
+    /// Print the text of a DDS topic
+    Sub(Box<endpoint::Subscribe>),
     /// Run the CUC, the CNC, an agent and emulated switches in one process
     Up(Box<up::Arguments>),
     #[command(flatten)]
@@ -62,6 +69,9 @@ fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
         Command::Flows(arguments) => flows::run(&arguments),
+        Command::Phase(arguments) => block_on(arguments.run()),
+        Command::Pub(arguments) => endpoint::publish(&arguments),
+        Command::Sub(arguments) => endpoint::subscribe(&arguments),
         Command::Up(arguments) => up::run(*arguments),
         Command::Client(command) => block_on(client::run(command)),
         Command::Token(command) => token::run(command),

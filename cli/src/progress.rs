@@ -13,13 +13,19 @@ const LOOK_EVERY: Duration = Duration::from_millis(20);
 const SHOW_EVERY: Duration = Duration::from_secs(1);
 const ERASE_LINE: &str = "\r\x1b[K";
 
-/// A first signal ends placing, so that the best plan so far is taken. A second ends the program.
-pub(crate) fn watch<T>(monitor: &Monitor, work: impl FnOnce() -> T) -> std::io::Result<T> {
+/// Set by a first SIGINT or SIGTERM. A second ends the program.
+pub(crate) fn interruption() -> std::io::Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         signal_hook::flag::register_conditional_default(signal, interrupted.clone())?;
         signal_hook::flag::register(signal, interrupted.clone())?;
     }
+    Ok(interrupted)
+}
+
+/// A signal ends placing, so that the best plan so far is taken.
+pub(crate) fn watch<T>(monitor: &Monitor, work: impl FnOnce() -> T) -> std::io::Result<T> {
+    let interrupted = interruption()?;
     let (working, done) = mpsc::channel::<()>();
     Ok(std::thread::scope(|scope| {
         let _working = working;

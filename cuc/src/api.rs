@@ -11,12 +11,13 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::flow_info;
-use crate::ledger::{FlowReport, StaticReport, UnmatchedReport};
+use crate::ledger::{FlowReport, PhaseReport, StaticReport, UnmatchedReport};
 use crate::shared::Shared;
 
 pub(crate) fn routes(shared: Arc<Shared>) -> Api {
     OpenApiRouter::new()
         .routes(routes!(list_flows))
+        .routes(routes!(get_phase))
         .routes(routes!(list_unmatched))
         .routes(routes!(list_requested_streams))
         .routes(routes!(list_static_flows))
@@ -29,6 +30,12 @@ pub(crate) fn routes(shared: Arc<Shared>) -> Api {
 #[utoipa::path(get, path = "/v1/flows", responses((status = 200, description = "The flows", body = [FlowReport])))]
 async fn list_flows(State(shared): State<Arc<Shared>>) -> Json<Vec<FlowReport>> {
     Json(shared.ledger().flow_reports())
+}
+
+/// Whether every switch and every Takt endpoint has confirmed its streams.
+#[utoipa::path(get, path = "/v1/phase", responses((status = 200, description = "The phase", body = PhaseReport)))]
+async fn get_phase(State(shared): State<Arc<Shared>>) -> Json<PhaseReport> {
+    Json(shared.ledger().phase())
 }
 
 /// The writers and readers of one topic that do not match, and the subscriptions that are not accepted.

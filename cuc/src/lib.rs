@@ -2,8 +2,8 @@
 //!
 //! `discovery` and `hearing` report endpoints and subscriptions, `flows` pairs them, `streams` says
 //! what the pairs ask of the network, and `uni` brings the CNC in line. The `ledger` joins the last
-//! three. Only `discovery::socket`, `hearing::tap`, `uni::client`, `uni::lease`, `flow_info::file` and
-//! `api` do I/O once it has started.
+//! three. Only `discovery::socket`, `hearing::tap`, `uni::client`, `uni::lease`, `uni::schedules`,
+//! `flow_info::file` and `api` do I/O once it has started.
 
 mod api;
 mod config;

@@ -14,6 +14,8 @@ pub(crate) struct Shared {
     pub(crate) changed: Notify,
     /// Wakes the discovery server.
     pub(crate) released: Notify,
+    /// Starts to follow the CNC's commits.
+    pub(crate) schedules_wanted: Notify,
     /// Wakes the export.
     pub(crate) flows_revision: watch::Sender<u64>,
     pub(crate) metrics: Metrics,
@@ -28,6 +30,7 @@ impl Shared {
             ledger: Mutex::new(ledger),
             changed: Notify::new(),
             released: Notify::new(),
+            schedules_wanted: Notify::new(),
             flows_revision,
             metrics,
         }
@@ -47,7 +50,7 @@ impl Shared {
     }
 
     fn wake_server_for(&self, ledger: &Ledger) {
-        if ledger.has_released() {
+        if ledger.has_released() || ledger.has_configs_to_review() {
             self.released.notify_one();
         }
     }
@@ -61,6 +64,9 @@ impl Shared {
         let revision = ledger.revision();
         self.flows_revision.send_if_modified(|seen| std::mem::replace(seen, revision) != revision);
         self.wake_server_for(&ledger);
+        if ledger.has_configurable_flows() {
+            self.schedules_wanted.notify_one();
+        }
         drop(ledger);
         self.changed.notify_one();
         result

@@ -49,6 +49,7 @@ impl Cuc {
         }
         tasks.spawn(socket.serve(shared.clone()));
         tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
+        tasks.spawn(client.clone().follow_schedules(shared.clone()));
         tasks.spawn(client.keep_cnc_in_line(shared.clone()));
         Ok(Self { shared, discovery_address, _tasks: tasks })
     }

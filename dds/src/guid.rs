@@ -1,15 +1,23 @@
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 /// Names a participant.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct GuidPrefix(pub [u8; 12]);
 
 /// Names a writer or a reader within its participant.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct EntityId(pub [u8; 4]);
 
 impl EntityId {
+    pub(crate) const UNKNOWN: Self = Self([0; 4]);
     pub const PARTICIPANT: Self = Self([0, 0, 1, 0xc1]);
+
+    /// Whether it is an application's, and not one of discovery or of a vendor.
+    pub(crate) fn is_users(self) -> bool {
+        self.0[3] & 0xc0 == 0
+    }
 
     /// Whether the endpoint's topic has a key (table 9.1).
     pub fn is_keyed(self) -> bool {
@@ -17,7 +25,7 @@ impl EntityId {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Guid {
     pub prefix: GuidPrefix,
     pub entity: EntityId,

@@ -1,19 +1,24 @@
-//! The RTPS codec and its reliable protocol, without I/O.
+//! A lightweight DDS [`endpoint`], and the RTPS codec and reliable protocol under it.
 //!
+//! Only the endpoint does I/O.
 //! [`decode`] turns a datagram into submessages, and an [`Outbox`] turns submessages into datagrams.
 //! [`ReliableWriter`] and [`ReliableReader`] are the two ends of one reliable channel. Clause
 //! numbers are those of DDSI-RTPS 2.3.
 
 mod discovery;
+pub mod endpoint;
 mod error;
 mod guid;
+mod payload;
 mod reliable;
+mod streams;
 mod wire;
 
-pub use discovery::{EndpointData, ParticipantData, Qos, Role, Strictness};
+pub use discovery::{EndpointData, ParticipantData, Pattern, Qos, Role, Strictness};
 pub use error::Malformed;
 pub use guid::{EntityId, Guid, GuidPrefix};
-pub use reliable::{Change, Origin, Reassembly, ReliableReader, ReliableWriter};
+pub use reliable::{Change, Duplex, Origin, Reassembly, ReliableReader, ReliableWriter};
+pub use streams::{Confirmation, Protection, Schedule, StreamConfig};
 pub use wire::{
     AckNack, ByteOrder, Channel, Data, DataFrag, Envelope, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber,
     SequenceSet, Submessage, Submessages, decode,

@@ -9,6 +9,7 @@
 
 #include "../fastdds/options.hpp"
 #include "../fastdds/process.hpp"
+#include "../fastdds/reading.hpp"
 
 namespace {
 
@@ -52,6 +53,11 @@ Qos endpoint_qos(const EndpointOptions& options) {
     Qos qos(dds_create_qos(), dds_delete_qos);
     const auto reliability = options.reliable ? DDS_RELIABILITY_RELIABLE : DDS_RELIABILITY_BEST_EFFORT;
     dds_qset_reliability(qos.get(), reliability, longest_write);
+    const auto depth = static_cast<int32_t>(options.depth);
+    dds_qset_history(qos.get(), DDS_HISTORY_KEEP_LAST, depth);
+    dds_qset_durability(qos.get(), options.transient_local ? DDS_DURABILITY_TRANSIENT_LOCAL : DDS_DURABILITY_VOLATILE);
+    // Cyclone keeps what this policy says for late joiners, whatever the history's depth.
+    dds_qset_durability_service(qos.get(), 0, DDS_HISTORY_KEEP_LAST, depth, -1, -1, -1);
     if (options.deadline_us > 0) dds_qset_deadline(qos.get(), options.deadline_us * nanos_per_micro);
     dds_qset_latency_budget(qos.get(), options.latency_us * nanos_per_micro);
     dds_qset_userdata(qos.get(), options.user_data.data(), options.user_data.size());
@@ -67,14 +73,41 @@ Qos group_qos(const EndpointOptions& options) {
     return qos;
 }
 
+// A Reading as Cyclone's C binding lays it out.
+struct Native {
+    uint32_t sensor;
+    double value;
+    uint32_t count;
+    char* text;
+};
+
+dds_entity_t create_topic_of_readings(const EndpointOptions& options, dds_entity_t participant) {
+    constexpr uint32_t member = DDS_OP_ADR;
+    constexpr uint32_t four_bytes = member | uint32_t{DDS_OP_TYPE_4BY};
+    static const std::array<uint32_t, 11> layout{
+        four_bytes | DDS_OP_FLAG_KEY | DDS_OP_FLAG_MU, offsetof(Native, sensor),
+        member | uint32_t{DDS_OP_TYPE_8BY} | DDS_OP_FLAG_FP, offsetof(Native, value),
+        four_bytes, offsetof(Native, count),
+        member | uint32_t{DDS_OP_TYPE_STR}, offsetof(Native, text),
+        DDS_OP_RTS,
+        uint32_t{DDS_OP_KOF} | 1U, 0};
+    static const dds_key_descriptor_t key{"sensor", 9, 0};
+    const dds_topic_descriptor_t type{sizeof(Native), alignof(Native), DDS_TOPIC_FIXED_KEY | DDS_TOPIC_FIXED_KEY_XCDR2,
+                                      1, options.type.c_str(), &key, 5, layout.data(), "", {}, {}, 0};
+    return created(dds_create_topic(participant, &type, options.topic.c_str(), nullptr, nullptr), "topic");
+}
+
 // Cyclone calls back with its address, so it must not move.
 class Endpoint {
 public:
     Endpoint(const EndpointOptions& options, dds_entity_t participant)
         : name_((options.writer ? "writer " : "reader ") + options.topic),
           // A reader looks at the first octet only, so it takes samples of any size.
-          sample_(options.writer ? options.size - encapsulation_bytes : 1) {
-        const dds_entity_t topic = create_topic(options, participant);
+          sample_(options.writer ? options.size - encapsulation_bytes : 1),
+          sensors_(options),
+          has_readings_(options.keys > 0) {
+        const dds_entity_t topic =
+            has_readings_ ? create_topic_of_readings(options, participant) : create_topic(options, participant);
         const Listener listener(dds_create_listener(this), dds_delete_listener);
         const Qos qos = endpoint_qos(options);
         if (options.writer) {
@@ -83,14 +116,17 @@ public:
             writer_ = created(dds_create_writer(group, topic, qos.get(), listener.get()), "writer");
         } else {
             dds_lset_subscription_matched(listener.get(), on_matched<dds_subscription_matched_status_t>);
-            dds_lset_data_available(listener.get(), on_data);
+            dds_lset_data_available(listener.get(), has_readings_ ? on_readings : on_data);
             const auto group = created(dds_create_subscriber(participant, group_qos(options).get(), nullptr), "subscriber");
             created(dds_create_reader(group, topic, qos.get(), listener.get()), "reader");
         }
     }
 
-    void write() const {
-        if (writer_ > 0) dds_write(writer_, sample_.data());
+    void write() {
+        std::optional<Reading> reading = writer_ > 0 ? sensors_.next() : std::nullopt;
+        if (!reading) return;
+        const Native native{reading->sensor, reading->value, reading->count, reading->text.data()};
+        dds_write(writer_, has_readings_ ? static_cast<const void*>(&native) : sample_.data());
     }
 
 private:
@@ -117,8 +153,19 @@ private:
         }
     }
 
+    static void on_readings(dds_entity_t reader, void* /*self*/) {
+        dds_sample_info_t info;
+        for (void* loan = nullptr; dds_take(reader, &loan, &info, 1, 1) > 0; loan = nullptr) {
+            const Native& native = *static_cast<Native*>(loan);
+            if (info.valid_data) report_reading({native.sensor, native.value, native.count, native.text}, true);
+            dds_return_loan(reader, &loan, 1);
+        }
+    }
+
     std::string name_;
     std::vector<uint8_t> sample_;
+    Sensors sensors_;
+    bool has_readings_;
     dds_entity_t writer_ = 0;
     uint64_t received_ = 0;
 };
@@ -135,7 +182,7 @@ void run(const Options& options) {
     for (const EndpointOptions& endpoint : options.endpoints) endpoints.emplace_back(endpoint, participant);
     report("started");
     while (pace.wait() != Next::stop) {
-        for (const Endpoint& endpoint : endpoints) endpoint.write();
+        for (Endpoint& endpoint : endpoints) endpoint.write();
     }
 }
 

@@ -17,6 +17,7 @@
 
 #include "options.hpp"
 #include "process.hpp"
+#include "reading.hpp"
 #include "versions.hpp"
 
 namespace {
@@ -27,6 +28,44 @@ constexpr const char* discovery_group = "239.255.0.1";
 Duration_t duration(int64_t micros) {
     return {static_cast<int32_t>(micros / micros_per_second), static_cast<uint32_t>(micros % micros_per_second * 1000)};
 }
+
+// An array of octets. Only its size matters to the network, so samples are all zeros.
+struct Blob {
+    using Sample = Reading;
+    static constexpr bool has_key = false;
+
+    static bool write(const Reading& /*sample*/, rtps::SerializedPayload_t& payload, uint32_t size) {
+        std::memset(payload.data, 0, size);
+        payload.data[1] = CDR_LE;
+        payload.encapsulation = CDR_LE;
+        payload.length = size;
+        return true;
+    }
+    static bool read(rtps::SerializedPayload_t& /*payload*/, Reading& /*sample*/) { return true; }
+    static bool key(const Reading& /*sample*/, rtps::InstanceHandle_t& /*key*/) { return false; }
+};
+
+struct Readings {
+    using Sample = Reading;
+    static constexpr bool has_key = true;
+
+    static bool write(const Reading& sample, rtps::SerializedPayload_t& payload, uint32_t size) {
+        payload.encapsulation = CDR_LE;
+        payload.length = with_cdr(payload, size, [&](auto& cdr) {
+            cdr.serialize_encapsulation() << sample.sensor << sample.value << sample.count << sample.text;
+        });
+        return payload.length > 0;
+    }
+    static bool read(rtps::SerializedPayload_t& payload, Reading& sample) {
+        return with_cdr(payload, payload.length, [&](auto& cdr) {
+                   cdr.read_encapsulation() >> sample.sensor >> sample.value >> sample.count >> sample.text;
+               }) > 0;
+    }
+    static bool key(const Reading& sample, rtps::InstanceHandle_t& key) {
+        for (uint32_t i = 0; i < 16; ++i) key.value[i] = i < 4 ? sample.sensor >> (24 - 8 * i) & 0xff : 0;
+        return true;
+    }
+};
 
 class Events : public DiscoveryListener {
 public:
@@ -42,13 +81,15 @@ public:
     }
 
     void on_data_available(fdds::DataReader* reader) override {
-        char sample = 0;
+        Reading sample;
         fdds::SampleInfo info;
         while (reader->take_next_sample(&sample, &info) == ok) {
             if (!info.valid_data) continue;
             const std::lock_guard lock(mutex_);
             const std::string count = std::to_string(++received_[reader]);
             report("received " + count + " reader " + reader->get_topicdescription()->get_name());
+            rtps::InstanceHandle_t key;
+            if (sample.count > 0) report_reading(sample, Readings::key(sample, key) && key == info.instance_handle);
         }
     }
 
@@ -118,6 +159,8 @@ Qos endpoint_qos(const EndpointOptions& options, const std::vector<std::string>&
         qos.endpoint().multicast_locator_list.push_back(locator(group->address, group->port));
     }
     qos.reliability().kind = options.reliable ? fdds::RELIABLE_RELIABILITY_QOS : fdds::BEST_EFFORT_RELIABILITY_QOS;
+    qos.durability().kind = options.transient_local ? fdds::TRANSIENT_LOCAL_DURABILITY_QOS : fdds::VOLATILE_DURABILITY_QOS;
+    qos.history().depth = static_cast<int32_t>(options.depth);
     if (options.deadline_us > 0) qos.deadline().period = duration(options.deadline_us);
     qos.latency_budget().duration = duration(options.latency_us);
     qos.user_data().data_vec({options.user_data.begin(), options.user_data.end()});
@@ -154,13 +197,14 @@ Entity* created(Entity* entity, const std::string& what) {
 
 fdds::Topic* topic_of(const EndpointOptions& options, fdds::DomainParticipant& participant) {
     if (auto* known = participant.lookup_topicdescription(options.topic)) return dynamic_cast<fdds::Topic*>(known);
-    const fdds::TypeSupport type(new Blob(options.type, options.size));
+    const fdds::TypeSupport type = options.keys > 0 ? fdds::TypeSupport(new Type<Readings>(options.type, options.size))
+                                                    : fdds::TypeSupport(new Type<Blob>(options.type, options.size));
     type.register_type(&participant);
     return created(participant.create_topic(options.topic, type.get_type_name(), fdds::TopicQos()), "topic");
 }
 
 struct Endpoints {
-    std::vector<fdds::DataWriter*> writers;
+    std::vector<std::pair<fdds::DataWriter*, Sensors>> writers;
     std::vector<std::function<void()>> changes;
 };
 
@@ -175,7 +219,7 @@ Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& part
             auto* group = created(participant.create_publisher(group_qos, nullptr, none), "publisher");
             const auto qos = endpoint_qos<fdds::DataWriterQos>(endpoint, options.addresses);
             auto* writer = created(group->create_datawriter(topic, qos), "writer");
-            endpoints.writers.push_back(writer);
+            endpoints.writers.emplace_back(writer, endpoint);
             endpoints.changes.emplace_back([&endpoint, group, writer] { change_qos(endpoint, *group, *writer); });
         } else {
             const auto group_qos = in_partitions(fdds::SubscriberQos(), endpoint.partitions);
@@ -202,15 +246,16 @@ void run(const Options& options) {
     const fdds::DomainParticipantQos qos = participant_qos(options);
     const std::unique_ptr<fdds::DomainParticipant, decltype(leave)> participant(
         created(factory->create_participant(options.domain, qos, &events, heard), "participant"), leave);
-    const Endpoints endpoints = create_endpoints(options, *participant);
+    Endpoints endpoints = create_endpoints(options, *participant);
     report("started");
-    char sample = 0;
     for (Next next = pace.wait(); next != Next::stop; next = pace.wait()) {
         if (next == Next::change) {
             for (const auto& change : endpoints.changes) change();
             report("changed");
         } else {
-            for (fdds::DataWriter* writer : endpoints.writers) writer->write(&sample);
+            for (auto& [writer, sensors] : endpoints.writers) {
+                if (auto sample = sensors.next()) writer->write(&*sample);
+            }
         }
     }
 }

@@ -22,6 +22,10 @@ Each 'writer' or 'reader' starts an endpoint, and the options after it are its o
   --deadline-us N        a writer's deadline is the period of its flows (infinite)
   --latency-us N         a reader's latency budget is the bound of its flows (0)
   --size BYTES           of the serialized sample, with its 4-byte header (68)
+  --keys N               samples are the Readings of reading.hpp, from N sensors in turn (all zeros)
+  --transient-local      (volatile)
+  --depth N              of the history (1)
+  --count N              a writer stops after N samples
   --user-data TEXT       hints, such as 'tsn.priority=7;'
   --partition NAME       may be repeated
   --later-deadline-us N  replaces the deadline on SIGUSR1 *
@@ -43,6 +47,8 @@ It prints a line for each event, with the microseconds since its start:
   US started | US changed | US stopped
   US matched|unmatched PEERS writer|reader TOPIC
   US received SAMPLES reader TOPIC
+  US reading COUNT sensor N text BYTES | US damaged reading COUNT
+  US wrote SAMPLES
   US discovered writer|reader TOPIC
 It exits on SIGTERM, on SIGINT, or when a pipe on its standard input is closed.
 )";
@@ -62,6 +68,10 @@ struct EndpointOptions {
     uint32_t deadline_us = 0;
     uint32_t latency_us = 0;
     uint32_t size = 68;
+    uint32_t keys = 0;
+    bool transient_local = false;
+    uint32_t depth = 1;
+    uint32_t count = UINT32_MAX;
     std::string user_data;
     std::vector<std::string> partitions;
     uint32_t later_deadline_us = 0;
@@ -128,6 +138,9 @@ inline void set_endpoint_option(Options& options, const std::string& flag, const
     else if (flag == "--deadline-us") endpoint().deadline_us = number(flag, value, 1);
     else if (flag == "--latency-us") endpoint().latency_us = number(flag, value, 0);
     else if (flag == "--size") endpoint().size = number(flag, value, 2 * encapsulation_bytes, 16 << 20);
+    else if (flag == "--keys") endpoint().keys = number(flag, value, 1);
+    else if (flag == "--depth") endpoint().depth = number(flag, value, 1, 400);
+    else if (flag == "--count") endpoint().count = number(flag, value, 1);
     else if (flag == "--user-data") endpoint().user_data = value;
     else if (flag == "--partition") endpoint().partitions.push_back(value);
     else if (flag == "--later-deadline-us") endpoint().later_deadline_us = number(flag, value, 1);
@@ -153,7 +166,7 @@ inline void fill_defaults(Options& options) {
     if (options.announce_ms == 0) options.announce_ms = std::min(options.lease_ms / 4, 3000U);
     for (EndpointOptions& endpoint : options.endpoints) {
         // A participant has one type of each name, and its topics may differ in size.
-        if (endpoint.type.empty()) endpoint.type = endpoint.topic + "_Blob";
+        if (endpoint.type.empty()) endpoint.type = endpoint.topic + (endpoint.keys > 0 ? "_Reading" : "_Blob");
     }
     const char* servers = std::getenv("ROS_DISCOVERY_SERVER");
     if (servers != nullptr && !options.simple) options.servers = servers;
@@ -165,6 +178,7 @@ inline Options parse(const std::vector<std::string>& words) {
         const std::string& word = words[i];
         if (word == "writer" || word == "reader") options.endpoints.emplace_back().writer = word == "writer";
         else if (word == "--reliable") last_endpoint(options, word).reliable = true;
+        else if (word == "--transient-local") last_endpoint(options, word).transient_local = true;
         else if (word == "--simple") options.simple = true;
         else if (word == "--super-client") options.super_client = true;
         else if (++i < words.size()) set_option(options, word, words[i]);

@@ -6,6 +6,8 @@
 #include <cstring>
 #include <string>
 
+#include <fastcdr/Cdr.h>
+#include <fastcdr/exceptions/Exception.h>
 #include <fastdds/dds/domain/DomainParticipantListener.hpp>
 #include <fastdds/dds/domain/qos/DomainParticipantQos.hpp>
 #include <fastdds/dds/topic/TopicDataType.hpp>
@@ -32,38 +34,60 @@ const auto ok = ReturnCode_t::RETCODE_OK;
 
 #endif
 
-inline bool write_zeros(rtps::SerializedPayload_t& payload, uint32_t size) {
-    std::memset(payload.data, 0, size);
-    payload.data[1] = CDR_LE;
-    payload.encapsulation = CDR_LE;
-    payload.length = size;
-    return true;
+#if defined(FASTCDR_VERSION_MAJOR) && FASTCDR_VERSION_MAJOR >= 2
+constexpr auto plain_cdr = eprosima::fastcdr::CdrVersion::XCDRv1;
+inline size_t length_of(eprosima::fastcdr::Cdr& cdr) { return cdr.get_serialized_data_length(); }
+#else
+constexpr auto plain_cdr = eprosima::fastcdr::Cdr::DDS_CDR;
+inline size_t length_of(eprosima::fastcdr::Cdr& cdr) { return cdr.getSerializedDataLength(); }
+#endif
+
+// Runs `code` on the payload's bytes with Fast CDR. Returns how many it has used, or 0.
+template <typename Code>
+uint32_t with_cdr(rtps::SerializedPayload_t& payload, uint32_t size, Code code) {
+    eprosima::fastcdr::FastBuffer buffer(reinterpret_cast<char*>(payload.data), size);
+    eprosima::fastcdr::Cdr cdr(buffer, eprosima::fastcdr::Cdr::DEFAULT_ENDIAN, plain_cdr);
+    try {
+        code(cdr);
+    } catch (const eprosima::fastcdr::exception::Exception&) {
+        return 0;
+    }
+    return static_cast<uint32_t>(length_of(cdr));
 }
 
 #ifdef FASTDDS_VERSION_MAJOR
 
-// An array of octets. Only its size matters to the network, so samples are all zeros.
-class Blob : public fdds::TopicDataType {
+// The type of `Codec::Sample`. The codec has `write`, `read`, `key` and `has_key`.
+template <typename Codec>
+class Type : public fdds::TopicDataType {
+    using Sample = typename Codec::Sample;
+
 public:
-    Blob(const std::string& name, uint32_t size) {
+    Type(const std::string& name, uint32_t size) {
         set_name(name);
         max_serialized_type_size = size;
+        is_compute_key_provided = Codec::has_key;
     }
 
-    bool serialize(const void* /*sample*/, rtps::SerializedPayload_t& payload,
+    bool serialize(const void* sample, rtps::SerializedPayload_t& payload,
                    fdds::DataRepresentationId_t /*representation*/) override {
-        return write_zeros(payload, max_serialized_type_size);
+        return Codec::write(*static_cast<const Sample*>(sample), payload, max_serialized_type_size);
     }
-    bool deserialize(rtps::SerializedPayload_t& /*payload*/, void* /*sample*/) override { return true; }
+    bool deserialize(rtps::SerializedPayload_t& payload, void* sample) override {
+        return Codec::read(payload, *static_cast<Sample*>(sample));
+    }
     uint32_t calculate_serialized_size(const void* /*sample*/, fdds::DataRepresentationId_t /*as*/) override {
         return max_serialized_type_size;
     }
-    void* create_data() override { return new char(); }
-    void delete_data(void* sample) override { delete static_cast<char*>(sample); }
-    bool compute_key(rtps::SerializedPayload_t& /*payload*/, rtps::InstanceHandle_t& /*key*/, bool /*md5*/) override {
-        return false;
+    void* create_data() override { return new Sample(); }
+    void delete_data(void* sample) override { delete static_cast<Sample*>(sample); }
+    bool compute_key(rtps::SerializedPayload_t& payload, rtps::InstanceHandle_t& key, bool /*md5*/) override {
+        Sample sample{};
+        return Codec::read(payload, sample) && Codec::key(sample, key);
     }
-    bool compute_key(const void* /*sample*/, rtps::InstanceHandle_t& /*key*/, bool /*md5*/) override { return false; }
+    bool compute_key(const void* sample, rtps::InstanceHandle_t& key, bool /*md5*/) override {
+        return Codec::key(*static_cast<const Sample*>(sample), key);
+    }
 };
 
 class DiscoveryListener : public fdds::DomainParticipantListener {
@@ -85,24 +109,31 @@ private:
 
 #else
 
-class Blob : public fdds::TopicDataType {
+template <typename Codec>
+class Type : public fdds::TopicDataType {
+    using Sample = typename Codec::Sample;
+
 public:
-    Blob(const std::string& name, uint32_t size) {
+    Type(const std::string& name, uint32_t size) {
         setName(name.c_str());
         m_typeSize = size;
-        m_isGetKeyDefined = false;
+        m_isGetKeyDefined = Codec::has_key;
     }
 
-    bool serialize(void* /*sample*/, rtps::SerializedPayload_t* payload) override {
-        return write_zeros(*payload, m_typeSize);
+    bool serialize(void* sample, rtps::SerializedPayload_t* payload) override {
+        return Codec::write(*static_cast<const Sample*>(sample), *payload, m_typeSize);
     }
-    bool deserialize(rtps::SerializedPayload_t* /*payload*/, void* /*sample*/) override { return true; }
+    bool deserialize(rtps::SerializedPayload_t* payload, void* sample) override {
+        return Codec::read(*payload, *static_cast<Sample*>(sample));
+    }
     std::function<uint32_t()> getSerializedSizeProvider(void* /*sample*/) override {
         return [size = m_typeSize] { return size; };
     }
-    void* createData() override { return new char(); }
-    void deleteData(void* sample) override { delete static_cast<char*>(sample); }
-    bool getKey(void* /*sample*/, rtps::InstanceHandle_t* /*key*/, bool /*md5*/) override { return false; }
+    void* createData() override { return new Sample(); }
+    void deleteData(void* sample) override { delete static_cast<Sample*>(sample); }
+    bool getKey(void* sample, rtps::InstanceHandle_t* key, bool /*md5*/) override {
+        return Codec::key(*static_cast<const Sample*>(sample), *key);
+    }
 };
 
 class DiscoveryListener : public fdds::DomainParticipantListener {

@@ -2,7 +2,8 @@
 
 Its options and its output are those of the Fast DDS application, for one role. A writer and a
 reader exchange std_msgs/String. A client calls the service named by --topic, and prints
-`US received REPLIES client TOPIC`.
+`US received REPLIES client TOPIC`. A String has no key, so with --keys it only spells a reading
+as `SENSOR COUNT TEXT`.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import itertools
 import os
 import select
 import signal
+import string
 import sys
 import tempfile
 import threading
@@ -28,13 +30,14 @@ from rclpy.duration import Duration
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
 
 START_NS = time.monotonic_ns()
 # The encapsulation header, the string's length and its final zero.
 EMPTY_STRING_BYTES = 9
+READING_BYTES_WITHOUT_TEXT = 29
 POLL_SECONDS = 0.05
 
 
@@ -54,6 +57,10 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--deadline-us", type=int, default=0)
     parser.add_argument("--latency-us", type=int, default=0)
     parser.add_argument("--size", type=int, default=68)
+    parser.add_argument("--keys", type=int, default=0)
+    parser.add_argument("--transient-local", action="store_true")
+    parser.add_argument("--depth", type=int, default=1)
+    parser.add_argument("--count", type=int)
     parser.add_argument("--address", type=IPv4Address, action="append")
     parser.add_argument("--domain", type=int, default=0)
     parser.add_argument("--super-client", action="store_true")
@@ -107,7 +114,13 @@ def profiles(options: argparse.Namespace) -> str:
 
 def qos(options: argparse.Namespace) -> QoSProfile:
     reliability = ReliabilityPolicy.RELIABLE if options.reliable else ReliabilityPolicy.BEST_EFFORT
-    return QoSProfile(depth=1, reliability=reliability, deadline=Duration(nanoseconds=options.deadline_us * 1000))
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if options.transient_local else DurabilityPolicy.VOLATILE
+    deadline = Duration(nanoseconds=options.deadline_us * 1000)
+    return QoSProfile(depth=options.depth, reliability=reliability, durability=durability, deadline=deadline)
+
+
+def text_of(count: int, length: int) -> str:
+    return (string.ascii_lowercase * (length // 26 + 2))[count % 26 :][:length]
 
 
 def write(node: Node, options: argparse.Namespace) -> None:
@@ -116,8 +129,20 @@ def write(node: Node, options: argparse.Namespace) -> None:
         matched=lambda status: report_match(status.current_count_change, status.current_count, name)
     )
     publisher = node.create_publisher(String, options.topic, qos(options), event_callbacks=events)
-    sample = String(data="x" * (options.size - EMPTY_STRING_BYTES))
-    node.create_timer(options.interval_ms / 1000, lambda: publisher.publish(sample))
+    counts = itertools.count(1)
+
+    def publish() -> None:
+        count = next(counts)
+        if options.count and count > options.count:
+            timer.cancel()
+            report(f"wrote {options.count}")
+        elif options.keys:
+            text = text_of(count, options.size - READING_BYTES_WITHOUT_TEXT)
+            publisher.publish(String(data=f"{count % options.keys} {count} {text}"))
+        else:
+            publisher.publish(String(data="x" * (options.size - EMPTY_STRING_BYTES)))
+
+    timer = node.create_timer(options.interval_ms / 1000, publish)
 
 
 def read(node: Node, options: argparse.Namespace) -> None:
@@ -126,8 +151,12 @@ def read(node: Node, options: argparse.Namespace) -> None:
         matched=lambda status: report_match(status.current_count_change, status.current_count, name)
     )
 
-    def receive(_sample: String) -> None:
+    def receive(sample: String) -> None:
         report(f"received {next(samples)} {name}")
+        if options.keys:
+            sensor, count, text = sample.data.split(" ")
+            is_intact = text == text_of(int(count), len(text))
+            report(f"reading {count} sensor {sensor} text {len(text)}" if is_intact else f"damaged reading {count}")
 
     node.create_subscription(String, options.topic, receive, qos(options), event_callbacks=events)
 

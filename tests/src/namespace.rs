@@ -146,6 +146,20 @@ impl Host {
         Ok(String::from_utf8(output.stdout)?)
     }
 
+    /// Drops that share of the UDP datagrams that come from `other`, in place of any earlier share.
+    pub fn lose(&self, other: IpAddr, percent: u32) -> Result<()> {
+        let rule = format!("ip saddr {other} ip protocol udp numgen random mod 100 < {percent} drop");
+        let script = format!(
+            "nft -f - <<END
+            table ip loss
+            delete table ip loss
+            table ip loss {{
+                chain coming {{ type filter hook input priority 0; {rule}; }}
+            }}\nEND"
+        );
+        self.sh(&script).map(drop)
+    }
+
     /// A veth link from the test's namespace to this host.
     pub fn link(&self, near: &str, far: &str) -> Result<()> {
         ip(&format!("link add name {near} up type veth peer name {far} netns {}", self.0.id()))?;

@@ -12,6 +12,8 @@ use serde_json::{Value, json};
 use takt_cuc::Recording;
 use takt_model::{InputError, Network, Scenario};
 
+pub(crate) use self::live::Phase;
+
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// A pcap or pcapng file, - for standard input, or a CUC's URL such as http://127.0.0.1:8081

@@ -8,10 +8,10 @@ use axum::extract::Path;
 use axum::http::{HeaderMap, header};
 use axum::response::sse::{Event, KeepAlive};
 use axum::response::{IntoResponse, Response, Sse};
-use futures_util::{StreamExt, stream};
+use futures_util::{Stream, StreamExt, stream};
 use takt_model::InputError;
 use takt_service::Problem;
-use tokio::sync::{Semaphore, SemaphorePermit, watch};
+use tokio::sync::{Semaphore, watch};
 
 use super::Shared;
 use super::terms::InDomain;
@@ -34,7 +34,6 @@ struct Follower {
     rollout: Option<RolloutReport>,
     due: VecDeque<Event>,
     is_staying: bool,
-    _place: SemaphorePermit<'static>,
 }
 
 /// A `revision` event for each change, and a `rollout` event at first and whenever that report changes.
@@ -54,31 +53,38 @@ pub(super) async fn follow_events(
     let newest = domain.snapshot()?.revision;
     let last = headers.get("last-event-id").map_or(Some(newest), |id| id.to_str().ok()?.trim().parse().ok());
     let last: i64 = last.ok_or_else(|| InputError::new("Last-Event-ID", "expected a revision's number"))?;
-    let full = |_| ChangeError::Unavailable(format!("{MOST_FOLLOWERS} clients follow events already"));
-    let lost = domain.services.store.lost();
     let follower = Follower {
         snapshots: domain.published.subscribe(),
         changes: domain.rollout.changes(),
         revision: last.clamp(newest - KEPT_REVISIONS, newest),
         rollout: None,
         due: VecDeque::new(),
-        is_staying: headers
-            .get(header::ACCEPT)
-            .and_then(|kinds| kinds.to_str().ok())
-            .is_some_and(|kinds| kinds.contains("text/event-stream")),
-        _place: PLACES.try_acquire().map_err(full)?,
-        domain,
+        is_staying: is_staying(&headers),
+        domain: domain.clone(),
     };
-    let events =
-        stream::unfold(follower, async |mut follower| Some((anyhow::Ok(follower.next().await?), follower)));
-    let end = async {
+    respond(&domain, stream::unfold(follower, async |mut follower| Some((follower.next().await?, follower))))
+}
+
+pub(super) fn is_staying(headers: &HeaderMap) -> bool {
+    let kinds = headers.get(header::ACCEPT).and_then(|kinds| kinds.to_str().ok());
+    kinds.is_some_and(|kinds| kinds.contains("text/event-stream"))
+}
+
+pub(super) fn respond(
+    domain: &Domain,
+    events: impl Stream<Item = Event> + Send + 'static,
+) -> Result<Response, Problem> {
+    let full = |_| ChangeError::Unavailable(format!("{MOST_FOLLOWERS} clients follow events already"));
+    let (place, lost) = (PLACES.try_acquire().map_err(full)?, domain.services.store.lost());
+    let end = async move {
+        let _place = place;
         tokio::select! {
             () = lost => {}
             () = takt_service::stopping() => {}
             () = tokio::time::sleep(LONGEST) => {}
         }
     };
-    Ok(Sse::new(events.take_until(end)).keep_alive(KeepAlive::default()).into_response())
+    Ok(Sse::new(events.map(anyhow::Ok).take_until(end)).keep_alive(KeepAlive::default()).into_response())
 }
 
 impl Follower {
@@ -116,6 +122,6 @@ impl Follower {
     }
 }
 
-fn event(kind: &str, revision: i64, data: &impl serde::Serialize) -> Option<Event> {
+pub(super) fn event(kind: &str, revision: i64, data: &impl serde::Serialize) -> Option<Event> {
     Event::default().event(kind).id(revision.to_string()).json_data(data).ok()
 }

@@ -8,6 +8,7 @@ mod leases;
 mod paging;
 mod repack;
 mod revisions;
+mod schedules;
 mod streams;
 mod terms;
 
@@ -53,6 +54,7 @@ pub(crate) fn routes(shell: &Arc<Shell>) -> OpenApiRouter {
         .routes(routes!(revisions::compare))
         .routes(routes!(revisions::roll_back))
         .routes(routes!(events::follow_events))
+        .routes(routes!(schedules::follow_schedules))
         .routes(routes!(leases::put_lease))
         .route_layer(from_fn_with_state(shell.clone(), to_owner))
 }

@@ -8,11 +8,11 @@ use takt_model::{DeviceState, DeviceStatus, Network, NodeKind, RolloutTiming};
 use takt_yang::{Configuration, Tables};
 use tokio::sync::watch;
 
-use super::Progress;
 use super::change_time::Waits;
 use super::connection::Proposal;
 use super::endpoint::{Endpoint, Order, Report};
 use super::transaction::{Transaction, statuses};
+use super::{Commit, Progress};
 use crate::domain::Services;
 use crate::snapshot::Snapshot;
 use crate::store::{Committed, LastGood, Rows};
@@ -25,6 +25,7 @@ pub(super) struct Coordinator {
     endpoints: Arc<[Endpoint]>,
     services: Arc<Services>,
     progress: watch::Sender<Progress>,
+    commits: watch::Sender<Option<Commit>>,
     /// As the store has it.
     good: LastGood,
     /// The network for which the emulations were last built.
@@ -42,10 +43,10 @@ impl Coordinator {
         domain: String,
         endpoints: Arc<[Endpoint]>,
         good: LastGood,
-        progress: watch::Sender<Progress>,
+        (progress, commits): (watch::Sender<Progress>, watch::Sender<Option<Commit>>),
         services: Arc<Services>,
     ) -> Self {
-        Self { domain, endpoints, services, progress, good, network: None }
+        Self { domain, endpoints, services, progress, commits, good, network: None }
     }
 
     pub(super) async fn run(
@@ -163,7 +164,8 @@ impl Coordinator {
             ));
         }
         let stragglers = std::mem::take(&mut transaction.stragglers);
-        let timing = transaction.commit(&waits, began).await;
+        let announce = |at| _ = self.commits.send_replace(Some((snapshot.clone(), at)));
+        let timing = transaction.commit(&waits, began, announce).await;
         self.services.metrics.rollouts.inc_by((!waiting.is_empty()).into());
         self.good = desired;
         Ok((timing, stragglers))
@@ -179,7 +181,7 @@ impl Coordinator {
                 let stragglers = std::mem::take(&mut transaction.stragglers);
                 // What a former owner takes for the last good tables may be old.
                 match self.services.store.commit(Rows::default()).await {
-                    Ok(()) => _ = transaction.commit(&Waits::default(), Instant::now()).await,
+                    Ok(()) => _ = transaction.commit(&Waits::default(), Instant::now(), drop).await,
                     Err(_) => transaction.abort().await,
                 }
                 stragglers

@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use takt_model::{DeviceStatus, RolloutTiming};
-use takt_yang::{DeviceFacts, ReadBack};
+use takt_yang::{ChangeTime, DeviceFacts, ReadBack};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
@@ -30,6 +30,9 @@ use crate::store::LastGood;
 
 /// A request is answered after this long, even if its devices are still pending.
 const PATIENCE: Duration = Duration::from_secs(5);
+
+/// A plan that the devices have been told to run, and from when.
+pub(crate) type Commit = (Arc<Snapshot>, ChangeTime);
 
 /// What became of the last attempt to bring the devices to the plan.
 #[derive(Clone, Default)]
@@ -46,6 +49,7 @@ struct Progress {
 pub(crate) struct Rollout {
     endpoints: Arc<[Endpoint]>,
     progress: watch::Receiver<Progress>,
+    pub(crate) commits: watch::Receiver<Option<Commit>>,
     /// Changes when any server reports something new.
     news: watch::Receiver<()>,
     _tasks: JoinSet<()>,
@@ -83,9 +87,15 @@ impl Rollout {
             Endpoint::start(access, served, announce.clone(), failures, &mut tasks)
         };
         let endpoints: Arc<[_]> = agents.into_iter().map(start).collect();
+        let (commit, commits) = watch::channel(None);
         if !endpoints.is_empty() {
-            let coordinator =
-                Coordinator::new(domain.to_owned(), endpoints.clone(), good, publish, services.clone());
+            let coordinator = Coordinator::new(
+                domain.to_owned(),
+                endpoints.clone(),
+                good,
+                (publish, commit),
+                services.clone(),
+            );
             tasks.spawn(coordinator.run(snapshots, news.clone()));
         }
         // A former owner must let go of its devices, whoever still holds the domain.
@@ -96,7 +106,7 @@ impl Rollout {
                 drop(tasks);
             });
         }
-        Self { endpoints, progress, news, _tasks: keeper }
+        Self { endpoints, progress, commits, news, _tasks: keeper }
     }
 
     pub(crate) fn has_agents(&self) -> bool {

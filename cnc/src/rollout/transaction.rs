@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use takt_model::{DeviceState, DeviceStatus, Nanos, RolloutTiming};
-use takt_yang::{ClientError, Prepared, network_time};
+use takt_yang::{ChangeTime, ClientError, Prepared, network_time};
 
 use super::change_time::Waits;
 use super::connection::Proposal;
@@ -99,10 +99,16 @@ impl<'a> Transaction<'a> {
     }
 
     /// There is no way back: a server that fails now is no longer current, and is brought forward later.
-    /// `began` is when the work on this change did.
-    pub(super) async fn commit(self, waits: &Waits, began: Instant) -> RolloutTiming {
+    /// `began` is when the work on this change did. `announce` gets the change time before any server.
+    pub(super) async fn commit(
+        self,
+        waits: &Waits,
+        began: Instant,
+        announce: impl FnOnce(ChangeTime),
+    ) -> RolloutTiming {
         let now = || Nanos(network_time().0.saturating_add_signed(self.clock_offset));
         let at = waits.change_time(now(), self.prepare_time);
+        announce(at);
         let answers =
             join_all(self.members.iter().map(|endpoint| endpoint.ask(|reply| Order::Commit(at, reply))))
                 .await;

@@ -7,11 +7,10 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use takt_dds::{
-    ByteOrder, Change, Channel, EndpointData, EntityId, Guid, GuidPrefix, Origin, Outbox, ParticipantData,
-    Role, SequenceNumber, Submessage,
+    ByteOrder, Change, Channel, Duplex, EndpointData, EntityId, Guid, GuidPrefix, Origin, Outbox,
+    ParticipantData, Role, SequenceNumber, Submessage,
 };
 
-use super::duplex::Duplex;
 use super::lookup::Lookup;
 use super::pace::Pace;
 use super::relay::Relay;
@@ -46,6 +45,8 @@ pub(super) struct Client {
     pub(super) known: BTreeMap<Guid, bool>,
     pub(super) relay: Relay,
     pub(super) lookup: Option<Box<Lookup>>,
+    /// Configurations and confirmations, with a Takt endpoint.
+    pub(super) streams: Option<Box<Duplex>>,
     server: GuidPrefix,
     last_heard: Instant,
     credit: usize,
@@ -80,6 +81,7 @@ impl Client {
             subscriptions: duplex(Channel::SUBSCRIPTIONS),
             participants,
             lookup: announcement.data.asks_the_server_for_types().then(|| Box::new(Lookup::new(origin))),
+            streams: announcement.data.is_takt().then(|| duplex(Channel::STREAMS).into()),
             announcement,
             sequence: SequenceNumber(0),
             address,
@@ -137,6 +139,11 @@ impl Client {
         let is_reply = matches!(submessage, Submessage::AckNack(_)) || is_peer && role != Some(None);
         self.has_replied |= self.is_greeted && is_reply;
         (self.last_heard, self.credit) = (now, CREDIT[usize::from(self.has_replied)]);
+        if let Some(streams) =
+            self.streams.as_mut().filter(|_| submessage.channel().writer == Channel::STREAMS.writer)
+        {
+            return streams.handle(submessage);
+        }
         match (&mut self.lookup, submessage.channel().writer) {
             (Some(lookup), id) if id == Channel::TYPE_REQUESTS.writer => {
                 return lookup.requests.handle(submessage);
@@ -196,8 +203,11 @@ impl Client {
     pub(super) fn transmit(&mut self, now: Instant) -> Vec<Vec<u8>> {
         let (prefix, is_peer) = (self.announcement.data.prefix, self.kind() == Kind::Peer);
         let mut datagrams = self.relay.transmit(self.server, prefix, now);
+        // A writer that has its schedule before its reader sends even the first sample on time.
+        let is_configured = self.streams.as_ref().is_none_or(|streams| streams.writer.backlog() == 0);
         let has_participant = |&guid: &Guid, _: &mut _| {
-            !self.participants.writer.is_pending(Guid { entity: EntityId::PARTICIPANT, ..guid }.into())
+            is_configured
+                && !self.participants.writer.is_pending(Guid { entity: EntityId::PARTICIPANT, ..guid }.into())
                 && !self.relay.is_pending(guid.prefix)
         };
         for (_, endpoint) in self.waiting.extract_if(.., has_participant).collect::<Vec<_>>() {
@@ -258,12 +268,18 @@ impl Client {
 
     fn duplexes(&self) -> impl Iterator<Item = &Duplex> {
         let lookups = self.lookup.iter().flat_map(|lookup| [&lookup.requests, &lookup.replies]);
-        [&self.participants, &self.publications, &self.subscriptions].into_iter().chain(lookups)
+        [&self.participants, &self.publications, &self.subscriptions]
+            .into_iter()
+            .chain(lookups)
+            .chain(self.streams.as_deref())
     }
 
     fn duplexes_mut(&mut self) -> impl Iterator<Item = &mut Duplex> {
         let lookups = self.lookup.iter_mut().flat_map(|lookup| [&mut lookup.requests, &mut lookup.replies]);
-        [&mut self.participants, &mut self.publications, &mut self.subscriptions].into_iter().chain(lookups)
+        [&mut self.participants, &mut self.publications, &mut self.subscriptions]
+            .into_iter()
+            .chain(lookups)
+            .chain(self.streams.as_deref_mut())
     }
 
     fn duplex_about(&mut self, role: Option<Role>) -> &mut Duplex {
@@ -284,5 +300,8 @@ fn greeting((prefix, address): (GuidPrefix, SocketAddr), client: &Participant) -
     (data.lease, data.looks_up_types) = (SERVER_LEASE, client.asks_the_server_for_types());
     let properties = [("PARTICIPANT_TYPE", "SERVER"), ("DS_VERSION", "2.0")];
     data.properties = properties.map(|(name, value)| (name.to_owned(), value.to_owned())).into();
+    if client.is_takt() {
+        data.mark_as_takt();
+    }
     Change::sample(Some(data.guid().into()), data.encode(ByteOrder::Little).into())
 }

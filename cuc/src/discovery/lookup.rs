@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use takt_dds::{Change, Channel, GuidPrefix, Malformed, Origin, ReliableReader};
+use takt_dds::{Change, Channel, Duplex, GuidPrefix, Malformed, Origin, ReliableReader};
 
-use super::duplex::Duplex;
 use crate::limits;
 
 /// The encapsulation, and the GUID and sequence number that name a request. Its reply begins alike.

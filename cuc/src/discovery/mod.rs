@@ -2,7 +2,6 @@
 
 mod announcement;
 mod client;
-mod duplex;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod lookup;

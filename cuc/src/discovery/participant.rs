@@ -5,8 +5,6 @@ use std::ops::Deref;
 
 use takt_dds::ParticipantData;
 
-const FAST_DDS: [u8; 2] = [0x01, 0x0f];
-const NO_VENDOR: [u8; 2] = [0, 0];
 /// Above this domain the standard ports reach Linux's ephemeral range, where a port says nothing.
 const HIGHEST_DOMAIN_BY_PORT: u16 = 101;
 
@@ -42,7 +40,7 @@ impl Participant {
         let kind = match data.property("PARTICIPANT_TYPE") {
             Some("CLIENT") => Kind::Client,
             Some("SUPER_CLIENT" | "SERVER" | "BACKUP") => Kind::SuperClient,
-            None if [FAST_DDS, NO_VENDOR].contains(&data.vendor) => Kind::Client,
+            None if data.is_fast_dds() => Kind::Client,
             _ => Kind::Peer,
         };
         let is_kept_apart = kind == Kind::Peer || !merges_domains;
@@ -56,17 +54,6 @@ impl Participant {
     pub(crate) fn shares_domain_with(&self, other: &Self) -> bool {
         self.dds_domain.zip(other.dds_domain).is_none_or(|(a, b)| a == b)
             && self.domain_tag == other.domain_tag
-    }
-
-    /// A participant of no known vendor is judged as one of Fast DDS, which compares the least.
-    pub(crate) fn is_fast_dds(&self) -> bool {
-        [FAST_DDS, NO_VENDOR].contains(&self.vendor)
-    }
-
-    /// Fast DDS 2.14.6 does too, but announces no version.
-    pub(crate) fn lets_wildcards_match_the_default_partition(&self) -> bool {
-        !self.is_fast_dds()
-            || self.product_version.is_some_and(|version| version >= [3, 2, 4] && version != [3, 3, 0])
     }
 
     /// Fast DDS 3 takes up no endpoint of a type that is new to it until the server has explained the type.

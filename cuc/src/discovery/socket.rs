@@ -116,6 +116,10 @@ impl Socket {
         let outcome = shared.change(|ledger| {
             let stored = ledger.handle_events(self.server.take_events(), now);
             ledger.expire_holds(now);
+            for (sender, confirmation) in std::mem::take(&mut self.server.confirmations) {
+                ledger.handle_confirmation(sender, &confirmation);
+            }
+            ledger.take_configs().into_iter().for_each(|(pair, change)| self.server.configure(pair, &change));
             let introduced = self.server.introduce(ledger);
             self.hold_timeout = ledger.hold_timeout();
             stored.and(introduced)

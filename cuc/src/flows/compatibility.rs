@@ -2,7 +2,6 @@
 
 use takt_dds::Strictness;
 
-use super::pattern::Pattern;
 use crate::discovery::{Kind, Participant};
 use crate::events::{Endpoint, Source};
 
@@ -62,37 +61,11 @@ pub(super) fn check<'a>(writer: &'a Endpoint, reader: &'a Endpoint) -> Result<Ve
     }
     let (offered, requested) = (&offer.qos.partitions, &request.qos.partitions);
     // Each stack judges for itself, and both must agree.
-    let [shared, as_the_reader_sees] = stacks.map(|stack| shared_partitions(offered, requested, stack));
+    let [shared, as_the_reader_sees] = stacks.map(|stack| stack.shared_partitions(offered, requested));
     if shared.is_empty() || as_the_reader_sees.is_empty() {
         return Err(Mismatch::Partitions(listed(offered), listed(requested)));
     }
     Ok(shared)
-}
-
-fn shared_partitions<'a>(
-    offered: &'a [String],
-    requested: &'a [String],
-    stack: &Participant,
-) -> Vec<&'a str> {
-    // No list stands for the empty name.
-    let has_wildcards =
-        stack.lets_wildcards_match_the_default_partition() || !offered.is_empty() && !requested.is_empty();
-    let names = |list: &'a [String]| list.iter().map(String::as_str).chain(list.is_empty().then_some(""));
-    let is_wild = |name: &str| name.contains(['*', '?']);
-    // Cyclone knows no brackets, and never matches two patterns.
-    let pattern = |text: &str| match stack.is_fast_dds() {
-        true => Pattern::new(text).filter(|_| has_wildcards),
-        false => Pattern::new(&text.replace('[', "[[]")),
-    };
-    let matched_by = |own: &'a [String], others: &'a [String]| {
-        let patterns: Vec<_> = names(others).filter_map(pattern).collect();
-        let is_matched = move |name: &&str| {
-            (stack.is_fast_dds() || !is_wild(name))
-                && (names(others).any(|other| other == *name) || patterns.iter().any(|one| one.matches(name)))
-        };
-        names(own).filter(is_matched)
-    };
-    matched_by(requested, offered).chain(matched_by(offered, requested)).collect()
 }
 
 fn listed(partitions: &[String]) -> String {

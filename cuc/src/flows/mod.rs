@@ -4,7 +4,6 @@ mod compatibility;
 mod hints;
 mod matcher;
 mod needs;
-mod pattern;
 mod rules;
 mod subscriptions;
 #[cfg(test)]

@@ -1,10 +1,10 @@
 use std::path::Path;
 
 use serde::Deserialize;
+use takt_dds::Pattern;
 use takt_model::InputError;
 
 use super::Hints;
-use super::pattern::Pattern;
 use crate::limits;
 
 /// The operator's hints, by topic pattern.

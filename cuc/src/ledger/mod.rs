@@ -1,6 +1,8 @@
 //! Every flow, the stream that it is part of, and what the CNC has said of that. No I/O.
 
+mod configs;
 mod holds;
+mod phase;
 mod report;
 mod room;
 #[cfg(test)]
@@ -9,6 +11,7 @@ mod tests;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::time::Instant;
 
+pub(crate) use phase::PhaseReport;
 pub(crate) use report::{FlowOrigin, FlowReport, StaticReport, UnmatchedReport};
 use takt_model::{Scenario, Stream, UdpFlow};
 
@@ -18,6 +21,7 @@ use crate::flows::{Flow, FlowId, Matcher, Pairing, Rules, Unmatched};
 use crate::streams::{self, Route, Stations};
 use crate::uni::{Reply, Request, Reservations};
 use crate::{Options, limits};
+use configs::Configs;
 use holds::{Hold, Holds};
 use room::Room;
 
@@ -57,6 +61,7 @@ pub(crate) struct Ledger {
     unmatched: BTreeMap<FlowId, Unmatched>,
     room: Room,
     holds: Holds,
+    configs: Configs,
     /// Grows with every change to `entries` that an export would show.
     revision: u64,
     imported: usize,
@@ -84,6 +89,7 @@ impl Ledger {
             unmatched: BTreeMap::new(),
             room: Room::default(),
             holds: Holds::new(options),
+            configs: Configs::default(),
             revision: 0,
             imported: 0,
             groups: HashMap::new(),
@@ -107,6 +113,7 @@ impl Ledger {
     pub(crate) fn handle_events(&mut self, events: Vec<Event>, arrived: Instant) -> Result<(), Fault> {
         let mut outcome = Ok(());
         for event in events {
+            self.configs.note(&event);
             for (id, pairing) in self.matcher.handle(event) {
                 outcome = outcome.and(self.set_pairing(id, pairing, arrived));
             }
@@ -174,11 +181,13 @@ impl Ledger {
         self.stale.extend(self.groups.iter().filter_map(is_renamed));
         self.remake_streams();
         self.settle_all_holds();
+        self.configs.review();
     }
 
     /// A backup follows the CNC's streams, and changes none.
     pub(crate) fn set_active(&mut self, is_active: bool) {
         self.reservations.set_active(is_active);
+        self.configs.review();
     }
 
     pub(crate) fn requested_streams(&self) -> Vec<Stream> {
@@ -189,6 +198,7 @@ impl Ledger {
         self.cnc_away = Some(cause.to_owned());
         // It may come back with more room, and a second try may have been lost on the way.
         self.reservations.retry_refused();
+        self.configs.review();
     }
 
     /// Ends the identification time of the flows that the last change made a request for.
@@ -229,12 +239,14 @@ impl Ledger {
             }
         }
         self.settle_all_holds();
+        self.configs.review();
     }
 
     fn set_flow(&mut self, id: FlowId, flow: Option<Flow>, arrived: Option<Instant>) {
         if self.entries.get(&id).map(|entry| &entry.flow) == flow.as_ref() {
             return;
         }
+        self.configs.set_flow(id, flow.is_some());
         let old = self.entries.remove(&id).inspect(|old| self.set_membership(id, old, false));
         let Some(flow) = flow else { return self.holds.end(id) };
         let hold = arrived.and_then(|now| self.holds.begin(id, &flow, old.and_then(|old| old.hold), now));

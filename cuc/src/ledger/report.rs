@@ -7,6 +7,7 @@ use serde::Serialize;
 use takt_model::{Nanos, Stream, StreamAnswer};
 use utoipa::ToSchema;
 
+use super::phase::ConfirmationReport;
 use super::{Entry, Hold, Ledger};
 use crate::flows::{FlowId, Needs, Protocol, Unmatched};
 use crate::streams;
@@ -46,6 +47,9 @@ pub(crate) struct FlowReport {
     pub(super) timing: Option<FlowTiming>,
     /// Null without network first.
     pub(super) network_first: Option<HoldReport>,
+    /// One for each end that is a Takt endpoint.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    confirmations: Vec<ConfirmationReport>,
 }
 
 impl FlowReport {
@@ -172,6 +176,7 @@ impl Ledger {
             dds_domain: flow.dds_domain,
             multicast: flow.multicast,
             network_first: entry.hold.map(|state| HoldReport { state, message: state.meaning() }),
+            confirmations: self.confirmations(id),
             topic: flow.topic.clone(),
             talker: route.map(|route| route.talker_address).or(flow.talker.addresses.first().copied()),
             listener: route.map(|route| route.listener_address).or(flow.listener.addresses.first().copied()),
@@ -199,17 +204,17 @@ impl Ledger {
         warnings
     }
 
-    fn obstacle(&self, name: &str) -> Option<String> {
+    pub(super) fn obstacle(&self, name: &str) -> Option<String> {
         let obstacle = self.reservations.obstacle(name)?;
         let is_unanswered = self.reservations.answer(name).is_none();
         Some(self.why_cnc_is_away().filter(|_| is_unanswered).unwrap_or(obstacle))
     }
 
-    fn why_cnc_is_away(&self) -> Option<String> {
+    pub(super) fn why_cnc_is_away(&self) -> Option<String> {
         self.cnc_away.as_ref().map(|cause| format!("waiting for the CNC: {cause}"))
     }
 
-    fn why_no_network(&self) -> String {
+    pub(super) fn why_no_network(&self) -> String {
         self.why_cnc_is_away().unwrap_or_else(|| "waiting for the CNC to have a network".to_owned())
     }
 }

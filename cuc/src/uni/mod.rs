@@ -5,11 +5,13 @@ mod client;
 mod inheritance;
 mod lease;
 mod reservations;
+mod schedules;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use client::Client;
 pub(crate) use reservations::{Progress, Reservations};
+pub(crate) use schedules::{Scheduled, Schedules};
 use takt_model::{Stream, StreamAnswer};
 
 #[derive(Debug, Clone, PartialEq, Eq)]

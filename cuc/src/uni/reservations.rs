@@ -178,6 +178,15 @@ impl Reservations {
         self.wanted.get(name)?.answer()
     }
 
+    pub(crate) fn is_own(&self, stream: &Stream) -> bool {
+        stream.owner.as_ref() == Some(&self.owner)
+    }
+
+    /// For an answer that is known to be out of date.
+    pub(crate) fn refresh(&mut self, name: &str) {
+        self.to_refresh.insert(name.to_owned());
+    }
+
     /// Why a wanted stream is not admitted.
     pub(crate) fn obstacle(&self, name: &str) -> Option<String> {
         let earlier = if self.held.contains(name) { "; its earlier version stays" } else { "" };
@@ -270,8 +279,7 @@ impl Reservations {
 
     /// Takes in all that the CNC holds. Call it before `want` learns of the same network.
     pub(crate) fn compare(&mut self, streams: Vec<Stream>, network_changed: bool, now: Instant) {
-        let (own, foreign): (Vec<_>, Vec<_>) =
-            streams.into_iter().partition(|stream| stream.owner.as_ref() == Some(&self.owner));
+        let (own, foreign): (Vec<_>, Vec<_>) = streams.into_iter().partition(|stream| self.is_own(stream));
         let is_first = !std::mem::replace(&mut self.has_compared, true);
         if self.is_active && now.duration_since(self.started) >= self.grace {
             if !self.inherited.is_empty() {

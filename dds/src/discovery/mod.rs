@@ -2,11 +2,14 @@
 
 mod endpoint;
 mod participant;
+mod partitions;
+mod pattern;
 mod qos;
 mod values;
 
 pub use endpoint::{EndpointData, Role};
 pub use participant::ParticipantData;
+pub use pattern::Pattern;
 pub use qos::{Qos, Strictness};
 
 use crate::wire::parameters;

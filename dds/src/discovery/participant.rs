@@ -2,7 +2,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::PID_PARTICIPANT_GUID;
-use crate::wire::{VENDOR, VERSION, parameters};
+use crate::wire::{EPROSIMA, VENDOR, VERSION, parameters};
 use crate::{ByteOrder, EntityId, Guid, GuidPrefix, Malformed};
 
 const PID_LEASE_DURATION: u16 = 0x0002;
@@ -20,6 +20,7 @@ const PID_PRODUCT_VERSION: u16 = 0x8000;
 /// A writer and a reader on each of the three discovery channels.
 const DISCOVERY_ENDPOINTS: u32 = 0x3f;
 const TYPE_LOOKUP_ENDPOINTS: u32 = 0xf000;
+const TAKT_PROPERTY: &str = "takt.streams";
 
 /// What a participant announces about itself.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -69,6 +70,21 @@ impl ParticipantData {
 
     pub fn property(&self, name: &str) -> Option<&str> {
         self.properties.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    /// A participant of no known vendor is judged as one of Fast DDS, which compares the least.
+    pub fn is_fast_dds(&self) -> bool {
+        [EPROSIMA, VENDOR].contains(&self.vendor)
+    }
+
+    /// Whether it speaks on [`Channel::STREAMS`](crate::Channel::STREAMS).
+    pub fn is_takt(&self) -> bool {
+        self.property(TAKT_PROPERTY).is_some()
+    }
+
+    /// Makes it say so.
+    pub fn mark_as_takt(&mut self) {
+        self.properties.push((TAKT_PROPERTY.to_owned(), "1".to_owned()));
     }
 
     pub fn decode(payload: &[u8]) -> Result<Self, Malformed> {

@@ -32,8 +32,8 @@ pub struct Qos {
     pub transport_priority: i32,
     pub partitions: Vec<String>,
     pub user_data: Vec<u8>,
-    // These are only compared. The kinds are numbered from the weakest promise to the strongest.
-    durability: u32,
+    // The kinds of these are numbered from the weakest promise to the strongest.
+    pub(crate) durability: u32,
     liveliness: u32,
     liveliness_lease: Duration,
     ownership: u32,

@@ -7,20 +7,17 @@ use crate::Malformed;
 use crate::wire::cdr::{Input, Output};
 
 const INFINITE_SECONDS: u32 = 0x7fff_ffff;
-const NANOS_PER_SECOND: u64 = 1_000_000_000;
 const UDP_V4: u32 = 1;
 const UDP_V6: u32 = 2;
 
 impl Input<'_> {
-    /// Seconds and 2⁻³² fractions, to the nearest nanosecond. Infinity is `Duration::MAX`.
+    /// Infinity is `Duration::MAX`.
     pub(super) fn duration(&mut self) -> Result<Duration, Malformed> {
-        match (self.u32()?, self.u32()?) {
-            (INFINITE_SECONDS, _) => Ok(Duration::MAX),
-            (seconds, _) if seconds > INFINITE_SECONDS => Err(Malformed::Invalid("a negative duration")),
-            (seconds, fraction) => {
-                let nanos = (u64::from(fraction) * NANOS_PER_SECOND + (1 << 31)) >> 32;
-                Ok(Duration::new(seconds.into(), nanos as u32))
-            }
+        let (seconds, time) = (self.clone().u32()?, self.time()?);
+        match seconds {
+            INFINITE_SECONDS => Ok(Duration::MAX),
+            0..INFINITE_SECONDS => Ok(time),
+            _ => Err(Malformed::Invalid("a negative duration")),
         }
     }
 
@@ -57,10 +54,11 @@ impl Input<'_> {
 
 impl Output {
     pub(super) fn duration(&mut self, duration: Duration) {
-        let seconds = u32::try_from(duration.as_secs()).unwrap_or(u32::MAX).min(INFINITE_SECONDS);
-        let fraction = (u64::from(duration.subsec_nanos()) << 32).div_ceil(NANOS_PER_SECOND);
-        self.u32(seconds);
-        self.u32(if seconds == INFINITE_SECONDS { u32::MAX } else { fraction as u32 });
+        if duration.as_secs() < INFINITE_SECONDS.into() {
+            return self.time(duration);
+        }
+        self.u32(INFINITE_SECONDS);
+        self.u32(u32::MAX);
     }
 
     /// One parameter for each address.

@@ -3,6 +3,7 @@
 //! Each end takes submessages with `handle`, and puts what is due into an outbox with `transmit`.
 //! The caller calls `transmit` after any input, and again at the time that `poll_timeout` gives.
 
+mod duplex;
 mod fragments;
 mod reader;
 mod writer;
@@ -10,6 +11,7 @@ mod writer;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
+pub use duplex::Duplex;
 pub use fragments::Reassembly;
 pub use reader::ReliableReader;
 pub use writer::ReliableWriter;
@@ -71,20 +73,20 @@ impl Origin {
 
 /// Repeats an unanswered request at growing intervals.
 #[derive(Debug, Default)]
-struct Retry {
-    due: Option<Instant>,
-    attempts: u32,
+pub(crate) struct Retry {
+    pub(crate) due: Option<Instant>,
+    pub(crate) attempts: u32,
 }
 
 impl Retry {
-    const FIRST: Duration = Duration::from_millis(50);
+    pub(crate) const FIRST: Duration = Duration::from_millis(50);
     const MOST_DOUBLINGS: u32 = 4;
 
-    fn is_due(&self, now: Instant) -> bool {
+    pub(crate) fn is_due(&self, now: Instant) -> bool {
         self.due.is_some_and(|due| due <= now)
     }
 
-    fn schedule(&mut self, now: Instant) {
+    pub(crate) fn schedule(&mut self, now: Instant) {
         self.due = Some(now + Self::FIRST * (1 << self.attempts));
         self.attempts = (self.attempts + 1).min(Self::MOST_DOUBLINGS);
     }
@@ -92,10 +94,10 @@ impl Retry {
 
 /// Tells a duplicated or overtaken HEARTBEAT or ACKNACK from a new one. Counts wrap.
 #[derive(Debug, Default)]
-struct LatestCount(Option<u32>);
+pub(crate) struct LatestCount(Option<u32>);
 
 impl LatestCount {
-    fn advance(&mut self, count: u32) -> bool {
+    pub(crate) fn advance(&mut self, count: u32) -> bool {
         let is_new = self.0.is_none_or(|latest| count.wrapping_sub(latest).cast_signed() > 0);
         if is_new {
             self.0 = Some(count);

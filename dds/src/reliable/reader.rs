@@ -53,6 +53,16 @@ impl ReliableReader {
         Self { first_base: SequenceNumber(1), ..self }
     }
 
+    /// Begins anew if the writer has: it then names less than has come. Returns whether it did.
+    pub(crate) fn follow_restart(&mut self, heartbeat: &Heartbeat) -> bool {
+        let has_restarted = heartbeat.last.next() < self.expected;
+        if has_restarted {
+            let Self { channel, first_base, acknack_count, .. } = *self;
+            *self = Self { first_base, acknack_count, ..Self::new(channel, Origin::Fresh) };
+        }
+        has_restarted
+    }
+
     /// Takes a submessage from the writer, and returns the changes that it completes.
     #[must_use]
     pub fn handle(&mut self, submessage: &Submessage) -> Vec<Change> {

@@ -81,6 +81,11 @@ impl ReliableWriter {
         self.in_step
     }
 
+    /// For a reader that has begun anew, and counts from the start.
+    pub(crate) fn forget_counts(&mut self) {
+        self.acknack_count = LatestCount::default();
+    }
+
     pub fn handle(&mut self, acknack: &AckNack) {
         let base = acknack.missing.base();
         if !self.in_step && base.0 > 0 {

@@ -1,7 +1,11 @@
 //! The CDR primitives that RTPS uses. Every item here starts and ends on a four-byte boundary,
 //! except the 16-bit numbers, which come in pairs.
 
+use std::time::Duration;
+
 use crate::Malformed;
+
+const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ByteOrder {
@@ -47,6 +51,12 @@ impl<'a> Input<'a> {
 
     pub(crate) fn u32(&mut self) -> Result<u32, Malformed> {
         Ok(u32::from_be_bytes(self.order.arrange(self.array()?)))
+    }
+
+    /// Seconds and 2⁻³² fractions, to the nearest nanosecond.
+    pub(crate) fn time(&mut self) -> Result<Duration, Malformed> {
+        let (seconds, fraction) = (self.u32()?, self.u32()?);
+        Ok(Duration::new(seconds.into(), ((u64::from(fraction) * NANOS_PER_SECOND + (1 << 31)) >> 32) as u32))
     }
 
     pub(crate) fn octets(&mut self) -> Result<&'a [u8], Malformed> {
@@ -100,6 +110,11 @@ impl Output {
 
     pub(crate) fn u32(&mut self, value: u32) {
         self.put(&self.order.arrange(value.to_be_bytes()));
+    }
+
+    pub(crate) fn time(&mut self, time: Duration) {
+        self.u32(time.as_secs() as u32);
+        self.u32((u64::from(time.subsec_nanos()) << 32).div_ceil(NANOS_PER_SECOND) as u32);
     }
 
     pub(crate) fn octets(&mut self, octets: &[u8]) {

@@ -1,6 +1,6 @@
 use super::cdr::{Input, Output};
 use super::{Channel, SequenceNumber, inline_qos};
-use crate::Malformed;
+use crate::{GuidPrefix, Malformed};
 
 const HAS_DATA: u8 = 0x04;
 const HAS_KEY: u8 = 0x08;
@@ -34,12 +34,12 @@ impl<'a> Data<'a> {
     }
 
     /// Returns the flags.
-    pub(super) fn write(&self, out: &mut Output) -> u8 {
+    pub(super) fn write(&self, author: Option<GuidPrefix>, out: &mut Output) -> u8 {
         out.u16(0);
         out.u16(FIXED_FIELDS);
         self.channel.write(out);
         self.sequence.write(out);
-        let mut flags = inline_qos::write(self.key_hash, self.alive, out);
+        let mut flags = inline_qos::write(self, author, out);
         if !self.payload.is_empty() {
             flags |= if self.alive { HAS_DATA } else { HAS_KEY };
             out.put(self.payload);

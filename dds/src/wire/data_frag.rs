@@ -1,6 +1,6 @@
 use super::cdr::{Input, Output};
 use super::{Channel, Data, SequenceNumber, inline_qos};
-use crate::Malformed;
+use crate::{GuidPrefix, Malformed};
 
 const HAS_KEY: u8 = 0x04;
 /// The fields of a DATA, and the four that place the fragments.
@@ -58,7 +58,7 @@ impl<'a> DataFrag<'a> {
     }
 
     /// Returns the flags.
-    pub(super) fn write(&self, out: &mut Output) -> u8 {
+    pub(super) fn write(&self, author: Option<GuidPrefix>, out: &mut Output) -> u8 {
         out.u16(0);
         out.u16(FIXED_FIELDS);
         self.channel.write(out);
@@ -67,7 +67,8 @@ impl<'a> DataFrag<'a> {
         out.u16(self.payload.len().div_ceil(self.fragment_bytes.into()) as u16);
         out.u16(self.fragment_bytes);
         out.u32(self.sample_bytes);
-        let flags = inline_qos::write(self.key_hash, self.alive, out);
+        let Self { channel, sequence, key_hash, alive, payload, .. } = *self;
+        let flags = inline_qos::write(&Data { channel, sequence, key_hash, alive, payload }, author, out);
         out.put(self.payload);
         if self.alive { flags } else { flags | HAS_KEY }
     }

@@ -1,12 +1,14 @@
 //! What DATA and DATA_FRAG say about their instance.
 
 use super::cdr::{Input, Output};
-use super::parameters;
-use crate::Malformed;
+use super::{Data, parameters};
+use crate::{GuidPrefix, Malformed};
 
 const HAS_INLINE_QOS: u8 = 0x02;
 const PID_KEY_HASH: u16 = 0x0070;
 const PID_STATUS_INFO: u16 = 0x0071;
+/// Fast DDS's own, and the standard's.
+const PID_SAMPLE_IDENTITY: [u16; 2] = [0x800f, 0x0083];
 const DISPOSED_OR_UNREGISTERED: u8 = 0x03;
 
 /// The key hash, and whether the instance is alive.
@@ -25,10 +27,18 @@ pub(super) fn read(flags: u8, input: &mut Input) -> Result<(Option<[u8; 16]>, bo
     Ok((key_hash, alive))
 }
 
-/// Returns the flags.
-pub(super) fn write(key_hash: Option<[u8; 16]>, alive: bool, out: &mut Output) -> u8 {
-    if key_hash.is_none() && alive {
+/// Returns the flags. With an `author`, it also states the sample's identity.
+pub(super) fn write(sample: &Data, author: Option<GuidPrefix>, out: &mut Output) -> u8 {
+    let Data { key_hash, alive, .. } = *sample;
+    if key_hash.is_none() && alive && author.is_none() {
         return 0;
+    }
+    for (author, id) in author.into_iter().cycle().zip(PID_SAMPLE_IDENTITY) {
+        out.parameter(id, |out| {
+            out.put(&author.0);
+            out.put(&sample.channel.writer.0);
+            sample.sequence.write(out);
+        });
     }
     if let Some(key_hash) = key_hash {
         out.parameter(PID_KEY_HASH, |out| out.put(&key_hash));

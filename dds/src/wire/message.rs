@@ -1,8 +1,13 @@
 //! The message receiver of clause 8.3.4.
 
+use std::time::Duration;
+
 use super::cdr::{ByteOrder, Input, Output};
 use super::{AckNack, Data, DataFrag, Gap, Heartbeat, LITTLE_ENDIAN, MAGIC, NackFrag, VERSION, kind};
 use crate::{EntityId, GuidPrefix, Malformed};
+
+/// In INFO_TS: what follows has no time.
+const INVALIDATE: u8 = 0x02;
 
 /// The reader and the writer that a submessage is about.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,6 +29,8 @@ impl Channel {
         Self { reader: EntityId([0, 3, 0, 0xc4]), writer: EntityId([0, 3, 0, 0xc3]) };
     pub const TYPE_REPLIES: Self =
         Self { reader: EntityId([0, 3, 1, 0xc4]), writer: EntityId([0, 3, 1, 0xc3]) };
+    /// Takt's own: a CUC's [`StreamConfig`](crate::StreamConfig)s, and the endpoints' confirmations.
+    pub const STREAMS: Self = Self { reader: EntityId(*b"TK\x01\x47"), writer: EntityId(*b"TK\x01\x42") };
 
     const fn builtin([a, b, c]: [u8; 3]) -> Self {
         Self { reader: EntityId([a, b, c, 0xc7]), writer: EntityId([a, b, c, 0xc2]) }
@@ -71,6 +78,8 @@ pub struct Envelope<'a> {
     /// `None` means whoever receives it.
     pub destination: Option<GuidPrefix>,
     pub submessage: Submessage<'a>,
+    /// When its sample was written, from the Unix epoch.
+    pub(crate) written: Option<Duration>,
 }
 
 /// The submessages of a datagram, without allocation. Unknown kinds are skipped. An error is the last
@@ -108,6 +117,7 @@ struct Receiver<'a> {
     rest: &'a [u8],
     source: GuidPrefix,
     destination: Option<GuidPrefix>,
+    written: Option<Duration>,
 }
 
 impl<'a> Receiver<'a> {
@@ -118,7 +128,7 @@ impl<'a> Receiver<'a> {
         if major != VERSION[0] {
             return Err(Malformed::Version(major, minor));
         }
-        Ok(Self { source: GuidPrefix(input.array()?), destination: None, rest: input.rest() })
+        Ok(Self { source: GuidPrefix(input.array()?), destination: None, written: None, rest: input.rest() })
     }
 
     fn next(&mut self, unknown: &mut u64) -> Result<Option<Envelope<'a>>, Malformed> {
@@ -140,13 +150,18 @@ impl<'a> Receiver<'a> {
                     self.source = GuidPrefix(body.array()?);
                     continue;
                 }
-                kind::PAD | kind::INFO_TS | kind::HEARTBEAT_FRAG => continue,
+                kind::INFO_TS => {
+                    self.written = body.time().ok().filter(|_| flags & INVALIDATE == 0);
+                    continue;
+                }
+                kind::PAD | kind::HEARTBEAT_FRAG => continue,
                 _ => {
                     *unknown += 1;
                     continue;
                 }
             };
-            return Ok(Some(Envelope { source: self.source, destination: self.destination, submessage }));
+            let Self { source, destination, written, .. } = *self;
+            return Ok(Some(Envelope { source, destination, submessage, written }));
         }
         Ok(None)
     }

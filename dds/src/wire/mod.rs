@@ -5,6 +5,7 @@ mod bitmap;
 pub(crate) mod cdr;
 mod data;
 mod data_frag;
+mod datagram;
 mod gap;
 mod heartbeat;
 mod inline_qos;
@@ -18,6 +19,7 @@ pub use acknack::AckNack;
 pub use cdr::ByteOrder;
 pub use data::Data;
 pub use data_frag::DataFrag;
+pub(crate) use datagram::Datagram;
 pub use gap::Gap;
 pub use heartbeat::Heartbeat;
 pub use message::{Channel, Envelope, Submessage, Submessages, decode};
@@ -29,6 +31,8 @@ const MAGIC: [u8; 4] = *b"RTPS";
 pub(crate) const VERSION: [u8; 2] = [2, 3];
 /// VENDORID_UNKNOWN: the OMG has assigned none to Takt.
 pub(crate) const VENDOR: [u8; 2] = [0, 0];
+pub(crate) const EPROSIMA: [u8; 2] = [0x01, 0x0f];
+pub(crate) const HEADER_BYTES: usize = 20;
 
 const LITTLE_ENDIAN: u8 = 0x01;
 /// In HEARTBEAT and ACKNACK: no reply is needed.

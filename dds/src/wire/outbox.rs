@@ -1,5 +1,4 @@
-use super::cdr::{ByteOrder, Output};
-use super::{Channel, LITTLE_ENDIAN, MAGIC, SequenceNumber, Submessage, VENDOR, VERSION, kind};
+use super::{ByteOrder, Channel, Datagram, SequenceNumber, Submessage};
 use crate::{Change, GuidPrefix};
 
 /// Fits an Ethernet frame, over IPv6 too. Only a single larger submessage exceeds it.
@@ -8,21 +7,15 @@ const DATAGRAM_BYTES: usize = 1400;
 /// Bundles submessages for one participant into datagrams.
 pub struct Outbox {
     full: Vec<Vec<u8>>,
-    current: Output,
+    current: Datagram,
     header_bytes: usize,
 }
 
 impl Outbox {
     pub fn new(source: GuidPrefix, destination: GuidPrefix, order: ByteOrder) -> Self {
-        let mut current = Output::new(order);
-        for field in [&MAGIC[..], &VERSION, &VENDOR, &source.0] {
-            current.put(field);
-        }
-        write_submessage(&mut current, kind::INFO_DST, |out| {
-            out.put(&destination.0);
-            0
-        });
-        Self { full: Vec::new(), header_bytes: current.bytes.len(), current }
+        let mut head = Datagram::new(source, order, 0);
+        head.address_to(destination);
+        Self::after(head)
     }
 
     /// For submessages that `source` passes on in the name of `author`, whose stack is from `vendor`.
@@ -32,29 +25,22 @@ impl Outbox {
         author: GuidPrefix,
         vendor: [u8; 2],
     ) -> Self {
-        let mut outbox = Self::new(source, destination, ByteOrder::Little);
-        write_submessage(&mut outbox.current, kind::INFO_SRC, |out| {
-            [&[0; 4][..], &VERSION, &vendor, &author.0].into_iter().for_each(|field| out.put(field));
-            0
-        });
-        outbox.header_bytes = outbox.current.bytes.len();
-        outbox
+        let mut head = Self::new(source, destination, ByteOrder::Little).current;
+        head.ascribe_to(author, vendor);
+        Self::after(head)
+    }
+
+    /// Each datagram begins with `head`.
+    pub(crate) fn after(head: Datagram) -> Self {
+        Self { full: Vec::new(), header_bytes: head.bytes().len(), current: head }
     }
 
     pub fn push(&mut self, submessage: &Submessage) {
-        let out = &mut self.current;
-        let start = out.bytes.len();
-        match submessage {
-            Submessage::Data(data) => write_submessage(out, kind::DATA, |out| data.write(out)),
-            Submessage::DataFrag(part) => write_submessage(out, kind::DATA_FRAG, |out| part.write(out)),
-            Submessage::Heartbeat(beat) => write_submessage(out, kind::HEARTBEAT, |out| beat.write(out)),
-            Submessage::AckNack(acknack) => write_submessage(out, kind::ACKNACK, |out| acknack.write(out)),
-            Submessage::NackFrag(nack) => write_submessage(out, kind::NACK_FRAG, |out| nack.write(out)),
-            Submessage::Gap(gap) => write_submessage(out, kind::GAP, |out| gap.write(out)),
-        }
-        if out.bytes.len() > DATAGRAM_BYTES && start > self.header_bytes {
-            self.full.push(out.bytes[..start].to_vec());
-            out.bytes.drain(self.header_bytes..start);
+        let start = self.current.bytes().len();
+        self.current.push(submessage);
+        if self.current.bytes().len() > DATAGRAM_BYTES && start > self.header_bytes {
+            self.full.push(self.current.bytes()[..start].to_vec());
+            self.current.remove(self.header_bytes..start);
         }
     }
 
@@ -65,16 +51,9 @@ impl Outbox {
 
     #[must_use]
     pub fn into_datagrams(mut self) -> Vec<Vec<u8>> {
-        if self.current.bytes.len() > self.header_bytes {
-            self.full.push(self.current.bytes);
+        if self.current.bytes().len() > self.header_bytes {
+            self.full.push(self.current.bytes().to_vec());
         }
         self.full
     }
-}
-
-fn write_submessage(out: &mut Output, kind: u8, body: impl FnOnce(&mut Output) -> u8) {
-    out.put(&[kind, if out.order == ByteOrder::Little { LITTLE_ENDIAN } else { 0 }]);
-    let flags_at = out.bytes.len() - 1;
-    let flags = out.measured(body);
-    out.bytes[flags_at] |= flags;
 }

@@ -1,8 +1,10 @@
 //! Stock applications against the CUC. Each test has a network of its own, with a namespace for each station.
 
 mod daemons;
+mod endpoint;
 mod faults;
 mod hearing;
+mod interop;
 mod matching;
 mod network_first;
 mod restart;

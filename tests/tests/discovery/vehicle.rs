@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
 use std::process::Command;
 
+use takt_dds::endpoint::{Options, Participant};
 use takt_model::{Scenario, read_file};
 use takt_tests::{Host, Up, enter_own_network, example};
 use tempfile::TempDir;
@@ -59,6 +60,20 @@ impl Vehicle {
         let rules = self.folder().join("rules.toml").display().to_string();
         let flags = ["--discovery", DISCOVERY, "--rules", &rules].into_iter().chain(flags.split_whitespace());
         Up::start(self.folder(), Some(&ring()), &Vec::from_iter(flags))
+    }
+
+    /// A Takt participant for the calling thread, which moves into the station's network.
+    pub(crate) fn join(&self, station: IpAddr, servers: &str) -> Result<Participant> {
+        self.host(station).enter()?;
+        let mut options = Options::default().with_servers(servers)?;
+        options.address = Some(station);
+        Ok(Participant::new(&options)?)
+    }
+
+    /// Drops that share of what `station` and `other` send each other.
+    pub(crate) fn lose(&self, station: IpAddr, other: IpAddr, percent: u32) -> Result<()> {
+        self.host(station).lose(other, percent)?;
+        self.host(other).lose(station, percent)
     }
 
     pub(crate) fn start(&self, station: IpAddr, stack: Stack, arguments: &str) -> Result<Application> {

@@ -12,7 +12,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub(crate) use introductions::{Gate, Pair, Verdict};
-use takt_dds::{Envelope, Guid, GuidPrefix, Role, Submessage};
+use takt_dds::{Change, Channel, Confirmation, Envelope, Guid, GuidPrefix, Role, Submessage};
 
 use super::announcement::check_size;
 use super::client::Client;
@@ -54,6 +54,8 @@ pub(super) struct Server {
     touched: BTreeSet<GuidPrefix>,
     timers: BTreeSet<(Instant, GuidPrefix)>,
     events: Vec<Event>,
+    /// Each with its sender. The caller takes them with the events.
+    pub(super) confirmations: Vec<(GuidPrefix, Confirmation)>,
     /// Counts the participants that have come or gone.
     pub(super) turnover: u64,
     pub(super) unknown_submessages: u64,
@@ -92,6 +94,7 @@ impl Server {
             touched: BTreeSet::new(),
             timers: BTreeSet::new(),
             events: Vec::new(),
+            confirmations: Vec::new(),
             turnover: 0,
             unknown_submessages: 0,
         }
@@ -146,6 +149,11 @@ impl Server {
         for change in client.handle(&submessage, now) {
             outcome = outcome.and(match role_on(submessage.channel()).flatten() {
                 Some(role) => self.handle_endpoint(source, role, change),
+                None if submessage.channel().writer == Channel::STREAMS.writer => {
+                    Confirmation::decode(&change.payload)
+                        .map(|confirmation| self.confirmations.push((source, confirmation)))
+                        .map_err(Fault::from)
+                }
                 None => self.handle_lookup(source, submessage.channel(), change),
             });
         }
@@ -162,6 +170,15 @@ impl Server {
         }
         self.recharge(source);
         outcome
+    }
+
+    /// Tells those of the two ends that take configurations.
+    pub(super) fn configure(&mut self, Pair { writer, reader }: Pair, change: &Change) {
+        for prefix in [writer.prefix, reader.prefix] {
+            if let Some(streams) = self.touch(prefix).and_then(|client| client.streams.as_mut()) {
+                streams.writer.write(change.clone());
+            }
+        }
     }
 
     pub(super) fn handle_timeout(&mut self, now: Instant) {
@@ -202,7 +219,7 @@ impl Server {
     }
 
     pub(super) fn has_news(&self) -> bool {
-        !self.events.is_empty() || !self.to_consider.is_empty()
+        !self.events.is_empty() || !self.to_consider.is_empty() || !self.confirmations.is_empty()
     }
 
     #[must_use]

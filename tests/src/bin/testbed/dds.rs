@@ -13,33 +13,38 @@ use crate::phases::judged;
 use crate::report::{Measured, Report};
 use crate::traffic::{Tally, Traffic};
 
-const TOPIC: &str = "Brake";
-const ENDPOINT: &str =
-    "--reliable --size 100 --deadline-us 50000 --latency-us 50000 --interval-ms 50 --lease-ms 3600000";
+pub(crate) const TOPIC: &str = "Brake";
+pub(crate) const BYTES: u32 = 100;
+pub(crate) const PERIOD: Duration = Duration::from_millis(50);
 const TIMESTAMP: u8 = 0x09;
 const DATA: u8 = 0x15;
 /// Set in the ids of discovery's own writers.
 const BUILT_IN: u8 = 0xc0;
 
+pub(crate) fn start(lab: &Lab, station: &str, server: &str, role: &str) -> Result<Application> {
+    let (micros, millis) = (PERIOD.as_micros(), PERIOD.as_millis());
+    let endpoint = format!("--size {BYTES} --deadline-us {micros} --interval-ms {millis} --lease-ms 3600000");
+    let stock =
+        Application::command(&lab.network, station, server, &format!("{role} --topic {TOPIC} {endpoint}"))?;
+    let mut command = Command::new("chrt");
+    command
+        .args(["--fifo", "5"])
+        .arg(stock.get_program())
+        .args(stock.get_args())
+        .env("ROS_DISCOVERY_SERVER", server);
+    Application::start(lab.host(station).inside(&command))
+}
+
+pub(crate) fn has_tag(frame: &[u8], address: [u8; 6], vid: u16, priority: u8) -> bool {
+    frame[..6] == address
+        && frame[12..16] == [[0x81, 0], (u16::from(priority) << 13 | vid).to_be_bytes()].concat()
+}
+
 pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: &mut Report) -> Result<()> {
     // Discovery is best effort, which the flood would starve.
     traffic.stop_flood();
     let server = lab.start_cuc()?;
-    let start = |station: &str, role: &str| {
-        let stock = Application::command(
-            &lab.network,
-            station,
-            &server,
-            &format!("{role} --topic {TOPIC} {ENDPOINT}"),
-        )?;
-        let mut command = Command::new("chrt");
-        command
-            .args(["--fifo", "5"])
-            .arg(stock.get_program())
-            .args(stock.get_args())
-            .env("ROS_DISCOVERY_SERVER", &server);
-        Application::start(lab.host(station).inside(&command))
-    };
+    let start = |station, role| start(lab, station, &server, &format!("{role} --reliable"));
     let mut pair = None;
     let others = traffic
         .measure(|_| pair.insert((start("ZCU1", "writer")?, start("CCU", "reader")?)).1.wait_for_samples())?;
@@ -77,11 +82,10 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: 
         .collect();
     let tally =
         Tally { sent: numbers.count(), duplicates: arrived.len() - latencies.len(), latencies, handover: 0 };
-    let tag = [[0x81, 0], (u16::from(schedule.priority) << 13 | schedule.vid).to_be_bytes()].concat();
     let samples: Vec<_> =
         sent.iter().map(|(_, frame)| frame).filter(|frame| sample(frame).is_some()).collect();
     let is_tagged = !samples.is_empty()
-        && samples.iter().all(|frame| frame[..6] == schedule.dest_mac.0 && frame[12..16] == tag);
+        && samples.iter().all(|frame| has_tag(frame, schedule.dest_mac.0, schedule.vid, schedule.priority));
     let measured = Measured { name: format!("DDS {TOPIC}"), bound: schedule.listeners[0].clone(), tally };
     let what = format!(
         "Its samples under the flood, tagged with VLAN {} and priority {}",

@@ -214,12 +214,22 @@ impl Lab {
 
     /// It runs on the central unit, so discovery crosses the ring as best effort. Returns its address.
     pub(crate) fn start_cuc(&mut self) -> Result<String> {
+        self.stop("cuc")?;
         let (mut command, discovery) =
             (program("takt-cuc")?, ring::address(&self.network, "CCU", 11_811)?.to_string());
         command.args(["--discovery", &discovery, "--cnc", &format!("http://{CNC}"), "--network-first"]);
+        command.args(["--listen", &self.cuc_address(), "--insecure", "--hold-limit", "20"]);
         command.arg("--participants").arg(self.folder.join("participants.json"));
         self.daemons.insert("cuc".to_owned(), Process::daemon(self.host("CCU").inside(&command))?);
         Ok(discovery)
+    }
+
+    fn cuc_address(&self) -> String {
+        format!("{}:8081", self.nodes["CCU"].1)
+    }
+
+    pub(crate) fn cuc(&self) -> Result<Client> {
+        Client::new(&self.cuc_address())
     }
 
     /// Kills a daemon, and keeps its log.

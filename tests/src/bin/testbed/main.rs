@@ -4,6 +4,7 @@ mod calibration;
 mod capture;
 mod checks;
 mod dds;
+mod endpoints;
 mod equivalence;
 mod guest;
 mod keep;

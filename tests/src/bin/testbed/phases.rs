@@ -11,7 +11,7 @@ use crate::lab::{Lab, slowly};
 use crate::report::{Measured, Report};
 use crate::ring::{self, FREE};
 use crate::traffic::{Tally, Traffic};
-use crate::{Arguments, dds};
+use crate::{Arguments, dds, endpoints};
 
 pub(crate) const RING_CAPTURE: &str = "ring.pcap";
 const CUT: &str = "SW1:1";
@@ -37,12 +37,12 @@ pub(crate) fn run(
     std::thread::sleep(short);
     capture.stop()?;
     babble(lab, traffic, short, report)?;
-    if arguments.short {
-        return Ok(());
+    if !arguments.short {
+        add_stream(lab, traffic, short, report)?;
+        dds::run(lab, traffic, short, report)?;
+        cut_link(lab, traffic, short, report)?;
     }
-    add_stream(lab, traffic, short, report)?;
-    dds::run(lab, traffic, short, report)?;
-    cut_link(lab, traffic, short, report)
+    endpoints::run(lab, traffic, (short.max(long / 5), arguments.short), report)
 }
 
 pub(crate) fn judged(tallies: BTreeMap<String, Tally>, plan: &Plan) -> Vec<Measured> {

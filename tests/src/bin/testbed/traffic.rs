@@ -22,6 +22,8 @@ pub(crate) const MARK: &[u8; 8] = b"takt-bed";
 const HEADERS: usize = 22 + 20 + 8;
 /// Of each stream. A measurement must have fewer.
 const KEPT_FRAMES: usize = 1 << 15;
+const TALKER_PRIORITY: u8 = 80;
+pub(crate) const LISTENER_PRIORITY: u8 = 85;
 const FLOOD_PAYLOAD: usize = 1472;
 const FLOOD_PORT: u16 = 9;
 /// Each sends 1.1 times what its link carries, to these in turn.
@@ -38,6 +40,22 @@ fn sleep_until(time: u64) {
     std::thread::sleep(Duration::from_nanos(time.saturating_sub(now())));
 }
 
+/// For the calling thread, and those that it starts later.
+pub(crate) fn run_in_real_time(priority: u8) {
+    let (thread, policy) = (
+        thread_priority::thread_native_id(),
+        ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
+    );
+    // The launcher has made sure that this is allowed, and late frames would show if it is not.
+    let _ = priority.try_into().map(|priority| {
+        thread_priority::set_thread_priority_and_policy(
+            thread,
+            ThreadPriority::Crossplatform(priority),
+            policy,
+        )
+    });
+}
+
 /// Stops its threads when it is dropped.
 #[derive(Default)]
 struct Running(Arc<AtomicBool>);
@@ -47,18 +65,7 @@ impl Running {
     fn spawn(&self, priority: Option<u8>, mut step: impl FnMut() + Send + 'static) {
         let stopped = self.0.clone();
         std::thread::spawn(move || {
-            if let Some(Ok(priority)) = priority.map(TryInto::try_into) {
-                let (thread, policy) = (
-                    thread_priority::thread_native_id(),
-                    ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
-                );
-                // The launcher has made sure that this is allowed, and late frames would show if it is not.
-                let _ = thread_priority::set_thread_priority_and_policy(
-                    thread,
-                    ThreadPriority::Crossplatform(priority),
-                    policy,
-                );
-            }
+            priority.into_iter().for_each(run_in_real_time);
             while !stopped.load(Relaxed) {
                 step();
             }
@@ -83,7 +90,7 @@ struct Frame {
 }
 
 /// Its threads take no lock and no new memory. Either could make them wait for one that is not in real time.
-struct Talk {
+pub(crate) struct Talk {
     offset: AtomicU64,
     /// Releases in each period, beyond the one that was asked for.
     excess: AtomicU64,
@@ -98,6 +105,28 @@ impl Talk {
         // Writing to each page now spares a page fault later.
         frames.iter().step_by(4096 / size_of::<Frame>()).for_each(|frame| frame.release.store(1, Relaxed));
         Self { offset: offset.into(), excess: 0.into(), frames, released: 0.into() }
+    }
+
+    /// Returns the number of the frame with this release.
+    pub(crate) fn announce(&self, release: u64) -> u64 {
+        let number = self.released.load(Relaxed);
+        let frame = &self.frames[number % KEPT_FRAMES];
+        frame.release.store(release, Relaxed);
+        frame.copies.store(0, Relaxed);
+        self.released.store(number + 1, Relaxed);
+        number as u64
+    }
+
+    pub(crate) fn note_handover(&self, number: u64) {
+        let frame = &self.frames[number as usize % KEPT_FRAMES];
+        frame.handover.store(now().saturating_sub(frame.release.load(Relaxed)), Relaxed);
+    }
+
+    pub(crate) fn note_arrival(&self, number: u64) {
+        let (arrival, frame) = (now(), &self.frames[number as usize % KEPT_FRAMES]);
+        if frame.copies.fetch_add(1, Relaxed) == 0 {
+            frame.latency.store(arrival.saturating_sub(frame.release.load(Relaxed)), Relaxed);
+        }
     }
 
     fn tally(&self, releases: Range<u64>) -> Tally {
@@ -167,34 +196,37 @@ impl Traffic {
             (talk.clone(), [&MARK[..], &udp.destination.port().to_be_bytes()].concat());
         payload.resize((stream.frame_bytes as usize).saturating_sub(HEADERS).max(18), 0);
         let mut last_offset = offset;
-        self.running.spawn(Some(80), move || {
+        self.running.spawn(Some(TALKER_PRIORITY), move || {
             // The first release at a new offset must be a period or more after the last at the old one.
             if std::mem::replace(&mut last_offset, talk.offset.load(Relaxed)) != last_offset {
                 std::thread::sleep(Duration::from_nanos(2 * period));
             }
             let (step, offset) = (period / (1 + talk.excess.load(Relaxed)), last_offset);
             let release = (now() - offset + 1).next_multiple_of(step) + offset;
-            let number = talk.released.load(Relaxed);
-            let frame = &talk.frames[number % KEPT_FRAMES];
-            frame.release.store(release, Relaxed);
-            frame.copies.store(0, Relaxed);
-            talk.released.store(number + 1, Relaxed);
-            payload[10..18].copy_from_slice(&(number as u64).to_be_bytes());
+            let number = talk.announce(release);
+            payload[10..18].copy_from_slice(&number.to_be_bytes());
             sleep_until(release);
             // A frame that the station refuses counts as lost.
             let _ = talker.send_to(&payload, udp.destination);
-            frame.handover.store(now() - release, Relaxed);
+            talk.note_handover(number);
         });
         let mut head = [0; 18];
-        self.running.spawn(Some(85), move || {
-            if let (Ok(18), arrival, Some(&number)) = (listener.recv(&mut head), now(), head.last_chunk()) {
-                let frame = &heard.frames[u64::from_be_bytes(number) as usize % KEPT_FRAMES];
-                if frame.copies.fetch_add(1, Relaxed) == 0 {
-                    frame.latency.store(arrival.saturating_sub(frame.release.load(Relaxed)), Relaxed);
-                }
+        self.running.spawn(Some(LISTENER_PRIORITY), move || {
+            if let (Ok(18), Some(&number)) = (listener.recv(&mut head), head.last_chunk()) {
+                heard.note_arrival(u64::from_be_bytes(number));
             }
         });
         Ok(())
+    }
+
+    /// For a stream whose talker and listener are the caller's.
+    pub(crate) fn count(&mut self, name: &str) -> Arc<Talk> {
+        self.talks.entry(name.to_owned()).or_insert_with(|| Arc::new(Talk::new(0))).clone()
+    }
+
+    /// Repeats a talker's `step` in real time.
+    pub(crate) fn talk(&self, step: impl FnMut() + Send + 'static) {
+        self.running.spawn(Some(TALKER_PRIORITY), step);
     }
 
     /// Has a talker send `times` its share.

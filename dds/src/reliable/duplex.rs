@@ -1,23 +1,24 @@
-//! One builtin channel, in both directions.
-
 use std::time::Instant;
 
-use takt_dds::{Change, Channel, Origin, Outbox, ReliableReader, ReliableWriter, Submessage};
+use crate::{Change, Channel, Origin, Outbox, ReliableReader, ReliableWriter, Submessage};
 
-pub(super) struct Duplex {
-    pub(super) writer: ReliableWriter,
-    pub(super) reader: ReliableReader,
+/// One builtin channel, in both directions.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Duplex {
+    pub writer: ReliableWriter,
+    pub reader: ReliableReader,
 }
 
 impl Duplex {
-    pub(super) fn new(channel: Channel, origin: Origin, is_fast_dds: bool) -> Self {
+    pub fn new(channel: Channel, origin: Origin, is_fast_dds: bool) -> Self {
         let reader = ReliableReader::new(channel, origin);
         let reader = if is_fast_dds { reader } else { reader.by_the_standard() };
         Self { writer: ReliableWriter::new(channel, origin), reader }
     }
 
     /// Returns the changes that the submessage completes.
-    pub(super) fn handle(&mut self, submessage: &Submessage) -> Vec<Change> {
+    pub fn handle(&mut self, submessage: &Submessage) -> Vec<Change> {
         match submessage {
             Submessage::AckNack(acknack) => self.writer.handle(acknack),
             Submessage::NackFrag(nack) => self.writer.handle_nack_frag(nack),
@@ -26,7 +27,7 @@ impl Duplex {
         self.reader.handle(submessage)
     }
 
-    pub(super) fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
+    pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
         self.writer.transmit(now, outbox);
         self.reader.transmit(now, outbox);
     }

@@ -1,0 +1,133 @@
+//! A reader's side of the protocol. No I/O, and no allocation for a sample.
+
+mod pool;
+mod source;
+
+use std::net::SocketAddr;
+use std::time::{Duration, Instant, SystemTime};
+
+use self::pool::Pool;
+use self::source::Source;
+use super::clock::Now;
+use super::matching::Match;
+use crate::wire::Datagram;
+use crate::{ByteOrder, Channel, EntityId, Envelope, Guid, Submessage};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SampleInfo {
+    pub writer: Guid,
+    /// Its place among the writer's samples, from 1.
+    pub sequence: u64,
+    /// By the writer's clock.
+    pub written: Option<SystemTime>,
+}
+
+impl SampleInfo {
+    fn new(writer: Guid, sequence: u64, written: Option<Duration>) -> Self {
+        Self { writer, sequence, written: written.map(|time| SystemTime::UNIX_EPOCH + time) }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Incident {
+    Lost,
+    Undecodable,
+    TooLarge,
+}
+
+pub(crate) trait Sink {
+    fn deliver(&mut self, payload: &[u8], info: &SampleInfo);
+    fn count(&mut self, incident: Incident, samples: u64);
+    fn reply(&mut self, datagram: &[u8], to: SocketAddr);
+}
+
+pub(crate) struct Receiving {
+    guid: Guid,
+    sample_bytes: usize,
+    sources: Vec<Source>,
+    pool: Pool,
+    datagram: Datagram,
+    /// Above every count that has been sent: a writer that is found again may remember those.
+    first_count: u32,
+}
+
+impl Receiving {
+    pub(crate) fn new(guid: Guid, sample_bytes: usize) -> Self {
+        let datagram = Datagram::new(guid.prefix, ByteOrder::Little, 1_472);
+        Self {
+            guid,
+            sample_bytes,
+            sources: Vec::new(),
+            pool: Pool::new(sample_bytes),
+            datagram,
+            first_count: 0,
+        }
+    }
+
+    pub(crate) fn set_matches(&mut self, writers: Vec<Match>) {
+        let is_gone = |source: &mut Source| writers.iter().all(|writer| writer.guid != source.writer.guid);
+        for gone in self.sources.extract_if(.., is_gone) {
+            self.pool.free_below(gone.writer.guid, u64::MAX);
+            self.first_count = self.first_count.max(gone.acknack_count);
+        }
+        for writer in writers {
+            match self.sources.iter_mut().find(|source| source.writer.guid == writer.guid) {
+                Some(source) => source.writer = writer,
+                None => self.sources.push(Source::new(writer, self.first_count)),
+            }
+        }
+    }
+
+    /// Call `serve` next.
+    pub(crate) fn handle(&mut self, datagram: &[u8], sink: &mut impl Sink) {
+        for envelope in crate::decode(datagram) {
+            match envelope {
+                Ok(envelope) => self.handle_submessage(&envelope, sink),
+                // An empty one only wakes the thread.
+                Err(_) => sink.count(Incident::Undecodable, (!datagram.is_empty()).into()),
+            }
+        }
+    }
+
+    fn handle_submessage(&mut self, envelope: &Envelope, sink: &mut impl Sink) {
+        let Envelope { source, destination, ref submessage, written } = *envelope;
+        let channel = submessage.channel();
+        let is_ours = destination.is_none_or(|prefix| prefix == self.guid.prefix)
+            && [EntityId::UNKNOWN, self.guid.entity].contains(&channel.reader);
+        let writer = Guid { prefix: source, entity: channel.writer };
+        let Some(source) = self.sources.iter_mut().find(|source| is_ours && source.writer.guid == writer)
+        else {
+            return;
+        };
+        let pool = &mut self.pool;
+        match submessage {
+            Submessage::Data(data) if data.payload.len() > self.sample_bytes => {
+                source.refuse(data.sequence.0, Incident::TooLarge, pool, sink);
+            }
+            Submessage::DataFrag(fragment) if fragment.sample_bytes as usize > self.sample_bytes => {
+                source.refuse(fragment.sequence.0, Incident::TooLarge, pool, sink);
+            }
+            Submessage::Data(data) => source.handle_data(data, written, pool, sink),
+            Submessage::DataFrag(fragment) => source.handle_fragment(fragment, written, pool, sink),
+            Submessage::Heartbeat(beat) if source.writer.is_reliable => {
+                source.handle_heartbeat(beat, pool, sink)
+            }
+            Submessage::Gap(gap) if source.writer.is_reliable => source.handle_gap(gap, pool, sink),
+            _ => {}
+        }
+    }
+
+    /// Sends the replies that are due. Returns when to call it again.
+    pub(crate) fn serve(&mut self, now: Now, sink: &mut impl Sink) -> Option<Instant> {
+        for source in self.sources.iter_mut().filter(|source| source.writer.is_reliable) {
+            let channel = Channel { reader: self.guid.entity, writer: source.writer.guid.entity };
+            self.datagram.clear();
+            self.datagram.address_to(source.writer.guid.prefix);
+            if source.reply(channel, &self.pool, now.instant, &mut self.datagram) {
+                sink.reply(self.datagram.bytes(), source.writer.address);
+            }
+        }
+        self.sources.iter().filter_map(|source| source.retry.due).min()
+    }
+}

@@ -1,0 +1,218 @@
+//! A writer's side of the protocol. No I/O, and no allocation for a sample.
+
+mod framer;
+mod history;
+mod outlet;
+mod receipt;
+mod timetable;
+
+use std::net::SocketAddr;
+use std::time::Instant;
+
+use self::framer::Framer;
+use self::history::History;
+use self::outlet::{Outlet, Owed};
+use self::receipt::Receipt;
+pub(crate) use self::timetable::{Launcher, Window};
+use super::clock::Now;
+use super::matching::Match;
+use crate::{Envelope, Guid, Schedule, Submessage};
+
+/// A sample is given up after so many windows.
+pub(super) const MOST_MISSES: u32 = 3;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WriterCounters {
+    pub written: u64,
+    /// Releases for which a sample came too late, or the thread woke too late.
+    pub missed_windows: u64,
+    /// Frames that were sent again, and GAPs.
+    pub repairs: u64,
+    /// Frames that the kernel refused.
+    pub send_failures: u64,
+}
+
+pub(crate) struct Frame<'a> {
+    pub(crate) datagram: &'a [u8],
+    pub(crate) to: SocketAddr,
+    pub(crate) schedule: Option<&'a Schedule>,
+    /// `None` for at once.
+    pub(crate) release: Option<u64>,
+}
+
+pub(crate) trait Wire {
+    /// Returns whether the frame was taken.
+    fn send(&mut self, frame: Frame) -> bool;
+}
+
+/// What all outlets use.
+struct Store {
+    history: History,
+    framer: Framer,
+    counters: WriterCounters,
+}
+
+pub(crate) struct Sending {
+    store: Store,
+    outlets: Vec<Outlet>,
+    sample_bytes: usize,
+    /// Whether a sample has missed all its windows at some outlet.
+    has_given_up: bool,
+}
+
+impl Sending {
+    /// `room` is the history's, in samples of each instance and of all.
+    pub(crate) fn new(guid: Guid, room: (usize, usize), sample_bytes: usize, datagram_bytes: usize) -> Self {
+        let (history, framer) = (History::new(room, sample_bytes), Framer::new(guid, datagram_bytes));
+        let store = Store { history, framer, counters: WriterCounters::default() };
+        Self { store, outlets: Vec::new(), sample_bytes, has_given_up: false }
+    }
+
+    pub(super) fn counters(&mut self) -> &mut WriterCounters {
+        &mut self.store.counters
+    }
+
+    /// Why its largest sample does not fit the stream, if so.
+    pub(super) fn misfit(&self, schedule: &Schedule, is_reliable: bool) -> Option<String> {
+        // Ethernet with its tag and checksum, IP and UDP.
+        let headers = 22 + if schedule.destination.is_ipv4() { 20 } else { 40 } + 8;
+        let frames = self.store.framer.frames_for(self.sample_bytes) + u32::from(is_reliable);
+        let bytes = headers + self.store.framer.largest_datagram_for(self.sample_bytes, is_reliable);
+        (frames > schedule.frames || bytes > schedule.frame_bytes as usize).then(|| {
+            format!(
+                "the writer needs {frames} frames of {bytes} bytes, and its stream has {} of {}",
+                schedule.frames, schedule.frame_bytes
+            )
+        })
+    }
+
+    pub(crate) fn set_matches(&mut self, readers: &[Match], launcher: Option<Launcher>, now: Now) {
+        let last = self.store.history.last;
+        let mut receipts: Vec<_> =
+            self.outlets.iter_mut().flat_map(|outlet| outlet.receipts.drain(..)).collect();
+        self.outlets.retain(|outlet| readers.iter().any(|reader| reader.address == outlet.address));
+        for reader in readers {
+            let place =
+                self.outlets.iter().position(|outlet| outlet.address == reader.address).unwrap_or_else(
+                    || {
+                        self.outlets.push(Outlet::new(reader.address, last));
+                        self.outlets.len() - 1
+                    },
+                );
+            let outlet = &mut self.outlets[place];
+            let start = if reader.wants_history { 1 } else { outlet.sent + 1 };
+            let known = receipts.iter().position(|receipt| receipt.reader == reader.guid);
+            let receipt = known.map_or_else(
+                || Receipt::new(reader.guid, reader.is_takt, start),
+                |place| receipts.swap_remove(place),
+            );
+            outlet.receipts.extend(reader.is_reliable.then_some(receipt));
+        }
+        for outlet in &mut self.outlets {
+            let schedules = readers.iter().filter(|reader| reader.address == outlet.address);
+            let newest = schedules
+                .filter_map(|reader| reader.schedule.as_ref())
+                .max_by_key(|schedule| schedule.from_ns);
+            outlet.timetable.launcher = launcher;
+            outlet.timetable.set(newest, now.ptp);
+            if let Some(owed) = &mut outlet.owed {
+                let at_once = Window { release: now.ptp, opens: now.ptp, closes: u64::MAX };
+                owed.window =
+                    outlet.timetable.window_for_sample(now.ptp.min(owed.window.closes)).unwrap_or(at_once);
+            }
+        }
+    }
+
+    /// Stores a sample, and sends it where no window must be waited for. `release` does the rest.
+    pub(crate) fn write<E>(
+        &mut self,
+        key_hash: Option<[u8; 16]>,
+        fill: impl FnOnce(&mut Vec<u8>) -> Result<(), E>,
+        now: Now,
+        wire: &mut impl Wire,
+    ) -> Result<(), E> {
+        self.store.history.add(key_hash, now.unix, fill)?;
+        self.store.counters.written += 1;
+        for outlet in &mut self.outlets {
+            match outlet.timetable.window_for_sample(now.ptp) {
+                Some(window) => outlet.owed = Some(Owed { window, misses: 0 }),
+                None => outlet.send_sample(&mut self.store, None, now, wire),
+            }
+        }
+        Ok(())
+    }
+
+    /// The next window in which a stored sample must go.
+    pub(super) fn owed(&self) -> Option<Window> {
+        self.outlets.iter().filter_map(|outlet| Some(outlet.owed?.window)).min_by_key(|window| window.opens)
+    }
+
+    /// Sends the sample of that window if it is open. A late frame would take another's window.
+    pub(super) fn release(&mut self, now: Now, wire: &mut impl Wire) {
+        let waiting = self.outlets.iter_mut().filter_map(|outlet| Some((outlet.owed?, outlet)));
+        let Some((Owed { window, misses }, outlet)) = waiting.min_by_key(|(owed, _)| owed.window.opens)
+        else {
+            return;
+        };
+        if now.ptp < window.opens {
+            return;
+        }
+        outlet.owed = None;
+        if now.ptp <= window.closes {
+            return outlet.send_sample(&mut self.store, Some(window), now, wire);
+        }
+        self.store.counters.missed_windows += 1;
+        match outlet.timetable.window_for_sample(now.ptp) {
+            _ if misses + 1 == MOST_MISSES => {
+                (outlet.sent, self.has_given_up) = (self.store.history.last, true)
+            }
+            Some(window) => outlet.owed = Some(Owed { window, misses: misses + 1 }),
+            None => outlet.send_sample(&mut self.store, None, now, wire),
+        }
+    }
+
+    pub(super) fn take_given_up(&mut self) -> bool {
+        std::mem::take(&mut self.has_given_up)
+    }
+
+    /// The first window that a sample would get, of those that open from `time` on.
+    pub(super) fn next_window(&self, time: u64) -> Option<Window> {
+        let next = |outlet: &Outlet| {
+            let window = outlet.timetable.window_for_sample(time)?;
+            if window.opens >= time {
+                Some(window)
+            } else {
+                outlet.timetable.window_for_sample(window.closes + 1)
+            }
+        };
+        self.outlets.iter().filter_map(next).min_by_key(|window| window.opens)
+    }
+
+    pub(super) fn is_acknowledged(&self) -> bool {
+        self.outlets.iter().all(Outlet::is_acknowledged)
+    }
+
+    /// Takes a reader's reply. Call `serve` next.
+    pub(crate) fn handle(&mut self, envelope: &Envelope) {
+        let reader = Guid { prefix: envelope.source, entity: envelope.submessage.channel().reader };
+        for outlet in &mut self.outlets {
+            match (outlet.receipts.iter_mut().find(|receipt| receipt.reader == reader), &envelope.submessage)
+            {
+                (Some(receipt), Submessage::AckNack(acknack)) => receipt.handle(acknack, outlet.sent),
+                (Some(receipt), Submessage::NackFrag(nack)) => receipt.handle_nack_frag(nack, outlet.sent),
+                _ => {}
+            }
+        }
+    }
+
+    /// Sends the repairs and HEARTBEATs that are due. Returns when to call it again.
+    pub(crate) fn serve(&mut self, now: Now, wire: &mut impl Wire) -> Option<Instant> {
+        self.outlets.iter_mut().filter_map(|outlet| outlet.serve(&mut self.store, now, wire)).min()
+    }
+
+    /// When `serve` has something to do, at the earliest.
+    pub(super) fn due(&self, now: Instant) -> Option<Instant> {
+        self.outlets.iter().filter_map(|outlet| outlet.due(now)).min()
+    }
+}

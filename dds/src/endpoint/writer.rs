@@ -1,0 +1,208 @@
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use super::clock::Now;
+use super::directory::Handle;
+use super::matching::Match;
+use super::net::Output;
+use super::participant::Registration;
+use super::sending::{Launcher, MOST_MISSES, Sending, Window};
+use super::{Error, Key, Participant, Qos, Status, Topic, WriterCounters, lock};
+use crate::reliable::Retry;
+use crate::{Envelope, Guid, Role, Schedule, payload};
+
+/// What a sleeping thread may need to wake. A narrower window is waited for by spinning.
+const WAKE_UP_NS: u64 = 150_000;
+/// For this long after a sample needed the service's timer, the timer runs on, so that the next need not start it.
+const WATCH: Duration = Duration::from_secs(1);
+
+/// When a sample will leave.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Release {
+    /// From the PTP epoch.
+    pub time_ns: u64,
+    /// The sample should be written by then.
+    pub write_by: Instant,
+}
+
+struct State {
+    sending: Sending,
+    output: Output,
+    /// When the service will next look.
+    next_visit: Option<Instant>,
+    watched_until: Instant,
+}
+
+/// What a writer shares with the service.
+pub(super) struct Outgoing {
+    state: Mutex<State>,
+    /// Notified when a schedule changes, or a reader replies.
+    changed: Condvar,
+}
+
+impl Outgoing {
+    pub(super) fn misfit(
+        &self,
+        schedule: &Schedule,
+        is_reliable: bool,
+        launcher: Option<Launcher>,
+    ) -> Option<String> {
+        let mut state = lock(&self.state);
+        state.output.use_launcher(launcher).err().or_else(|| state.sending.misfit(schedule, is_reliable))
+    }
+
+    pub(super) fn set_matches(&self, readers: &[Match]) {
+        let State { sending, output, .. } = &mut *lock(&self.state);
+        sending.set_matches(readers, output.launcher, Now::read());
+        self.changed.notify_all();
+    }
+
+    pub(super) fn handle(&self, envelope: &Envelope) {
+        lock(&self.state).sending.handle(envelope);
+        self.changed.notify_all();
+    }
+
+    /// Returns when to call it again.
+    pub(super) fn serve(&self) -> Option<Instant> {
+        let State { sending, output, next_visit, watched_until } = &mut *lock(&self.state);
+        let now = Now::read();
+        let watch = (now.instant < *watched_until).then(|| now.instant + Retry::FIRST);
+        *next_visit = sending.serve(now, output).into_iter().chain(watch).min();
+        *next_visit
+    }
+
+    pub(super) fn counters(&self) -> WriterCounters {
+        let State { sending, output, .. } = &mut *lock(&self.state);
+        sending.counters().missed_windows += output.take_late_frames();
+        *sending.counters()
+    }
+
+    fn sleep<'a>(&self, state: MutexGuard<'a, State>, time: Duration) -> MutexGuard<'a, State> {
+        self.changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+/// Sends the samples of one topic.
+pub struct Writer<T> {
+    registration: Registration,
+    shared: Arc<Outgoing>,
+    /// Held through a `write`. It has the window that the application has last waited for.
+    turn: Mutex<Option<Window>>,
+    key_of: Option<fn(&T) -> Key>,
+    max_bytes: usize,
+    period: Option<Duration>,
+}
+
+impl<T: Serialize> Writer<T> {
+    pub(super) fn new(participant: &Participant, topic: &Topic<T>, qos: &Qos) -> Result<Self, Error> {
+        let (data, options) = (participant.describe(Role::Writer, topic, qos)?, participant.options());
+        let one_frame = if participant.address().is_ipv4() { 1_472 } else { 1_452 };
+        let datagram_bytes = options.max_datagram_bytes.unwrap_or(one_frame);
+        let state = State {
+            sending: Sending::new(data.guid, qos.room(topic)?, topic.wire_bytes(), datagram_bytes),
+            output: Output::open(participant.address(), options.tag_frames)?,
+            next_visit: None,
+            watched_until: Instant::now(),
+        };
+        let shared = Arc::new(Outgoing { state: state.into(), changed: Condvar::new() });
+        Ok(Self {
+            registration: participant.register(data, Handle::Writer(shared.clone()))?,
+            shared,
+            turn: Mutex::new(None),
+            key_of: topic.key_of,
+            max_bytes: topic.max_bytes,
+            period: qos.deadline,
+        })
+    }
+
+    /// Sends a sample from the calling thread. With a time-aware stream, it blocks until the release.
+    pub fn write(&self, sample: &T) -> Result<(), Error> {
+        let fill = |bytes: &mut Vec<u8>| match payload::encode(sample, self.max_bytes, bytes) {
+            Ok(bytes) if bytes > self.max_bytes => Err(Error::TooLarge { bytes, declared: self.max_bytes }),
+            encoded => encoded.map(drop).map_err(|error| Error::Encode(error.to_string())),
+        };
+        let key_hash = self.key_of.map(|key_of| key_of(sample).0);
+        let (mut turn, mut state) = (lock(&self.turn), lock(&self.shared.state));
+        let (State { sending, output, .. }, now) = (&mut *state, Now::read());
+        sending.write(key_hash, fill, now, output)?;
+        let is_late = turn.take().is_some_and(|awaited| awaited.closes < now.ptp);
+        sending.counters().missed_windows += u64::from(is_late);
+        while let Some(Window { opens, closes, .. }) = state.sending.owed() {
+            let (wake, now) = (opens.min(closes.saturating_sub(WAKE_UP_NS)), Now::read());
+            if now.ptp < wake {
+                state = self.shared.sleep(state, Duration::from_nanos(wake - now.ptp));
+            } else {
+                let State { sending, output, .. } = &mut *state;
+                sending.release(now, output);
+            }
+        }
+        if let Some(due) = state.sending.due(now.instant) {
+            state.watched_until = now.instant + WATCH;
+            if state.next_visit.is_none_or(|visit| visit > due) {
+                state.next_visit = Some(due);
+                self.registration.participant.service().wake();
+            }
+        }
+        if state.sending.take_given_up() { Err(Error::MissedWindows(MOST_MISSES)) } else { Ok(()) }
+    }
+}
+
+impl<T> Writer<T> {
+    /// The first release that leaves `lead` to take and write a sample. Without a time-aware stream,
+    /// the releases are the multiples of the deadline.
+    pub fn next_release(&self, lead: Duration) -> Result<Release, Error> {
+        self.plan(lead).map(|(release, _)| release)
+    }
+
+    /// Sleeps until `lead` before that release. A `write` that then comes too late counts as a missed window.
+    pub fn wait_for_release(&self, lead: Duration) -> Result<Release, Error> {
+        let (release, window) = self.plan(lead)?;
+        std::thread::sleep(release.write_by.saturating_duration_since(Instant::now()).saturating_sub(lead));
+        *lock(&self.turn) = window;
+        Ok(release)
+    }
+
+    fn plan(&self, lead: Duration) -> Result<(Release, Option<Window>), Error> {
+        super::error::within("lead", lead, Duration::ZERO..=super::limits::LEASE)?;
+        let now = Now::read();
+        let earliest = now.ptp + lead.as_nanos() as u64;
+        let window = lock(&self.shared.state).sending.next_window(earliest);
+        let (time_ns, opens) = match (window, self.period) {
+            (Some(window), _) => (window.release, window.opens),
+            (None, Some(period)) => [(earliest + 1).next_multiple_of(period.as_nanos() as u64); 2].into(),
+            (None, None) => return Err(Error::invalid("deadline", "a writer without one has no releases")),
+        };
+        Ok((Release { time_ns, write_by: now.instant_of(opens) }, window))
+    }
+
+    /// Returns whether every reliable reader has confirmed all samples in time. FRER counts as confirmation.
+    pub fn wait_for_acknowledgments(&self, timeout: Duration) -> bool {
+        let is_open = |state: &mut State| !state.sending.is_acknowledged();
+        let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_open);
+        !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
+    }
+
+    pub fn guid(&self) -> Guid {
+        self.registration.guid
+    }
+
+    pub fn status(&self) -> Status {
+        self.registration.current_status()
+    }
+
+    /// Returns the first status that `is_awaited` accepts. After `timeout`, the error has the last.
+    pub fn wait_for_status(
+        &self,
+        timeout: Duration,
+        is_awaited: impl FnMut(&Status) -> bool,
+    ) -> Result<Status, Status> {
+        self.registration.status(timeout, is_awaited)
+    }
+
+    pub fn counters(&self) -> WriterCounters {
+        self.shared.counters()
+    }
+}

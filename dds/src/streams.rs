@@ -1,0 +1,185 @@
+//! The built-in configuration topics. `docs/endpoint.md` has their layout.
+
+use std::net::SocketAddr;
+
+use md5::{Digest, Md5};
+use serde::{Deserialize, Serialize};
+
+use crate::{Change, Guid, Malformed, payload};
+
+const LONGEST_TEXT: usize = 1024;
+
+/// How far the network guards a flow, from the worst to the best.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Protection {
+    /// It has asked for a stream and has got none, or cannot use the one that it got.
+    Refused,
+    /// Nobody is asked for a stream.
+    BestEffort,
+    Pending,
+    /// Its stream is in force on every device of its route.
+    Protected,
+}
+
+impl std::fmt::Display for Protection {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Refused => "refused",
+            Self::BestEffort => "best effort",
+            Self::Pending => "pending",
+            Self::Protected => "protected",
+        })
+    }
+}
+
+/// A stream as the devices run it. Times count from the PTP epoch.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// When it takes effect.
+    pub from_ns: u64,
+    pub period_ns: u64,
+    pub offset_ns: u64,
+    /// How late after its offset a frame may start: the station's `send_delay_ns`.
+    pub send_delay_ns: u64,
+    /// The guarantee at this listener.
+    pub latency_ns: u64,
+    /// The most in one release.
+    pub frames: u32,
+    pub frame_bytes: u32,
+    pub vid: u16,
+    pub priority: u8,
+    pub dest_mac: [u8; 6],
+    /// If not, the stream has room for a release at any phase.
+    pub time_aware: bool,
+    /// Whether FRER carries it.
+    pub redundant: bool,
+    /// The address and port by which the edge knows its frames.
+    #[serde(with = "as_text")]
+    pub destination: SocketAddr,
+}
+
+impl Schedule {
+    /// With zero for everything else.
+    pub fn new(destination: SocketAddr, period_ns: u64) -> Self {
+        Self {
+            from_ns: 0,
+            period_ns,
+            offset_ns: 0,
+            send_delay_ns: 0,
+            latency_ns: 0,
+            frames: 0,
+            frame_bytes: 0,
+            vid: 0,
+            priority: 0,
+            dest_mac: [0; 6],
+            time_aware: false,
+            redundant: false,
+            destination,
+        }
+    }
+
+    /// Keeps sums of its times from overflowing.
+    fn is_sound(&self) -> bool {
+        const HOUR: u64 = 3_600_000_000_000;
+        (1..=HOUR).contains(&self.period_ns)
+            && self.offset_ns.max(self.send_delay_ns) <= HOUR
+            && self.from_ns <= u64::MAX / 2
+            && self.priority <= 7
+            && self.vid <= 4094
+    }
+}
+
+mod as_text {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::SocketAddr;
+
+    pub(super) fn serialize<S: Serializer>(address: &SocketAddr, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(&address.to_string())
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<SocketAddr, D::Error> {
+        String::deserialize(input)?.parse().map_err(D::Error::custom)
+    }
+}
+
+/// What the CUC tells both ends of a flow.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StreamConfig {
+    pub writer: Guid,
+    pub reader: Guid,
+    pub protection: Protection,
+    /// Why it is not protected, or what weakens the guarantee.
+    pub reason: String,
+    /// Empty if it has none.
+    pub stream: String,
+    pub schedule: Option<Schedule>,
+}
+
+/// An endpoint's reply.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Confirmation {
+    pub writer: Guid,
+    pub reader: Guid,
+    /// The [`StreamConfig::version`] that it replies to.
+    pub version: u64,
+    pub missed_windows: u64,
+    /// Empty if it has applied the configuration.
+    pub error: String,
+}
+
+pub(crate) fn key_of(writer: Guid, reader: Guid) -> [u8; 16] {
+    Md5::digest([writer, reader].map(<[u8; 16]>::from).concat()).into()
+}
+
+fn change_of(key: [u8; 16], message: &impl Serialize) -> Change {
+    let mut bytes = Vec::new();
+    // These types have nothing that CDR cannot express.
+    let _ = payload::encode(message, usize::MAX, &mut bytes);
+    Change::sample(Some(key), bytes.into())
+}
+
+impl StreamConfig {
+    pub fn new(writer: Guid, reader: Guid, protection: Protection, mut reason: String) -> Self {
+        reason.truncate(reason.floor_char_boundary(LONGEST_TEXT));
+        Self { writer, reader, protection, reason, stream: String::new(), schedule: None }
+    }
+
+    /// Follows from the content, so it means the same to a restarted CUC.
+    pub fn version(&self) -> u64 {
+        let digest: [u8; 16] = Md5::digest(self.to_change().payload).into();
+        u128::from_le_bytes(digest) as u64
+    }
+
+    pub fn to_change(&self) -> Change {
+        change_of(key_of(self.writer, self.reader), self)
+    }
+
+    /// Says that the flow has ended.
+    pub fn withdrawal(writer: Guid, reader: Guid) -> Change {
+        Change::disposal(key_of(writer, reader))
+    }
+
+    pub(crate) fn decode(payload: &[u8]) -> Option<Self> {
+        payload::decode::<Self>(payload).filter(|config| {
+            config.reason.len().max(config.stream.len()) <= LONGEST_TEXT
+                && config.schedule.as_ref().is_none_or(Schedule::is_sound)
+        })
+    }
+}
+
+impl Confirmation {
+    pub fn decode(payload: &[u8]) -> Result<Self, Malformed> {
+        let decoded = payload::decode::<Self>(payload).filter(|reply| reply.error.len() <= LONGEST_TEXT);
+        decoded.ok_or(Malformed::Invalid("a confirmation"))
+    }
+
+    pub(crate) fn to_change(&self) -> Change {
+        change_of(key_of(self.writer, self.reader), self)
+    }
+}

@@ -1,0 +1,1 @@
+//! Cooperating vehicles.

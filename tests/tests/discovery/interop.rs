@@ -92,9 +92,17 @@ impl Case {
         if self.is_reliable { qos.reliable() } else { qos }
     }
 
+    /// Fast DDS hands samples over instance by instance, so only those of one key must be in order.
+    fn is_met_by(self, counts: &[u32]) -> bool {
+        let mut sorted = counts.to_vec();
+        sorted.sort_unstable();
+        let is_whole = |first: &[u32]| !self.is_reliable || first.is_sorted_by(|a, b| a + 1 == *b);
+        sorted.get(..self.samples).is_some_and(is_whole)
+            && (0..KEYS).all(|key| counts.iter().filter(|&count| count % KEYS == key).is_sorted_by(|a, b| a < b))
+    }
+
     fn check(self, counts: &[u32]) {
-        let follows = |a: &u32, b: &u32| if self.is_reliable { a + 1 == *b } else { a < b };
-        assert!(counts.len() >= self.samples && counts.is_sorted_by(follows), "{}: {counts:?}", self.name);
+        assert!(self.is_met_by(counts), "{}: {counts:?}", self.name);
     }
 }
 
@@ -134,7 +142,7 @@ impl Meeting<'_> {
         for count in 1..1_500 {
             writer.write(&T::numbered(count, case.bytes))?;
             std::thread::sleep(Duration::from_millis(50));
-            if counts_of(&stock_reader, case.bytes).len() >= case.samples {
+            if case.is_met_by(&counts_of(&stock_reader, case.bytes)) {
                 break;
             }
         }

@@ -31,7 +31,7 @@ PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
 .PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-loop bench-planner \
+        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-loop bench-planner bench-w2rp \
         bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
 release:
@@ -132,6 +132,10 @@ bench-loop: demo-packages $(APP) release
 # PARTS="car add" runs only those. The parts: tsnkit unicast multicast car large add scale.
 bench-planner: bench-packages $(if $(filter tsnkit,$(or $(PARTS),tsnkit)),$(TSNKIT)/installed) release
 	@TSNKIT_PYTHON=$(TSNKIT)/bin/python $(TARGET)/release/bench-planner $(PARTS)
+
+# PARTS="figures" runs only that. The parts: figures neighbours sockets.
+bench-w2rp: endpoint-packages $(APP) release
+	@$(TARGET)/release/bench-w2rp $(PARTS)
 
 bench-packages:
 	@deploy/install-packages $(BUILD_PACKAGES) python3-venv time

@@ -76,7 +76,10 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
 
 /// The admitted streams that `--stream` selects.
 fn shown<'a>(arguments: &Arguments, plan: &'a Plan) -> Result<Vec<&'a str>, InputError> {
-    let admitted = plan.streams.iter().filter(|entry| entry.schedule().is_some());
+    let admitted = plan
+        .streams
+        .iter()
+        .filter(|entry| entry.schedule().is_some_and(|schedule| !schedule.hops.is_empty()));
     let shown: Vec<_> =
         admitted.map(|entry| entry.name.as_str()).filter(|name| arguments.shows(name)).collect();
     match arguments.stream.iter().find(|name| !shown.contains(&name.as_str())) {

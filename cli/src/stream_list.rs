@@ -14,12 +14,14 @@ enum Kind {
     Count,
     Time,
     Flag,
+    /// `0.01` or `1%`.
+    Share,
     /// A member of `udp`.
     Address,
 }
 
 const REQUIRED: usize = 5;
-const COLUMNS: [(&str, Kind); 21] = [
+const COLUMNS: [(&str, Kind); 23] = [
     ("name", Kind::Text),
     ("talker", Kind::Text),
     ("listeners", Kind::Names),
@@ -38,6 +40,8 @@ const COLUMNS: [(&str, Kind); 21] = [
     ("latest_offset_ns", Kind::Time),
     ("release_delay_ns", Kind::Time),
     ("path", Kind::Names),
+    ("sample_bytes", Kind::Count),
+    ("miss_rate", Kind::Share),
     ("udp_source", Kind::Address),
     ("udp_destination", Kind::Address),
     ("owner", Kind::Text),
@@ -171,6 +175,12 @@ fn value(cell: Cell, column: Column, delimiter: u8) -> Result<Value, InputError>
         Kind::Text => text.into(),
         Kind::Address => {
             json!(text.parse::<std::net::SocketAddr>().map_err(|_| cell.expected("an address and a port"))?)
+        }
+        Kind::Share => {
+            let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+            let share = number.trim().replacen(',', ".", 1).parse::<f64>().map(|number| number / whole);
+            let share = share.ok().filter(|share| (0.0..=1.0).contains(share));
+            share.ok_or_else(|| cell.expected("a share such as 0.01 or 1%"))?.into()
         }
         Kind::Count => cell.id()?.into(),
         Kind::Time => time(cell, column.unit, delimiter)?.0.into(),

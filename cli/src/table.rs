@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use takt_model::{BestEffort, GateList, Network, Plan, PortName, Schedule};
+use takt_model::{BestEffort, GateList, Network, Plan, PortName, Schedule, Statistical};
 
 /// Nobody reads a longer table, and the plan file has the rest.
 const MOST_ROWS: usize = 1_000;
@@ -35,6 +35,12 @@ pub(crate) fn sections(network: &Network, plan: &Plan) -> String {
         table(
             ["REDUNDANT", "SINGLE POINTS OF FAILURE"],
             admitted.iter().filter_map(|&(name, schedule)| weak_links_row(name, schedule)),
+        ),
+        table(
+            ["OVER RADIO", "FRAGMENT", "SHAPING", "AIRTIME", "CHANNEL", "STATISTICAL BOUND, NO GUARANTEE"],
+            admitted
+                .iter()
+                .filter_map(|&(name, schedule)| Some(radio_row(name, schedule.statistical.as_ref()?))),
         ),
         table(
             ["PORT", "CYCLE", "ENTRIES", "BEST EFFORT", "IN FULL FRAMES", "SCHEDULED QUEUES"],
@@ -101,6 +107,18 @@ fn way(schedule: &Schedule, member: u8, listener: &str, peers: &HashMap<&PortNam
     let mut nodes: Vec<&str> = std::iter::successors(Some(listener), before).collect();
     nodes.reverse();
     nodes.join(" > ")
+}
+
+fn radio_row(name: &str, radio: &Statistical) -> [String; 6] {
+    let bound = format!("{}, missed by at most {}", radio.latency_ns, radio.miss_rate);
+    [
+        name.to_owned(),
+        radio.fragment_bytes.to_string(),
+        radio.shaping_ns.to_string(),
+        radio.airtime.to_string(),
+        radio.channel.clone(),
+        bound,
+    ]
 }
 
 fn weak_links_row(name: &str, schedule: &Schedule) -> Option<[String; 2]> {

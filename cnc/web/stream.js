@@ -23,8 +23,15 @@ function route(hops, listener, peers) {
   return nodes.join(" › ");
 }
 
+/** @type {(bound: Statistical) => HTMLElement} */
+function overRadio({ channel, latency_ns: latency, miss_rate: rate, fragment_bytes: bytes, shaping_ns: shaping }) {
+  const bound = `No guarantee: up to ${(100 * rate).toPrecision(2)}% of its samples miss ${time(latency)}.`;
+  return html("p", {}, `${bound} On channel ${channel} it sends ${bytes} bytes every ${time(shaping)}.`);
+}
+
 /** @type {(answer: Admitted, network: Network) => Child[]} */
-export function describe({ priority, vid, dest_mac: address, offset_ns: offset, hops, listeners }, network) {
+export function describe({ priority, vid, dest_mac: address, offset_ns: offset, hops, listeners, statistical }, network) {
+  if (statistical && !hops.length) return [overRadio(statistical)];
   const peers = new Map(network.links.flatMap(({ a, b }) => [[a, nodeOf(b)], [b, nodeOf(a)]]));
   const members = [...new Set(hops.flatMap((hop) => hop.members))].sort();
   /** @type {(listener: string) => HTMLElement[]} */
@@ -33,6 +40,8 @@ export function describe({ priority, vid, dest_mac: address, offset_ns: offset, 
       html("div", { class: `member-${member}` }, route(hops.filter((hop) => hop.members.includes(member)), listener, peers)),
     );
   return [
+    !!statistical && overRadio(statistical),
+    !!statistical && hint("What follows is about its wired part."),
     html("p", {}, `Priority ${priority}, VLAN ${vid}, address ${address}, offset ${time(offset)}`),
     table(["Route of each member", "Latency", "Jitter"], listeners, (listener) => [
       html("div", {}, ...routes(listener.name)),

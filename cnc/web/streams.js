@@ -19,7 +19,9 @@ export function showStreams(streams, filter, chosen) {
     const button = html("input", { type: "radio", name: "stream", value: request.name });
     button.checked = request.name === chosen;
     buttons.set(request.name, button);
-    const latency = answer.admitted && short(time(Math.max(...answer.listeners.map((listener) => listener.latency_ns))));
+    const bounds = answer.admitted ? (answer.statistical ? [answer.statistical] : answer.listeners) : [];
+    const mark = answer.admitted && answer.statistical ? ", statistical" : "";
+    const latency = answer.admitted && short(time(Math.max(...bounds.map((bound) => bound.latency_ns))) + mark);
     return [html("label", {}, button, request.name), request.talker, short(time(request.period_ns)), latency, state(answer)];
   });
   show("#streams", shown.length ? list : hint(streams.length ? "No stream matches the filter." : "The domain has no streams."));

@@ -11,8 +11,9 @@ interface Device { name: string; state: string; message?: string }
 interface StreamStatus { state: string; devices: Device[]; talker_gated: boolean; degraded?: boolean }
 interface Admitted {
   admitted: true; name: string; offset_ns: number; priority: number; vid: number; dest_mac: string;
-  hops: Hop[]; listeners: Guarantee[]; status?: StreamStatus;
+  hops: Hop[]; listeners: Guarantee[]; statistical?: Statistical; status?: StreamStatus;
 }
+interface Statistical { channel: string; latency_ns: number; miss_rate: number; fragment_bytes: number; shaping_ns: number }
 interface Refused { admitted: false; name: string; reason: Refusal }
 type Answer = Admitted | Refused;
 interface StreamReport { request: StreamRequest; answer: Answer }

@@ -58,6 +58,27 @@ pub struct Schedule {
     /// The address and port by which the edge knows its frames.
     #[serde(with = "as_text")]
     pub destination: SocketAddr,
+    /// For a stream over a radio. `latency_ns` is then the deadline of each sample, and no guarantee.
+    pub shaping: Option<Shaping>,
+}
+
+/// The parameters of W2RP.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Shaping {
+    /// The least time between two fragments.
+    pub shaping_ns: u64,
+    /// The part of a round trip that is no wait for the channel.
+    pub reply_delay_ns: u64,
+    /// The largest sample that it is meant for.
+    pub sample_bytes: u32,
+    pub fragment_bytes: u16,
+}
+
+impl Shaping {
+    pub fn new(fragment_bytes: u16, shaping_ns: u64, reply_delay_ns: u64, sample_bytes: u32) -> Self {
+        Self { shaping_ns, reply_delay_ns, sample_bytes, fragment_bytes }
+    }
 }
 
 impl Schedule {
@@ -77,6 +98,7 @@ impl Schedule {
             time_aware: false,
             redundant: false,
             destination,
+            shaping: None,
         }
     }
 
@@ -84,7 +106,8 @@ impl Schedule {
     fn is_sound(&self) -> bool {
         const HOUR: u64 = 3_600_000_000_000;
         (1..=HOUR).contains(&self.period_ns)
-            && self.offset_ns.max(self.send_delay_ns) <= HOUR
+            && self.offset_ns.max(self.send_delay_ns).max(self.latency_ns) <= HOUR
+            && self.shaping.is_none_or(|shaping| crate::w2rp::Pace::of(shaping, self.latency_ns).is_some())
             && self.from_ns <= u64::MAX / 2
             && self.priority <= 7
             && self.vid <= 4094

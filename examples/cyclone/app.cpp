@@ -20,7 +20,7 @@ void refuse_fast_dds_options(const Options& options) {
     bool found = options.super_client || !options.properties.empty() || options.max_datagram;
     for (const EndpointOptions& endpoint : options.endpoints) {
         found = found || endpoint.later_deadline_us > 0 || !endpoint.later_partitions.empty() || endpoint.port > 0 ||
-                endpoint.multicast;
+                endpoint.multicast || endpoint.heartbeat_ms > 0;
     }
     if (found) throw std::invalid_argument("the options marked * need Fast DDS");
 }

@@ -88,8 +88,12 @@ public:
             const std::lock_guard lock(mutex_);
             const std::string count = std::to_string(++received_[reader]);
             report("received " + count + " reader " + reader->get_topicdescription()->get_name());
+            if (sample.count == 0) continue;
+            const std::chrono::nanoseconds written(info.source_timestamp.to_ns());
+            const auto age = std::chrono::system_clock::now().time_since_epoch() - written;
+            report("aged " + std::to_string(sample.count) + ' ' + std::to_string(age / std::chrono::microseconds(1)));
             rtps::InstanceHandle_t key;
-            if (sample.count > 0) report_reading(sample, Readings::key(sample, key) && key == info.instance_handle);
+            report_reading(sample, Readings::key(sample, key) && key == info.instance_handle);
         }
     }
 
@@ -217,7 +221,8 @@ Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& part
         if (endpoint.writer) {
             const auto group_qos = in_partitions(fdds::PublisherQos(), endpoint.partitions);
             auto* group = created(participant.create_publisher(group_qos, nullptr, none), "publisher");
-            const auto qos = endpoint_qos<fdds::DataWriterQos>(endpoint, options.addresses);
+            auto qos = endpoint_qos<fdds::DataWriterQos>(endpoint, options.addresses);
+            if (endpoint.heartbeat_ms > 0) heartbeat_of(qos) = duration(int64_t{endpoint.heartbeat_ms} * 1000);
             auto* writer = created(group->create_datawriter(topic, qos), "writer");
             endpoints.writers.emplace_back(writer, endpoint);
             endpoints.changes.emplace_back([&endpoint, group, writer] { change_qos(endpoint, *group, *writer); });

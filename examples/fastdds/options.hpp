@@ -26,6 +26,7 @@ Each 'writer' or 'reader' starts an endpoint, and the options after it are its o
   --transient-local      (volatile)
   --depth N              of the history (1)
   --count N              a writer stops after N samples
+  --heartbeat-ms N       between the HEARTBEATs of a reliable writer (3000) *
   --user-data TEXT       hints, such as 'tsn.priority=7;'
   --partition NAME       may be repeated
   --later-deadline-us N  replaces the deadline on SIGUSR1 *
@@ -48,6 +49,7 @@ It prints a line for each event, with the microseconds since its start:
   US matched|unmatched PEERS writer|reader TOPIC
   US received SAMPLES reader TOPIC
   US reading COUNT sensor N text BYTES | US damaged reading COUNT
+  US aged COUNT MICROSECONDS, from the write of that reading *
   US wrote SAMPLES
   US discovered writer|reader TOPIC
 It exits on SIGTERM, on SIGINT, or when a pipe on its standard input is closed.
@@ -71,6 +73,7 @@ struct EndpointOptions {
     uint32_t keys = 0;
     bool transient_local = false;
     uint32_t depth = 1;
+    uint32_t heartbeat_ms = 0;
     uint32_t count = UINT32_MAX;
     std::string user_data;
     std::vector<std::string> partitions;
@@ -140,6 +143,7 @@ inline void set_endpoint_option(Options& options, const std::string& flag, const
     else if (flag == "--size") endpoint().size = number(flag, value, 2 * encapsulation_bytes, 16 << 20);
     else if (flag == "--keys") endpoint().keys = number(flag, value, 1);
     else if (flag == "--depth") endpoint().depth = number(flag, value, 1, 400);
+    else if (flag == "--heartbeat-ms") endpoint().heartbeat_ms = number(flag, value, 1);
     else if (flag == "--count") endpoint().count = number(flag, value, 1);
     else if (flag == "--user-data") endpoint().user_data = value;
     else if (flag == "--partition") endpoint().partitions.push_back(value);

@@ -10,6 +10,7 @@
 #include <fastcdr/exceptions/Exception.h>
 #include <fastdds/dds/domain/DomainParticipantListener.hpp>
 #include <fastdds/dds/domain/qos/DomainParticipantQos.hpp>
+#include <fastdds/dds/publisher/qos/DataWriterQos.hpp>
 #include <fastdds/dds/topic/TopicDataType.hpp>
 
 namespace fdds = eprosima::fastdds::dds;
@@ -22,6 +23,7 @@ namespace fdds = eprosima::fastdds::dds;
 namespace rtps = eprosima::fastdds::rtps;
 using fdds::Duration_t;
 const auto ok = fdds::RETCODE_OK;
+inline Duration_t& heartbeat_of(fdds::DataWriterQos& qos) { return qos.reliable_writer_qos().times.heartbeat_period; }
 
 #else
 
@@ -31,6 +33,7 @@ const auto ok = fdds::RETCODE_OK;
 namespace rtps = eprosima::fastrtps::rtps;
 using eprosima::fastrtps::Duration_t;
 const auto ok = ReturnCode_t::RETCODE_OK;
+inline Duration_t& heartbeat_of(fdds::DataWriterQos& qos) { return qos.reliable_writer_qos().times.heartbeatPeriod; }
 
 #endif
 

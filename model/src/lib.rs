@@ -21,6 +21,7 @@ mod stream;
 mod time;
 mod validate;
 mod whole;
+mod wireless;
 
 pub use error::InputError;
 pub use gates::{BestEffort, GateEntry, GateList, Share};
@@ -36,3 +37,4 @@ pub use reservation::{Reservation, Window};
 pub use status::{DeviceState, DeviceStatus, RolloutState, RolloutTiming, StreamAnswer, StreamStatus};
 pub use stream::{Scenario, Stream, UdpFlow};
 pub use time::Nanos;
+pub use wireless::{Channel, Fraction, Statistical};

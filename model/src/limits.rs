@@ -19,3 +19,9 @@ pub const MBPS: u32 = 1_000_000;
 pub const TIME: Nanos = Nanos(3_600_000_000_000);
 /// Clock error, processing time and cable delay: one second.
 pub const DELAY: Nanos = Nanos(1_000_000_000);
+pub const CHANNELS: usize = 64;
+/// Of one channel.
+pub const RADIO_STATIONS: usize = 1_000;
+/// Of one sample on a channel.
+pub const FRAGMENTS: u32 = 16_384;
+pub const SAMPLE_BYTES: u32 = 16 << 20;

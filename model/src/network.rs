@@ -3,7 +3,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Gptp, MacAddress, Nanos, PortName, case, whole};
+use crate::{Channel, Gptp, MacAddress, Nanos, PortName, case, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -17,6 +17,8 @@ pub struct Network {
     /// If absent, the devices' clocks are left as they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gptp: Option<Gptp>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub channels: Vec<Channel>,
 }
 
 impl Network {

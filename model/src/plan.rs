@@ -3,7 +3,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    BestEffort, GateList, MacAddress, Nanos, PortName, Recovery, Refusal, Reservation, WeakLink, whole,
+    BestEffort, GateList, MacAddress, Nanos, PortName, Recovery, Refusal, Reservation, Statistical, WeakLink,
+    whole,
 };
 
 /// Other programs write plans too, so unknown fields are ignored.
@@ -82,6 +83,8 @@ pub struct Schedule {
     pub recovery: Vec<Recovery>,
     /// Empty unless the stream is redundant.
     pub single_points_of_failure: Vec<WeakLink>,
+    /// For a stream that crosses a channel. All else is then about its wired part, and it may have no hops.
+    pub statistical: Option<Box<Statistical>>,
 }
 
 impl Schedule {
@@ -102,6 +105,7 @@ impl Schedule {
             listeners,
             recovery: Vec::new(),
             single_points_of_failure: Vec::new(),
+            statistical: None,
         }
     }
 }
@@ -157,6 +161,7 @@ struct StreamEntry {
     recovery: Vec<Recovery>,
     #[serde(default)]
     single_points_of_failure: Vec<WeakLink>,
+    statistical: Option<Box<Statistical>>,
     reason: Option<Refusal>,
 }
 
@@ -175,6 +180,7 @@ impl TryFrom<StreamEntry> for PlannedStream {
                 listeners: entry.listeners.ok_or_else(|| missing("listeners"))?,
                 recovery: entry.recovery,
                 single_points_of_failure: entry.single_points_of_failure,
+                statistical: entry.statistical,
             })
         } else {
             Outcome::Refused(entry.reason.ok_or_else(|| missing("reason"))?)
@@ -199,6 +205,9 @@ impl Serialize for PlannedStream {
                 if schedule.hops.iter().any(|hop| hop.members != [0]) {
                     map.serialize_entry("recovery", &schedule.recovery)?;
                     map.serialize_entry("single_points_of_failure", &schedule.single_points_of_failure)?;
+                }
+                if let Some(statistical) = &schedule.statistical {
+                    map.serialize_entry("statistical", statistical)?;
                 }
             }
             Outcome::Refused(refusal) => map.serialize_entry("reason", refusal)?,

@@ -3,7 +3,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Nanos, Network, whole};
+use crate::{Fraction, Nanos, Network, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -71,6 +71,12 @@ pub struct Stream {
     /// The nodes that member 0 must follow.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub path: Option<Vec<String>>,
+    /// Given for a stream that crosses a channel: one sample of this size in each period.
+    #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
+    pub sample_bytes: Option<u32>,
+    /// The share of those samples that may miss `max_latency_ns`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub miss_rate: Option<Fraction>,
     /// The untagged traffic that the edge turns into this stream.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub udp: Option<UdpFlow>,
@@ -123,6 +129,8 @@ impl Stream {
             vid: None,
             redundancy: 1,
             path: None,
+            sample_bytes: None,
+            miss_rate: None,
             udp: None,
             owner: None,
             ieee_request: None,

@@ -1,5 +1,7 @@
 //! What makes a scenario sound. Whether its streams fit is the planner's question.
 
+mod wireless;
+
 use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -16,12 +18,14 @@ impl Scenario {
         let nodes = self.network.nodes_by_name();
         let mut names = HashMap::with_capacity(self.streams.len());
         for (i, stream) in self.streams.iter().enumerate() {
-            check_stream(stream, &nodes).map_err(|error| {
-                InputError::new(
-                    format!("streams[{i}].{}", error.place),
-                    format!("{} (stream {:?})", error.cause, shortened(&stream.name)),
-                )
-            })?;
+            check_stream(stream, &nodes)
+                .and_then(|()| wireless::check_stream(stream, &self.network))
+                .map_err(|error| {
+                    InputError::new(
+                        format!("streams[{i}].{}", error.place),
+                        format!("{} (stream {:?})", error.cause, shortened(&stream.name)),
+                    )
+                })?;
             if let Some(first) = names.insert(&stream.name, i) {
                 let cause = format!("{:?} is also the name of streams[{first}]", stream.name);
                 return Err(InputError::new(format!("streams[{i}].name"), cause));
@@ -33,7 +37,8 @@ impl Scenario {
 
 impl Stream {
     pub fn validate(&self, network: &Network) -> Checked {
-        check_stream(self, &network.nodes_by_name())
+        check_stream(self, &network.nodes_by_name())?;
+        wireless::check_stream(self, network)
     }
 }
 
@@ -44,6 +49,7 @@ impl Network {
         in_range("sync_error_ns", self.sync_error_ns, Nanos(0)..=limits::DELAY)?;
         self.check_nodes()?;
         self.check_links()?;
+        wireless::check_channels(self)?;
         let gptp = |gptp| check_gptp(gptp, &self.nodes_by_name()).map_err(|error| error.within("gptp"));
         self.gptp.as_ref().map_or(Ok(()), gptp)
     }

@@ -16,6 +16,7 @@ mod parallel;
 mod place;
 mod planner;
 mod profile;
+mod radio;
 mod redundancy;
 mod refusal;
 mod repair;

@@ -42,6 +42,7 @@ impl fmt::Display for Breach {
 /// and a listener that is [cut off](Verdict::CutOff) is no breach. `None` is a sample, not a proof.
 pub fn check(scenario: &Scenario, plan: &Plan, seed: u64) -> Result<Option<Breach>, Error> {
     let options = Options { seed, ..Options::default() };
+    let (scenario, plan) = &scenario.wired(plan);
     let setup = Setup::new(scenario, plan, &options)?;
     let redundant = setup.flows.iter().filter(|flow| flow.is_redundant());
     let links: BTreeSet<usize> = redundant.flat_map(|flow| &flow.hops).map(|hop| hop.port / 2).collect();

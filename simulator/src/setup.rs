@@ -22,6 +22,7 @@ const BUDGET: f64 = 2e6;
 
 /// Runs the plan's admitted streams, and measures what their listeners see.
 pub fn simulate(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<Report, Error> {
+    let (scenario, plan) = &scenario.wired(plan);
     let setup = Setup::new(scenario, plan, options)?;
     let outage = Outage::new(&setup.fabric, &options.cuts).map_err(Error::Options)?;
     let fitted = || setup.rhythm.duration(LEAST_NS, BUDGET / f64::from(options.runs));

@@ -49,6 +49,11 @@ pub fn print_report(parts: &[(&str, Vec<Row>)]) {
     println!("{}\ntargets {}: {}", table.trim_fmt(), word(all_met), figures.join("; "));
 }
 
+/// Whether `FULL=1` asks for the longer form.
+pub fn is_full() -> bool {
+    std::env::var("FULL").is_ok_and(|full| !full.is_empty())
+}
+
 /// The parts that the arguments name, or all of them.
 pub fn chosen_parts<'a>(names: &[&'a str]) -> Result<Vec<&'a str>> {
     let chosen: Vec<String> = std::env::args().skip(1).collect();

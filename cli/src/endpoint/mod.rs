@@ -8,7 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use takt_dds::endpoint::{Durability, Error, History, Options, Participant, Qos, Status, Topic};
+use takt_dds::endpoint::{Durability, Error, History, Options, Participant, Qos, Schedule, Status, Topic};
+use takt_dds::w2rp::{Outlook, Warning};
 use takt_model::{InputError, Nanos};
 use takt_service::parse_seconds;
 
@@ -133,18 +134,7 @@ impl Watch {
     fn report(&mut self, status: &Status) {
         let because = |reason: &str| if reason.is_empty() { String::new() } else { format!(" ({reason})") };
         let flows = status.flows.iter().map(|flow| {
-            let schedule = flow.schedule.as_ref().map(|schedule| {
-                let (period, latency) = (Nanos(schedule.period_ns), Nanos(schedule.latency_ns));
-                let phase = if schedule.time_aware {
-                    Nanos(schedule.offset_ns).to_string()
-                } else {
-                    "any phase".into()
-                };
-                format!(
-                    ", at {phase} of {period} in VLAN {} with priority {}, within {latency}",
-                    schedule.vid, schedule.priority
-                )
-            });
+            let schedule = flow.schedule.as_ref().map(describe);
             let peer = flow.stream.clone().unwrap_or_else(|| flow.peer.to_string());
             format!("{}: {peer}{}{}", flow.protection, schedule.unwrap_or_default(), because(&flow.reason))
         });
@@ -160,6 +150,30 @@ impl Watch {
             .for_each(|line| eprintln!("{}", printable(line)));
         self.said = lines;
     }
+}
+
+fn warn(Warning { sequence, outlook, missing_fragments, time_left, .. }: Warning) {
+    let verdict = match outlook {
+        Outlook::Unlikely => "will probably miss",
+        Outlook::Hopeless => "will miss",
+        _ => return eprintln!("warning: sample {sequence} has missed its deadline"),
+    };
+    eprintln!(
+        "warning: sample {sequence} {verdict} its deadline: {missing_fragments} fragments to go in {time_left:.1?}"
+    );
+}
+
+fn describe(schedule: &Schedule) -> String {
+    let (period, latency, Schedule { vid, priority, .. }) =
+        (Nanos(schedule.period_ns), Nanos(schedule.latency_ns), schedule);
+    let how = match schedule.shaping {
+        Some(radio) => format!("{} bytes every {}", radio.fragment_bytes, Nanos(radio.shaping_ns)),
+        None if schedule.time_aware => {
+            format!("at {} of {period} in VLAN {vid} with priority {priority}", Nanos(schedule.offset_ns))
+        }
+        None => format!("at any phase of {period} in VLAN {vid} with priority {priority}"),
+    };
+    format!(", {how}, within {latency}")
 }
 
 /// A peer's text must not steer the terminal.

@@ -2,9 +2,10 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use takt_dds::endpoint::{Error, Writer};
+use takt_dds::w2rp::W2rp;
 use takt_service::parse_seconds;
 
-use super::{Common, EMPTY_BYTES, LOOK_EVERY, Watch, as_input};
+use super::{Common, EMPTY_BYTES, LOOK_EVERY, Watch, as_input, warn};
 
 /// To make a sample before its release.
 const LEAD: Duration = Duration::from_micros(500);
@@ -34,9 +35,29 @@ pub(crate) struct Publish {
     /// Add each stream's VLAN tag and address here, and not at the edge. It needs CAP_NET_RAW
     #[arg(long, help_heading = "Network")]
     tag_frames: bool,
+    /// Send each sample by W2RP, with the period as its deadline. Its readers should be --reliable
+    #[arg(long, help_heading = "W2RP")]
+    w2rp: bool,
+    /// The share of the samples that may miss. The CNC admits the stream by it [default: 0.01]
+    #[arg(long, value_name = "SHARE", requires = "w2rp", help_heading = "W2RP")]
+    miss_rate: Option<f64>,
+    /// Unless the CNC chooses [default: 800]
+    #[arg(long, value_name = "BYTES", requires = "w2rp", help_heading = "W2RP")]
+    fragment: Option<u16>,
+    /// Between two fragments, unless the CNC chooses [default: 1.4ms]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, requires = "w2rp", help_heading = "W2RP")]
+    shaping: Option<Duration>,
 }
 
 impl Publish {
+    fn settings(&self) -> W2rp {
+        let mut settings = W2rp::default();
+        settings.miss_rate = self.miss_rate.unwrap_or(settings.miss_rate);
+        settings.fragment_bytes = self.fragment.unwrap_or(settings.fragment_bytes);
+        settings.shaping = self.shaping.unwrap_or(settings.shaping);
+        settings
+    }
+
     fn sample(&self, number: u64) -> String {
         let mut text = self.text.replace("{n}", &number.to_string());
         let room = self.size.unwrap_or(0).saturating_sub(EMPTY_BYTES + text.len());
@@ -50,6 +71,7 @@ pub(crate) fn publish(arguments: &Publish) -> anyhow::Result<ExitCode> {
     let bytes = size.unwrap_or(EMPTY_BYTES + text.len() + text.matches("{n}").count() * NUMBER_BYTES);
     let qos = common.qos().deadline(*period);
     let qos = if arguments.untimed { qos.untimed() } else { qos };
+    let qos = if arguments.w2rp { qos.w2rp(arguments.settings()) } else { qos };
     let mut watch = Watch::new(common.timeout)?;
     let writer =
         common.participant(arguments.tag_frames)?.writer(&common.topic(bytes), &qos).map_err(as_input)?;
@@ -58,6 +80,7 @@ pub(crate) fn publish(arguments: &Publish) -> anyhow::Result<ExitCode> {
     let mut written = 0;
     while !watch.is_over() && common.count != Some(written) {
         watch.report(&writer.status());
+        std::iter::from_fn(|| writer.next_warning(Duration::ZERO)).for_each(warn);
         let sample = arguments.sample(written + 1);
         // A long period must not delay Ctrl-C.
         if writer.next_release(LEAD)?.write_by > Instant::now() + 2 * LOOK_EVERY {
@@ -71,11 +94,12 @@ pub(crate) fn publish(arguments: &Publish) -> anyhow::Result<ExitCode> {
         }
         written += 1;
     }
-    let is_confirmed = watch.is_over() || writer.wait_for_acknowledgments(LAST_ACKNOWLEDGMENTS);
+    let is_confirmed = watch.is_over() || writer.wait_for_acknowledgments(LAST_ACKNOWLEDGMENTS.max(*period));
     let counters = writer.counters();
     eprintln!(
-        "{written} written, {} missed windows, {} repairs, {} frames refused by the kernel{}",
+        "{written} written, {} missed windows, {} missed deadlines, {} repairs, {} frames refused by the kernel{}",
         counters.missed_windows,
+        counters.missed_deadlines,
         counters.repairs,
         counters.send_failures,
         if is_confirmed { "" } else { "; a reader has not confirmed the last" },

@@ -6,7 +6,7 @@ use serde_json::json;
 use takt_dds::endpoint::Qos;
 use takt_service::parse_seconds;
 
-use super::{Common, LOOK_EVERY, Watch, as_input, printable};
+use super::{Common, LOOK_EVERY, Watch, as_input, printable, warn};
 
 #[derive(clap::Args)]
 pub(crate) struct Subscribe {
@@ -30,6 +30,7 @@ pub(crate) fn subscribe(Subscribe { common, size, json, latency }: &Subscribe) -
     let mut printed = 0;
     while !watch.is_over() && common.count != Some(printed) {
         watch.report(&reader.status());
+        std::iter::from_fn(|| reader.next_warning(Duration::ZERO)).for_each(warn);
         let Some((text, info)) = reader.take_within(LOOK_EVERY) else { continue };
         let age = info.written.and_then(|written| SystemTime::now().duration_since(written).ok());
         let line = match json {

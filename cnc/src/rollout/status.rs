@@ -55,6 +55,10 @@ impl Rollout {
         };
         let running = progress.in_force.as_ref().and_then(|running| running.stream(&stream.name));
         let is_in_force = running.is_some_and(|running| running.stream == *stream && running.entry == *entry);
+        let Some(stream) = stream.on_the_wire(&snapshot.network, schedule) else {
+            status.state = RolloutState::Configured;
+            return status;
+        };
         let talker = Some(stream.talker.as_str()).filter(|talker| self.is_served(talker));
         for node in talker
             .into_iter()

@@ -90,6 +90,7 @@ fn flow(element: FlowElement) -> Result<Flow, InputError> {
         return Err(InputError::new("TopicName", format!("must be 1 to {} bytes long", limits::TOPIC_BYTES)));
     }
     let stated = Hints {
+        miss_rate: None,
         priority: value(qos.priority),
         vid: value(qos.vid),
         period_ns: value(qos.deadline).map(Nanos),

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
-use takt_model::{InputError, Nanos, limits};
+use takt_model::{Fraction, InputError, Nanos, limits};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -23,6 +23,8 @@ pub(crate) struct Hints {
     #[serde(deserialize_with = "whole")]
     pub(crate) redundancy: Option<u8>,
     pub(crate) time_aware: Option<bool>,
+    /// Only a W2RP writer states it.
+    pub(crate) miss_rate: Option<Fraction>,
 }
 
 const SHOWN_BYTES: usize = 40;
@@ -62,6 +64,10 @@ impl Hints {
             "jitter_ns" => hint.jitter_ns = Some(Nanos(in_range(key, number()?)?)),
             "size" => hint.size = Some(in_range(key, number()?)? as u32),
             "redundancy" => hint.redundancy = Some(in_range(key, number()?)? as u8),
+            "miss_rate" => {
+                let rate = text.parse::<f64>().ok().and_then(|rate| rate.try_into().ok());
+                hint.miss_rate = Some(rate.ok_or_else(|| fault("a number from 0 to 1"))?);
+            }
             "time_aware" => {
                 hint.time_aware = match text.to_ascii_lowercase().as_str() {
                     "true" | "1" => Some(true),
@@ -103,6 +109,7 @@ impl Hints {
             size: self.size.or(weaker.size),
             redundancy: self.redundancy.or(weaker.redundancy),
             time_aware: self.time_aware.or(weaker.time_aware),
+            miss_rate: self.miss_rate.or(weaker.miss_rate),
         }
     }
 

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use takt_dds::EndpointData;
-use takt_model::Nanos;
+use takt_model::{Fraction, Nanos};
 use utoipa::ToSchema;
 
 use super::Hints;
@@ -27,6 +27,9 @@ pub(crate) struct Needs {
     pub(crate) time_aware: bool,
     /// Whether samples carry a key hash.
     pub(crate) keyed: bool,
+    /// For W2RP: the share of the samples that may miss their deadline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) miss_rate: Option<Fraction>,
 }
 
 impl Needs {
@@ -42,6 +45,7 @@ impl Needs {
             redundancy: stated.redundancy,
             time_aware: stated.time_aware.unwrap_or(false),
             keyed,
+            miss_rate: stated.miss_rate,
         }
     }
 

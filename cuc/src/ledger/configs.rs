@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use takt_dds::{Change, Confirmation, Guid, GuidPrefix, Protection, Role, Schedule, StreamConfig};
+use takt_dds::{Change, Confirmation, Guid, GuidPrefix, Protection, Role, Schedule, Shaping, StreamConfig};
 use takt_model::{DeviceState, Nanos};
 
 use super::{Entry, Ledger};
@@ -136,10 +136,21 @@ impl Ledger {
             (Err(reason), _) if entry.route.is_none() => return config(Protection::Pending, reason),
             (Err(reason), _) => return config(Protection::BestEffort, reason),
         };
-        let running = self.configs.running.get(name);
+        let answer = self.reservations.answer(name);
+        // No device commits to a stream without a wire, so the answer is all there is to know.
+        let radio_only = answer.filter(|answer| {
+            answer
+                .entry
+                .schedule()
+                .is_some_and(|schedule| schedule.hops.is_empty() && schedule.statistical.is_some())
+        });
+        let radio_only = radio_only.zip(self.reservations.request(name));
+        let radio_only = radio_only.map(|(answer, request)| {
+            (Scheduled { request: request.clone(), entry: answer.entry.clone() }, Nanos(0))
+        });
+        let running = radio_only.as_ref().or(self.configs.running.get(name));
         let schedule =
             entry.route().zip(running).and_then(|(route, running)| self.schedule_of(route, running));
-        let answer = self.reservations.answer(name);
         let is_current =
             running.zip(answer).is_some_and(|((running, _), answer)| running.entry == answer.entry);
         let mut config = match (self.reservations.progress(name), &schedule) {
@@ -165,8 +176,17 @@ impl Ledger {
         let mut schedule = Schedule::new(udp.destination, request.period_ns.0);
         (schedule.from_ns, schedule.offset_ns) = (from.0, planned.offset_ns.0);
         schedule.send_delay_ns = self.stations.as_ref()?.network.node(&request.talker)?.send_delay_ns.0;
-        schedule.latency_ns =
-            planned.listeners.iter().find(|listener| listener.name == route.listener)?.latency_ns.0;
+        let guarantee = || planned.listeners.iter().find(|listener| listener.name == route.listener);
+        schedule.latency_ns = planned
+            .statistical
+            .as_ref()
+            .map(|radio| radio.latency_ns)
+            .or_else(|| Some(guarantee()?.latency_ns))?
+            .0;
+        schedule.shaping =
+            planned.statistical.as_ref().zip(request.sample_bytes).map(|(radio, sample_bytes)| {
+                Shaping::new(radio.fragment_bytes, radio.shaping_ns.0, radio.reply_delay_ns.0, sample_bytes)
+            });
         (schedule.frames, schedule.frame_bytes) = (request.frames, request.frame_bytes);
         (schedule.vid, schedule.priority, schedule.dest_mac) =
             (planned.vid, planned.priority, planned.dest_mac.0);
@@ -189,8 +209,9 @@ impl Ledger {
     fn caveats(&self, name: &str, schedule: &Schedule) -> Vec<&'static str> {
         let status = self.reservations.answer(name).and_then(|answer| answer.status.as_ref());
         let caveats = [
+            (schedule.shaping.is_some(), "it crosses a radio, so its bound is statistical"),
             (
-                status.is_some_and(|status| !status.talker_gated),
+                status.is_some_and(|status| !status.talker_gated && !status.devices.is_empty()),
                 "no agent keeps the talker's other traffic out of its window",
             ),
             (

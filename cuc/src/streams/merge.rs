@@ -88,5 +88,13 @@ pub(crate) fn stream_for(
         stream.redundancy = stream.redundancy.max(2);
     }
     stream.udp = Some(route.udp());
+    // Writers that share a port keep the ordinary form, for which a radio has no route.
+    if let (Some(miss_rate), 1) = (all.iter().filter_map(|needs| needs.miss_rate).min(), by_writer.len()) {
+        (stream.sample_bytes, stream.miss_rate) =
+            (all.iter().filter_map(|needs| needs.size).max(), Some(miss_rate));
+        (stream.frame_bytes, stream.frames, stream.min_frame_bytes, stream.max_jitter_ns) =
+            (1_522, 1, None, None);
+        stream.max_latency_ns = stream.max_latency_ns.min(Some(period));
+    }
     Some(stream)
 }

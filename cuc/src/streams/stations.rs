@@ -62,6 +62,11 @@ impl Stations {
         const ONE_HOST: &str = "within one host: its samples do not cross the network";
         match (self.locate(&flow.talker, "talker"), self.locate(&flow.listener, "listener")) {
             (Ok((talker, _)), Ok((listener, _))) if talker == listener => Err(ONE_HOST.to_owned()),
+            (Ok((talker, _)), Ok((listener, _)))
+                if flow.needs.miss_rate.is_some() && !self.has_radio([talker, listener]) =>
+            {
+                Err("W2RP without a radio: neither of its stations is on a channel".to_owned())
+            }
             (Ok((talker, talker_address)), Ok((listener, listener_address))) => Ok(Route {
                 talker: self.network.nodes[talker].name.clone(),
                 listener: self.network.nodes[listener].name.clone(),
@@ -72,6 +77,10 @@ impl Stations {
             _ if have_same_ips(&flow.talker, &flow.listener) => Err(ONE_HOST.to_owned()),
             (Err(reason), _) | (_, Err(reason)) => Err(reason),
         }
+    }
+
+    fn has_radio(&self, nodes: [usize; 2]) -> bool {
+        nodes.iter().any(|&node| self.network.channel_of(&self.network.nodes[node].name).is_some())
     }
 
     fn locate(&self, end: &End, side: &str) -> Result<(usize, SocketAddr), String> {

@@ -58,6 +58,9 @@ impl Claims {
 
 /// A talker that does not know its offset needs a window within each latency bound, used or not.
 fn mbps(stream: &Stream) -> f64 {
+    if let Some(bytes) = stream.sample_bytes {
+        return f64::from(bytes) * 8000.0 / stream.period_ns.0.max(1) as f64;
+    }
     let every = stream
         .max_latency_ns
         .filter(|_| !stream.time_aware)

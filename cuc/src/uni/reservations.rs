@@ -166,6 +166,10 @@ impl Reservations {
         self.wanted.values().map(|wanted| &wanted.stream)
     }
 
+    pub(crate) fn request(&self, name: &str) -> Option<&Stream> {
+        Some(&self.wanted.get(name)?.stream)
+    }
+
     pub(crate) fn progress(&self, name: &str) -> Progress {
         match self.wanted.get(name) {
             Some(wanted) if wanted.is_refused() => Progress::Refused,

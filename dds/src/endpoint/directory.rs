@@ -10,6 +10,7 @@ use super::reader::Mailbox;
 use super::writer::Outgoing;
 use super::{FlowStatus, Status, limits, net};
 use crate::streams::key_of;
+use crate::w2rp::Pace;
 use crate::{Confirmation, EndpointData, Guid, Protection, Role};
 
 pub(super) enum Handle {
@@ -82,13 +83,24 @@ impl Directory {
                     peer,
                     with_config(peer, matched.is_some(), held, error.as_ref(), discovery.authority),
                 );
-                if let Some((matched, (_, schedule))) = matched.zip(schedule) {
-                    (matched.address, matched.schedule) = (schedule.destination, Some(schedule.clone()));
+                if let Some(matched) = matched {
+                    apply(held, error.is_none(), own.role, matched);
                 }
                 let (writer, reader, version) = (held.config.writer, held.config.reader, held.version);
                 let error = error.unwrap_or_default();
                 local.confirmations.push(Confirmation { writer, reader, version, missed_windows: 0, error });
             }
+            // Traffic that was not admitted would break the promises to others on the channel.
+            let is_barred = |other: &&mut Match| {
+                let flow = &flows[&other.guid];
+                flow.protection == Protection::Refused
+                    || flow.protection == Protection::Pending && flow.schedule.is_none()
+            };
+            matches
+                .iter_mut()
+                .filter(|_| own.role == Role::Writer)
+                .filter(is_barred)
+                .for_each(|other| other.pace = None);
             match &local.handle {
                 Handle::Writer(writer) => writer.set_matches(&matches),
                 Handle::Reader(mailbox) => mailbox.post(matches),
@@ -121,6 +133,15 @@ impl Handle {
             Self::Writer(writer) => Some(writer),
             Self::Reader(_) => None,
         }
+    }
+}
+
+fn apply(held: &Configured, fits: bool, role: Role, matched: &mut Match) {
+    let Some(schedule) = &held.applied else { return };
+    let chosen = schedule.shaping.and_then(|shaping| Pace::of(shaping, schedule.latency_ns));
+    matched.pace = matched.pace.map(|own| chosen.filter(|_| fits).unwrap_or(own));
+    if role == Role::Writer {
+        (matched.address, matched.schedule) = (schedule.destination, Some(schedule.clone()));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use crate::w2rp::Pace;
 use crate::{EndpointData, Guid, ParticipantData, Role, Schedule, Strictness};
 
 /// The other end of a flow.
@@ -18,11 +19,12 @@ pub(crate) struct Match {
     pub(crate) is_takt: bool,
     pub(crate) is_fast_dds: bool,
     pub(crate) schedule: Option<Schedule>,
+    /// Given if the writer uses W2RP. For a writer, `None` then keeps it silent.
+    pub(crate) pace: Option<Pace>,
 }
 
 impl Match {
     /// A reliable, volatile endpoint of this library, without a stream.
-    #[cfg(test)]
     pub(crate) fn of_takt(guid: Guid, address: SocketAddr) -> Self {
         let (is_reliable, is_takt, is_fast_dds) = (true, true, true);
         Self {
@@ -34,6 +36,7 @@ impl Match {
             is_takt,
             is_fast_dds,
             schedule: None,
+            pace: None,
         }
     }
 }
@@ -81,6 +84,7 @@ pub(super) fn judge(
         is_takt: participant.is_takt(),
         is_fast_dds: participant.is_fast_dds(),
         schedule: None,
+        pace: Pace::from_hints(&writer.qos.user_data, writer.qos.deadline),
     })
 }
 

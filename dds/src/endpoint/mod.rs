@@ -23,25 +23,26 @@
 //! `discovery`, `sending` and `receiving` are state machines. A writer's caller drives its `sending`, and
 //! each reader's thread its `receiving`. The participant's `service` thread does all that can wait.
 
-mod clock;
+pub(crate) mod clock;
 mod directory;
 mod discovery;
 mod error;
 mod limits;
-mod matching;
+pub(crate) mod matching;
 mod net;
 mod options;
 mod participant;
 mod qos;
 mod queue;
 mod reader;
-mod receiving;
-mod sending;
+pub(crate) mod receiving;
+pub(crate) mod sending;
 mod service;
 mod status;
 #[cfg(test)]
 mod tests;
 mod topic;
+mod warnings;
 mod writer;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

@@ -3,6 +3,7 @@ use std::time::Duration;
 use super::error::within;
 use super::topic::check_name;
 use super::{Error, Topic, limits};
+use crate::w2rp::{Pace, W2rp};
 use crate::{EndpointData, Guid, Role};
 
 const HOUR: Duration = Duration::from_secs(3_600);
@@ -28,7 +29,7 @@ pub enum History {
 }
 
 /// The default is best effort, volatile, and the last sample only.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Qos {
     pub(super) reliable: bool,
@@ -42,6 +43,7 @@ pub struct Qos {
     priority: Option<u8>,
     redundancy: Option<u8>,
     is_timed: bool,
+    w2rp: Option<W2rp>,
 }
 
 impl Default for Qos {
@@ -58,6 +60,7 @@ impl Default for Qos {
             priority: None,
             redundancy: None,
             is_timed: true,
+            w2rp: None,
         }
     }
 }
@@ -115,6 +118,24 @@ impl Qos {
     /// The writer sends at once, and its streams reserve windows for any phase.
     pub fn untimed(self) -> Self {
         Self { is_timed: false, ..self }
+    }
+
+    /// The writer sends each sample by W2RP, within its deadline. That makes it reliable, and a reader
+    /// that is reliable too gets the repairs.
+    pub fn w2rp(self, settings: W2rp) -> Self {
+        Self { w2rp: Some(settings), reliable: true, is_timed: false, ..self }
+    }
+
+    pub(super) fn pace<T>(&self, topic: &Topic<T>) -> Result<Option<(W2rp, Pace)>, Error> {
+        let Some(settings) = self.w2rp else { return Ok(None) };
+        if self.durability != Durability::Volatile {
+            return Err(Error::invalid(
+                "W2RP",
+                "a sample is of no use after its deadline, so it must be volatile",
+            ));
+        }
+        let deadline = self.deadline.ok_or_else(|| Error::invalid("W2RP", "the writer needs a deadline"))?;
+        Ok(Some((settings, settings.pace(topic.wire_bytes(), deadline)?)))
     }
 
     /// The samples to keep of each instance, and of all.
@@ -184,7 +205,10 @@ impl Qos {
             ("time_aware", is_writer.then_some(self.is_timed.into())),
         ];
         let pairs = hints.into_iter().filter_map(|(key, value)| Some(format!("tsn.{key}={};", value?)));
-        qos.user_data = pairs.collect::<String>().into_bytes();
+        let w2rp = if is_writer { self.pace(topic)? } else { None };
+        let more =
+            w2rp.map(|(settings, pace)| format!("tsn.miss_rate={};{}", settings.miss_rate, pace.to_hints()));
+        qos.user_data = pairs.chain(more).collect::<String>().into_bytes();
         data.max_sample_bytes = is_writer.then_some(topic.wire_bytes() as u32);
         Ok(data)
     }

@@ -1,6 +1,6 @@
 use std::net::{SocketAddr, UdpSocket};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -13,7 +13,9 @@ use super::directory::Handle;
 use super::matching::Match;
 use super::participant::Registration;
 use super::receiving::{Incident, Receiving, Sink};
+use super::warnings::Warnings;
 use super::{Error, Participant, Qos, SampleInfo, Status, Topic, lock, net};
+use crate::w2rp::Warning;
 use crate::{Guid, Role, payload};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -38,6 +40,7 @@ pub(super) struct Mailbox {
     has_news: AtomicBool,
     is_ending: AtomicBool,
     counters: Mutex<ReaderCounters>,
+    warnings: (Mutex<Warnings>, Condvar),
 }
 
 impl Mailbox {
@@ -65,7 +68,7 @@ impl Mailbox {
             if self.has_news.swap(false, Ordering::Acquire) {
                 receiving.set_matches(lock(&self.writers).clone());
             }
-            receiving.handle(&buffer[..received.map_or(0, |(length, _)| length)], &mut sink);
+            receiving.handle(&buffer[..received.map_or(0, |(length, _)| length)], Now::read(), &mut sink);
             timeout = receiving.serve(Now::read(), &mut sink);
         }
     }
@@ -94,6 +97,11 @@ impl<F: FnMut(&[u8], &SampleInfo) -> bool> Sink for Delivery<'_, F> {
         *counter = counter.saturating_add(samples);
     }
 
+    fn warn(&mut self, warning: Warning) {
+        lock(&self.mailbox.warnings.0).push(warning);
+        self.mailbox.warnings.1.notify_all();
+    }
+
     fn reply(&mut self, datagram: &[u8], to: SocketAddr) {
         // The protocol makes up for a failure, as for any loss.
         let _ = rustix::net::sendto(&self.mailbox.socket, datagram, SendFlags::DONTWAIT, &to);
@@ -118,8 +126,8 @@ impl Listener {
         // Bridges tell flows apart by their ports, so with its own it gets streams of its own.
         let (socket, address) = net::listen(participant.address())?;
         data.unicast.push(address);
-        let (writers, has_news, is_ending, counters) = Default::default();
-        let mailbox = Arc::new(Mailbox { socket, address, writers, has_news, is_ending, counters });
+        let (writers, has_news, is_ending, counters, warnings) = Default::default();
+        let mailbox = Arc::new(Mailbox { socket, address, writers, has_news, is_ending, counters, warnings });
         let (receiving, own) = (Receiving::new(data.guid, topic.wire_bytes()), mailbox.clone());
         let registration = participant.register(data, Handle::Reader(mailbox.clone()))?;
         let run = move || {
@@ -152,6 +160,13 @@ impl Listener {
         is_awaited: impl FnMut(&Status) -> bool,
     ) -> Result<Status, Status> {
         self.registration.status(timeout, is_awaited)
+    }
+
+    /// From a W2RP writer: the next warning that a sample will miss its deadline, or has.
+    pub fn next_warning(&self, timeout: Duration) -> Option<Warning> {
+        let (warnings, news) = &self.mailbox.warnings;
+        let waited = news.wait_timeout_while(lock(warnings), timeout, |warnings| warnings.is_empty());
+        waited.unwrap_or_else(PoisonError::into_inner).0.pop()
     }
 
     pub fn counters(&self) -> ReaderCounters {

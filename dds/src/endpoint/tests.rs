@@ -40,6 +40,10 @@ impl Sink for Ends {
         self.incidents.push((incident, samples));
     }
 
+    fn warn(&mut self, warning: crate::w2rp::Warning) {
+        panic!("{warning:?}");
+    }
+
     fn reply(&mut self, datagram: &[u8], _: SocketAddr) {
         assert!(datagram.len() <= 1_472);
         self.to_writer.push(datagram.to_vec());
@@ -116,12 +120,15 @@ impl Pair {
                 std::mem::take(&mut self.ends.to_reader).into_iter().unzip();
             assert!(releases.iter().flatten().all(|&release| release == self.now.ptp));
             self.releases.extend(releases);
-            self.carry(frames).iter().for_each(|datagram| self.reader.handle(datagram, &mut self.ends));
+            self.carry(frames)
+                .iter()
+                .for_each(|datagram| self.reader.handle(datagram, self.now, &mut self.ends));
             self.reader.serve(self.now, &mut self.ends);
             let replies = std::mem::take(&mut self.ends.to_writer);
             self.replies += replies.len();
             for datagram in self.carry(replies) {
-                crate::decode(&datagram).for_each(|envelope| self.writer.handle(&envelope.unwrap()));
+                crate::decode(&datagram)
+                    .for_each(|envelope| self.writer.handle(&envelope.unwrap(), self.now.instant));
             }
             (self.now.instant, self.now.ptp) =
                 (self.now.instant + Duration::from_nanos(TICK), self.now.ptp + TICK);
@@ -252,14 +259,14 @@ fn damaged_datagrams_stop_neither_end() {
             pair.writer.serve(pair.now, &mut pair.ends);
             for (mut datagram, _) in std::mem::take(&mut pair.ends.to_reader) {
                 damage(&mut datagram);
-                pair.reader.handle(&datagram, &mut pair.ends);
+                pair.reader.handle(&datagram, pair.now, &mut pair.ends);
             }
             pair.reader.serve(pair.now, &mut pair.ends);
             for mut datagram in std::mem::take(&mut pair.ends.to_writer) {
                 damage(&mut datagram);
                 for envelope in crate::decode(&datagram).flatten() {
                     kinds.insert(matches!(envelope.submessage, Submessage::NackFrag(_)));
-                    pair.writer.handle(&envelope);
+                    pair.writer.handle(&envelope, pair.now.instant);
                 }
             }
         }

@@ -11,6 +11,7 @@ use super::participant::Registration;
 use super::sending::{Launcher, MOST_MISSES, Sending, Window};
 use super::{Error, Key, Participant, Qos, Status, Topic, WriterCounters, lock};
 use crate::reliable::Retry;
+use crate::w2rp::Warning;
 use crate::{Envelope, Guid, Role, Schedule, payload};
 
 /// What a sleeping thread may need to wake. A narrower window is waited for by spinning.
@@ -39,7 +40,7 @@ struct State {
 /// What a writer shares with the service.
 pub(super) struct Outgoing {
     state: Mutex<State>,
-    /// Notified when a schedule changes, or a reader replies.
+    /// Notified when a schedule changes, a reader replies, or there is a warning.
     changed: Condvar,
 }
 
@@ -61,7 +62,7 @@ impl Outgoing {
     }
 
     pub(super) fn handle(&self, envelope: &Envelope) {
-        lock(&self.state).sending.handle(envelope);
+        lock(&self.state).sending.handle(envelope, Instant::now());
         self.changed.notify_all();
     }
 
@@ -71,6 +72,9 @@ impl Outgoing {
         let now = Now::read();
         let watch = (now.instant < *watched_until).then(|| now.instant + Retry::FIRST);
         *next_visit = sending.serve(now, output).into_iter().chain(watch).min();
+        if !sending.warnings().is_empty() {
+            self.changed.notify_all();
+        }
         *next_visit
     }
 
@@ -102,7 +106,8 @@ impl<T: Serialize> Writer<T> {
         let one_frame = if participant.address().is_ipv4() { 1_472 } else { 1_452 };
         let datagram_bytes = options.max_datagram_bytes.unwrap_or(one_frame);
         let state = State {
-            sending: Sending::new(data.guid, qos.room(topic)?, topic.wire_bytes(), datagram_bytes),
+            sending: Sending::new(data.guid, qos.room(topic)?, topic.wire_bytes(), datagram_bytes)
+                .with_w2rp(qos.pace(topic)?),
             output: Output::open(participant.address(), options.tag_frames)?,
             next_visit: None,
             watched_until: Instant::now(),
@@ -178,11 +183,25 @@ impl<T> Writer<T> {
         Ok((Release { time_ns, write_by: now.instant_of(opens) }, window))
     }
 
-    /// Returns whether every reliable reader has confirmed all samples in time. FRER counts as confirmation.
+    /// Returns whether every reliable reader has confirmed all samples in time. FRER counts as confirmation,
+    /// and so does the end of a W2RP sample.
     pub fn wait_for_acknowledgments(&self, timeout: Duration) -> bool {
         let is_open = |state: &mut State| !state.sending.is_acknowledged();
         let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_open);
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
+    }
+
+    /// With W2RP: the next warning that a sample will miss its deadline, or has.
+    pub fn next_warning(&self, timeout: Duration) -> Option<Warning> {
+        let is_calm = |state: &mut State| state.sending.warnings().is_empty();
+        let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_calm);
+        waited.unwrap_or_else(PoisonError::into_inner).0.sending.warnings().pop()
+    }
+
+    /// With W2RP: stops sending the current sample, and leaves the channel to others.
+    pub fn abandon(&self) {
+        lock(&self.shared.state).sending.abandon(Instant::now());
+        self.shared.changed.notify_all();
     }
 
     pub fn guid(&self) -> Guid {

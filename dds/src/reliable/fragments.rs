@@ -77,6 +77,19 @@ impl Reassembly {
         Some(())
     }
 
+    pub(crate) fn fragments(&self) -> u32 {
+        self.has_arrived.len() as u32
+    }
+
+    pub(crate) fn missing_count(&self) -> u32 {
+        self.missing as u32
+    }
+
+    /// A sample's first fragment is 1.
+    pub(crate) fn lacks(&self, number: u32) -> bool {
+        self.has_arrived.get((number as usize).wrapping_sub(1)) == Some(&false)
+    }
+
     pub(crate) fn is_whole(&self) -> bool {
         self.missing == 0
     }

@@ -72,7 +72,7 @@ impl ReliableReader {
             Submessage::DataFrag(fragment) => self.handle_fragment(fragment),
             Submessage::Heartbeat(heartbeat) => self.handle_heartbeat(heartbeat, &mut ready),
             Submessage::Gap(gap) => self.handle_gap(gap, &mut ready),
-            Submessage::AckNack(_) | Submessage::NackFrag(_) => {}
+            Submessage::AckNack(_) | Submessage::NackFrag(_) | Submessage::HeartbeatFrag(_) => {}
         }
         while let Some(change) = self.early.remove(&self.expected) {
             ready.extend(change);

@@ -7,20 +7,25 @@ pub(super) const SPAN: u64 = 256;
 
 /// Of offsets from the base.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) struct Bitmap([u32; 8]);
+pub(super) struct Bitmap {
+    words: [u32; 8],
+    /// How many numbers it speaks of.
+    pub(super) bits: u32,
+}
 
 impl Bitmap {
     /// Leaves out the members that are below the base or too far above it.
     pub(super) fn new(base: u64, members: impl Iterator<Item = u64>) -> Self {
-        let mut words = [0; 8];
+        let (mut words, mut bits) = ([0; 8], 0);
         for offset in members.filter_map(|member| member.checked_sub(base)).filter(|&offset| offset < SPAN) {
             words[offset as usize / 32] |= bit(offset);
+            bits = bits.max(offset as u32 + 1);
         }
-        Self(words)
+        Self { words, bits }
     }
 
     pub(super) fn offsets(self) -> impl Iterator<Item = u64> {
-        let words = self.0.into_iter().zip((0..SPAN).step_by(32)).filter(|&(word, _)| word != 0);
+        let words = self.words.into_iter().zip((0..SPAN).step_by(32)).filter(|&(word, _)| word != 0);
         words.flat_map(|(word, first)| (first..first + 32).filter(move |&offset| word & bit(offset) != 0))
     }
 
@@ -34,13 +39,12 @@ impl Bitmap {
             // The bits beyond the stated size are undefined.
             *word = input.u32()? & !u32::MAX.unbounded_shr(bits - start);
         }
-        Ok(Self(words))
+        Ok(Self { words, bits })
     }
 
     pub(super) fn write(self, out: &mut Output) {
-        let bits = self.offsets().last().map_or(0, |last| last + 1) as usize;
-        out.u32(bits as u32);
-        self.0[..bits.div_ceil(32)].iter().for_each(|&word| out.u32(word));
+        out.u32(self.bits);
+        self.words[..self.bits.div_ceil(32) as usize].iter().for_each(|&word| out.u32(word));
     }
 }
 

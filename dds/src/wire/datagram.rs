@@ -67,6 +67,7 @@ impl Datagram {
             Submessage::Data(data) => self.submessage(kind::DATA, |out| data.write(author, out)),
             Submessage::DataFrag(part) => self.submessage(kind::DATA_FRAG, |out| part.write(author, out)),
             Submessage::Heartbeat(beat) => self.submessage(kind::HEARTBEAT, |out| beat.write(out)),
+            Submessage::HeartbeatFrag(beat) => self.submessage(kind::HEARTBEAT_FRAG, |out| beat.write(out)),
             Submessage::AckNack(acknack) => self.submessage(kind::ACKNACK, |out| acknack.write(out)),
             Submessage::NackFrag(nack) => self.submessage(kind::NACK_FRAG, |out| nack.write(out)),
             Submessage::Gap(gap) => self.submessage(kind::GAP, |out| gap.write(out)),

@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use super::cdr::{ByteOrder, Input, Output};
-use super::{AckNack, Data, DataFrag, Gap, Heartbeat, LITTLE_ENDIAN, MAGIC, NackFrag, VERSION, kind};
+use super::{
+    AckNack, Data, DataFrag, Gap, Heartbeat, HeartbeatFrag, LITTLE_ENDIAN, MAGIC, NackFrag, VERSION, kind,
+};
 use crate::{EntityId, GuidPrefix, Malformed};
 
 /// In INFO_TS: what follows has no time.
@@ -52,6 +54,7 @@ pub enum Submessage<'a> {
     Data(Data<'a>),
     DataFrag(DataFrag<'a>),
     Heartbeat(Heartbeat),
+    HeartbeatFrag(HeartbeatFrag),
     AckNack(AckNack),
     NackFrag(NackFrag),
     Gap(Gap),
@@ -63,6 +66,7 @@ impl Submessage<'_> {
             Self::Data(data) => data.channel,
             Self::DataFrag(fragment) => fragment.channel,
             Self::Heartbeat(heartbeat) => heartbeat.channel,
+            Self::HeartbeatFrag(heartbeat) => heartbeat.channel,
             Self::AckNack(acknack) => acknack.channel,
             Self::NackFrag(nack) => nack.channel,
             Self::Gap(gap) => gap.channel,
@@ -138,6 +142,7 @@ impl<'a> Receiver<'a> {
                 kind::DATA => Submessage::Data(Data::read(flags, &mut body)?),
                 kind::DATA_FRAG => Submessage::DataFrag(DataFrag::read(flags, &mut body)?),
                 kind::HEARTBEAT => Submessage::Heartbeat(Heartbeat::read(flags, &mut body)?),
+                kind::HEARTBEAT_FRAG => Submessage::HeartbeatFrag(HeartbeatFrag::read(&mut body)?),
                 kind::ACKNACK => Submessage::AckNack(AckNack::read(flags, &mut body)?),
                 kind::NACK_FRAG => Submessage::NackFrag(NackFrag::read(&mut body)?),
                 kind::GAP => Submessage::Gap(Gap::read(&mut body)?),
@@ -154,7 +159,7 @@ impl<'a> Receiver<'a> {
                     self.written = body.time().ok().filter(|_| flags & INVALIDATE == 0);
                     continue;
                 }
-                kind::PAD | kind::HEARTBEAT_FRAG => continue,
+                kind::PAD => continue,
                 _ => {
                     *unknown += 1;
                     continue;

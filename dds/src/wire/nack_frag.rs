@@ -27,6 +27,27 @@ impl NackFrag {
         Self { channel, sequence, base, missing: Bitmap::new(base.into(), missing.map(u64::from)), count }
     }
 
+    /// Also says that the other fragments of `window` have come. That has 256 at most.
+    pub(crate) fn about(
+        channel: Channel,
+        sequence: SequenceNumber,
+        window: std::ops::Range<u32>,
+        is_missing: impl Fn(u32) -> bool,
+        count: u32,
+    ) -> Self {
+        let mut missing = Bitmap::new(
+            window.start.into(),
+            window.clone().filter(|&number| is_missing(number)).map(u64::from),
+        );
+        missing.bits = window.len() as u32;
+        Self { channel, sequence, base: window.start, missing, count }
+    }
+
+    /// The fragments that it speaks of.
+    pub(crate) fn window(&self) -> std::ops::Range<u32> {
+        self.base..self.base.saturating_add(self.missing.bits)
+    }
+
     /// A sample's first fragment is 1.
     pub fn missing(&self) -> impl Iterator<Item = u32> + use<> {
         let base = self.base;

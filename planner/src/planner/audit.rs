@@ -105,8 +105,10 @@ impl Planner {
         for port in ports {
             analysis.set_gates(&self.topology.ports[port].name, self.gate_lists[port].as_ref());
         }
-        let admitted =
-            streams.iter().filter_map(|&id| Some((id, self.registry.stream(id), self.schedule(id)?)));
+        let admitted = streams
+            .iter()
+            .filter(|&&id| !self.is_radio_only(id))
+            .filter_map(|&id| Some((id, self.registry.stream(id), self.schedule(id)?)));
         analysis.add(&admitted.collect::<Vec<_>>());
         analysis.settle()
     }

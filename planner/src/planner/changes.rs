@@ -63,7 +63,7 @@ impl Planner {
         };
         let stream = |id| {
             Some(StreamChange {
-                stream: self.registry.stream(id).clone(),
+                stream: self.registry.requested(id).clone(),
                 entry: self.registry.entry(id)?.clone(),
                 reservation: self.reservation_led_by(id),
             })
@@ -85,6 +85,11 @@ impl Planner {
         let Some(touched) = &mut self.touched else { return };
         touched.ports.extend(ports);
         touched.streams.extend(self.table.changed_streams().map(|id| self.registry.stream(id).name.clone()));
+    }
+
+    /// For one that has no booking.
+    pub(super) fn touch_stream(&mut self, name: &str) {
+        self.touched.iter_mut().for_each(|touched| _ = touched.streams.insert(name.to_owned()));
     }
 
     pub(super) fn touch_removed(&mut self, name: &str) {

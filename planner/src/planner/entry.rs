@@ -10,7 +10,7 @@ use crate::time::{Time, nanos};
 use crate::timetable::best_effort;
 use crate::timing::Mode;
 
-const DEFAULT_VID: u16 = 2;
+pub(super) const DEFAULT_VID: u16 = 2;
 /// A lane's riders are promised this many times their worst case, so that others can join it.
 const LANE_HEADROOM: Time = 4;
 
@@ -38,7 +38,7 @@ impl Planner {
             let members = (0..stream.redundancy).filter(|member| hop.members >> member & 1 == 1);
             Hop::new(self.topology.ports[hop.port].name.clone(), members.collect())
         });
-        let schedule = Schedule::new(
+        let mut schedule = Schedule::new(
             nanos(booking.offset()),
             booking.queue,
             stream.vid.unwrap_or(DEFAULT_VID),
@@ -46,6 +46,7 @@ impl Planner {
             hops.collect(),
             stream.listeners.iter().zip(&booking.worst[exits_before..]).map(guarantee).collect(),
         );
+        schedule.statistical = self.choice(id).cloned().map(Box::new);
         self.record(id, schedule);
     }
 

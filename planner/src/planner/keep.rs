@@ -7,7 +7,7 @@ use takt_model::{InputError, Outcome, Plan, Reservation, Scenario, Stream};
 
 use super::Planner;
 use crate::booking::{Booking, Rider};
-use crate::demand::{Demand, StreamId};
+use crate::demand::StreamId;
 use crate::options::{Budget, Options};
 use crate::shape::Shape;
 use crate::verify::{Analysis, Method};
@@ -23,7 +23,7 @@ impl Planner {
         scenario.validate()?;
         let schedules: HashMap<&str, _> =
             plan.streams.iter().filter_map(|entry| Some((entry.name.as_str(), entry.schedule()?))).collect();
-        if plan.reservations.is_empty() && !schedules.is_empty() {
+        if plan.reservations.is_empty() && schedules.values().any(|schedule| !schedule.hops.is_empty()) {
             return Err(InputError::new(
                 "reservations",
                 "the plan has none, so nothing can be fitted around its streams",
@@ -32,10 +32,11 @@ impl Planner {
         let mut planner = Self::new(scenario.network.clone())?;
         let (form, mut identities) = (Analysis::new(&scenario.network, Method::Coarse), HashSet::new());
         for stream in &scenario.streams {
-            let id = planner.registry.hold(Demand::new(stream, &planner.topology), stream.clone());
+            let id = planner.hold(stream.clone(), schedules.get(stream.name.as_str()).copied());
             planner.registry.list(id);
             if let Some(&schedule) = schedules.get(stream.name.as_str())
-                && form.is_well_formed(stream, schedule)
+                && planner.suits(id, schedule, &form)
+                && planner.lack_of_airtime(id, &[]).is_none()
                 && identities.insert(schedule.dest_mac)
             {
                 planner.registry.decide(id, Outcome::Admitted(schedule.clone()));
@@ -48,7 +49,8 @@ impl Planner {
                 planner.table.add(&planner.topology, Arc::new(booking));
             }
         }
-        let listed: Vec<StreamId> = planner.registry.ids().collect();
+        let is_in_place = |&id: &StreamId| planner.is_radio_only(id) && planner.schedule(id).is_some();
+        let listed: Vec<StreamId> = planner.registry.ids().filter(|id| !is_in_place(id)).collect();
         listed.iter().for_each(|&id| planner.renew_entry(id));
         planner.audit_all(changed.into_iter().collect());
         let new: Vec<StreamId> =

@@ -3,6 +3,7 @@
 mod advice;
 mod audit;
 mod changes;
+mod channels;
 mod entry;
 mod keep;
 mod registry;
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 use takt_model::{GateList, InputError, Network, Outcome, Plan, PlannedStream, Scenario, Stream, limits};
 
-use crate::demand::{Demand, StreamId};
+use crate::demand::StreamId;
 use crate::domain::Domain;
 use crate::monitor::Stage;
 use crate::obstacle::Obstacle;
@@ -86,7 +87,7 @@ impl Planner {
     pub fn scenario(&self) -> Scenario {
         Scenario::new(
             self.network.clone(),
-            self.registry.ids().map(|id| self.registry.stream(id).clone()).collect(),
+            self.registry.ids().map(|id| self.registry.requested(id).clone()).collect(),
         )
     }
 
@@ -131,7 +132,7 @@ impl Planner {
         let mut new = Vec::new();
         let order = scenario.streams.into_iter().zip(kept).map(|(stream, kept)| {
             kept.unwrap_or_else(|| {
-                let id = self.registry.hold(Demand::new(&stream, &self.topology), stream);
+                let id = self.hold(stream, None);
                 new.push(id);
                 id
             })
@@ -161,7 +162,7 @@ impl Planner {
             ));
         }
         old.into_iter().for_each(|old| self.unbook(old));
-        let id = self.registry.hold(Demand::new(&stream, &self.topology), stream);
+        let id = self.hold(stream, None);
         self.place(&[id], options, &budget);
         if self.table.booking_of(id).is_some() {
             self.audit_change(old, id);
@@ -169,6 +170,10 @@ impl Planner {
         let entry = self.registry.entry(id).cloned().expect("placing gives every stream an entry");
         if entry.schedule().is_some() {
             self.registry.list(id);
+            if self.is_radio_only(id) {
+                old.into_iter().for_each(|old| self.audit_removal(old));
+                self.touch_stream(&entry.name);
+            }
         } else {
             self.table.undo(&self.topology, 0);
             self.registry.release(id);
@@ -206,6 +211,7 @@ impl Planner {
 
     /// Gives each of `streams` its entry.
     fn place(&mut self, streams: &[StreamId], options: &Options, budget: &Budget) {
+        let streams = &self.admit_to_channels(streams);
         let mut table = std::mem::take(&mut self.table);
         let domain = self.domain(&table, streams);
         let left = solve::solve(domain, &mut table, streams, options.engine, budget);

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use takt_model::{MacAddress, Outcome, PlannedStream, Stream};
 
+use super::channels::Crossing;
 use crate::demand::{Bounds, Demand, StreamId};
 
 /// Locally administered multicast addresses.
@@ -13,7 +14,9 @@ const OUR_ADDRESSES: Range<u64> = FIRST_ADDRESS..FIRST_ADDRESS + (1 << 39);
 
 #[derive(Clone, Default)]
 pub(super) struct Registry {
+    /// Of a stream that crosses a channel, the wired part if it has one.
     streams: Vec<Stream>,
+    crossings: BTreeMap<StreamId, Crossing>,
     demands: Vec<Demand>,
     entries: Vec<Option<PlannedStream>>,
     vacant: Vec<StreamId>,
@@ -28,15 +31,17 @@ pub(super) struct Registry {
 }
 
 impl Registry {
-    pub(super) fn hold(&mut self, demand: Demand, stream: Stream) -> StreamId {
-        if let Some(id) = self.vacant.pop() {
+    pub(super) fn hold(&mut self, demand: Demand, stream: Stream, crossing: Option<Crossing>) -> StreamId {
+        let id = self.vacant.pop().unwrap_or(self.streams.len());
+        self.crossings.extend(crossing.map(|crossing| (id, crossing)));
+        if id < self.streams.len() {
             (self.streams[id], self.demands[id]) = (stream, demand);
             return id;
         }
         self.streams.push(stream);
         self.demands.push(demand);
         self.entries.push(None);
-        self.streams.len() - 1
+        id
     }
 
     pub(super) fn release(&mut self, id: StreamId) {
@@ -47,6 +52,7 @@ impl Registry {
             self.by_name.remove(&self.streams[id].name);
             self.listed.remove(&place);
         }
+        self.crossings.remove(&id);
         self.vacant.push(id);
     }
 
@@ -131,12 +137,24 @@ impl Registry {
     /// The id under which exactly this stream is admitted.
     pub(super) fn admitted_as(&self, stream: &Stream) -> Option<StreamId> {
         self.id_of(&stream.name).filter(|&id| {
-            self.streams[id] == *stream && self.entry(id).and_then(PlannedStream::schedule).is_some()
+            self.requested(id) == stream && self.entry(id).and_then(PlannedStream::schedule).is_some()
         })
     }
 
     pub(super) fn stream(&self, id: StreamId) -> &Stream {
         &self.streams[id]
+    }
+
+    pub(super) fn requested(&self, id: StreamId) -> &Stream {
+        self.crossing(id).map_or(&self.streams[id], |crossing| &crossing.requested)
+    }
+
+    pub(super) fn crossing(&self, id: StreamId) -> Option<&Crossing> {
+        self.crossings.get(&id)
+    }
+
+    pub(super) fn crossings(&self) -> impl Iterator<Item = StreamId> {
+        self.crossings.keys().copied()
     }
 
     pub(super) fn entry(&self, id: StreamId) -> Option<&PlannedStream> {

@@ -7,7 +7,6 @@ use takt_model::{GateList, InputError, Plan, PlannedStream, Reservation, Scenari
 
 use super::Planner;
 use crate::booking::{Booking, Rider};
-use crate::demand::Demand;
 use crate::routing::{Route, Tree};
 use crate::shape::Shape;
 use crate::time::Time;
@@ -27,13 +26,12 @@ impl Planner {
         let entries: HashMap<&str, &PlannedStream> =
             plan.streams.iter().map(|entry| (entry.name.as_str(), entry)).collect();
         for stream in &scenario.streams {
-            let is_sound = |entry: &&&PlannedStream| {
-                entry.schedule().is_none_or(|schedule| form.is_well_formed(stream, schedule))
-            };
-            let entry = entries.get(stream.name.as_str()).filter(is_sound).ok_or_else(|| {
-                InputError::new("streams", format!("{} has no entry that suits it", stream.name))
-            })?;
-            let id = planner.registry.hold(Demand::new(stream, &planner.topology), stream.clone());
+            let unfit = || InputError::new("streams", format!("{} has no entry that suits it", stream.name));
+            let entry = entries.get(stream.name.as_str()).ok_or_else(unfit)?;
+            let id = planner.hold(stream.clone(), entry.schedule());
+            if entry.schedule().is_some_and(|schedule| !planner.suits(id, schedule, &form)) {
+                return Err(unfit());
+            }
             planner.registry.list(id);
             planner.registry.decide(id, entry.outcome.clone());
         }
@@ -48,10 +46,11 @@ impl Planner {
             planner.table.add(&planner.topology, Arc::new(booking.ok_or_else(unfit)?));
         }
         let listed: Vec<_> = planner.registry.ids().collect();
-        if let Some(&id) = listed
-            .iter()
-            .find(|&&id| planner.schedule(id).is_some() && planner.table.booking_of(id).is_none())
-        {
+        if let Some(&id) = listed.iter().find(|&&id| {
+            planner.schedule(id).is_some()
+                && !planner.is_radio_only(id)
+                && planner.table.booking_of(id).is_none()
+        }) {
             let cause = format!(
                 "{} has none, so other streams cannot be fitted around it",
                 planner.registry.stream(id).name

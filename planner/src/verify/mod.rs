@@ -12,6 +12,7 @@ mod flow;
 mod gate;
 mod phased;
 mod port;
+pub(crate) mod radio;
 mod traffic;
 
 use std::collections::{HashMap, HashSet};
@@ -55,6 +56,11 @@ pub fn verify(scenario: &Scenario, plan: &Plan) -> Result<Vec<Fault>, InputError
     if !faults.is_empty() {
         return Ok(faults);
     }
+    let faults = radio::check_all(scenario, plan);
+    if !faults.is_empty() {
+        return Ok(faults);
+    }
+    let (scenario, plan) = &scenario.wired(plan);
     // Each method is sound, so one proof is enough.
     let coarse = analyse(scenario, plan, Method::Coarse);
     Ok(if coarse.is_empty() { coarse } else { analyse(scenario, plan, Method::Fine) })

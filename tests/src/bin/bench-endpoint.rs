@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use comfy_table::{Table, presets};
 use pcap_parser::{Block, PcapBlockOwned, PcapNGSlice};
-use takt_tests::{Host, Process, Row, add_bridge, ip, move_to_own_network, print_report, program};
+use takt_tests::{Host, Process, Row, add_bridge, ip, is_full, move_to_own_network, print_report, program};
 use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 const MASTER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 11);
@@ -192,7 +192,7 @@ fn main() -> Result<()> {
         ip(&format!("link set to-{} mtu 2000", host.id()))?;
         host.ip("link set eth0 mtu 2000")?;
     }
-    let rounds = if std::env::var("FULL").is_ok_and(|full| !full.is_empty()) { 20 } else { 4 };
+    let rounds = if is_full() { 20 } else { 4 };
     let mut parts = Vec::new();
     for (name, percent) in [("25% load", 25), ("75% load", 75)] {
         let mut all = measure(&hosts, percent, rounds)?;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use takt_dds::endpoint::{Durability, History, Key, Participant, Protection, Qos, Topic};
+use takt_dds::w2rp::W2rp;
 use takt_tests::StockServer;
 
 use crate::*;
@@ -98,7 +99,8 @@ impl Case {
         sorted.sort_unstable();
         let is_whole = |first: &[u32]| !self.is_reliable || first.is_sorted_by(|a, b| a + 1 == *b);
         sorted.get(..self.samples).is_some_and(is_whole)
-            && (0..KEYS).all(|key| counts.iter().filter(|&count| count % KEYS == key).is_sorted_by(|a, b| a < b))
+            && (0..KEYS)
+                .all(|key| counts.iter().filter(|&count| count % KEYS == key).is_sorted_by(|a, b| a < b))
     }
 
     fn check(self, counts: &[u32]) {
@@ -278,4 +280,31 @@ fn through_the_stock_server_2_9() -> Result<()> {
 #[test]
 fn through_the_stock_server_3_2() -> Result<()> {
     through(StockServer::FastDds32, FastDds32)
+}
+
+#[test]
+fn a_stock_reader_receives_w2rp_samples() -> Result<()> {
+    in_a_vehicle(|vehicle| {
+        let _takt = vehicle.up("")?;
+        vehicle.lose(ZCU1, CCU, 20)?;
+        let (participant, period) = (vehicle.join(CCU, DISCOVERY)?, Duration::from_millis(200));
+        let writer = participant.writer(
+            &Reading::topic("View", 20_000),
+            &Qos::default().deadline(period).w2rp(W2rp::default()),
+        )?;
+        let start = |(stack, station, is_reliable)| {
+            let meeting = Meeting { vehicle, participant: participant.clone(), stack, discovery: "" };
+            meeting.start("reader", "View", Case { station, is_reliable, bytes: 20_000, ..LOSSY }, "")
+        };
+        let readers = [(FastDds29, ZCU1, true), (FastDds32, ZCU1, true), (FastDds32, ZCU2, false)].map(start);
+        let readers: Vec<_> = readers.into_iter().collect::<Result<_>>()?;
+        let mut counts = 1..;
+        eventually("five samples at each reader", || {
+            writer.wait_for_release(Duration::ZERO)?;
+            writer.write(&Reading::numbered(counts.next().unwrap(), 20_000))?;
+            Ok(readers.iter().all(|reader| counts_of(reader, 20_000).len() >= 5).then_some(()))
+        })?;
+        assert!(writer.counters().repairs > 0);
+        Ok(())
+    })
 }

@@ -11,6 +11,7 @@ mod restart;
 mod stacks;
 mod the_loop;
 mod vehicle;
+mod w2rp;
 mod wire;
 
 use std::collections::BTreeSet;

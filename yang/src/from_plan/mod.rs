@@ -41,6 +41,7 @@ pub(crate) fn tables(
         let Some(schedule) = planned.schedule() else { continue };
         let fault = |cause| InputError::new(format!("stream {:?}", planned.name), cause);
         let stream = requests.get(&planned.name).ok_or_else(|| fault("it was never requested".into()))?;
+        let Some(stream) = &stream.on_the_wire(network, schedule) else { continue };
         let legs = schedule.hops.iter().map(|hop| {
             let far =
                 peers.get(&hop.port).and_then(|&(port, link)| Some((port, link, *nodes.get(port.node())?)));

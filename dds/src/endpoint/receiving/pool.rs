@@ -16,13 +16,15 @@ pub(super) struct Pool {
     /// In the order in which they began.
     held: Vec<Held>,
     free: Vec<Reassembly>,
+    /// The largest that it takes.
+    pub(super) sample_bytes: usize,
 }
 
 impl Pool {
     pub(super) fn new(sample_bytes: usize) -> Self {
         let count = (limits::REASSEMBLY_BYTES / sample_bytes).clamp(4, SequenceSet::SPAN as usize);
         let free = std::iter::repeat_with(|| Reassembly::with_room(sample_bytes)).take(count).collect();
-        Self { held: Vec::with_capacity(count), free }
+        Self { held: Vec::with_capacity(count), free, sample_bytes }
     }
 
     pub(super) fn of(&self, writer: Guid) -> impl Iterator<Item = &Held> {

@@ -3,8 +3,8 @@
 use super::history::Sample;
 use crate::wire::{Datagram, HEADER_BYTES};
 use crate::{
-    ByteOrder, Channel, Data, DataFrag, EntityId, Gap, Guid, Heartbeat, SequenceNumber, SequenceSet,
-    Submessage,
+    ByteOrder, Channel, Data, DataFrag, EntityId, Gap, Guid, Heartbeat, HeartbeatFrag, SequenceNumber,
+    SequenceSet, Submessage,
 };
 
 /// INFO_DST and INFO_TS.
@@ -26,7 +26,7 @@ pub(super) struct Framer {
 impl Framer {
     pub(super) fn new(writer: Guid, most_bytes: usize) -> Self {
         Self {
-            datagram: Datagram::new(writer.prefix, ByteOrder::Little, most_bytes),
+            datagram: Datagram::new(writer.prefix, ByteOrder::Little, most_bytes.max(1_472)),
             channel: Channel { reader: EntityId::UNKNOWN, writer: writer.entity },
             most_bytes,
             overhead: HEADER_BYTES + INFO_BYTES + if writer.entity.is_keyed() { KEY_BYTES } else { 0 },
@@ -61,13 +61,25 @@ impl Framer {
 
     /// A sample's first frame is 1.
     pub(super) fn put_frame(&mut self, sample: &Sample, number: u32) {
-        let data = self.data(sample);
-        self.datagram.stamp(sample.written);
-        if self.frames_for(sample.payload.len()) == 1 {
-            self.datagram.push(&Submessage::Data(data));
-        } else if let Some(fragment) = DataFrag::of(&data, self.fragment_bytes() as u16, number) {
-            self.datagram.push(&Submessage::DataFrag(fragment));
+        if self.frames_for(sample.payload.len()) > 1 {
+            return self.put_fragment(sample, self.fragment_bytes(), number);
         }
+        self.datagram.stamp(sample.written);
+        self.datagram.push(&Submessage::Data(self.data(sample)));
+    }
+
+    pub(super) fn put_fragment(&mut self, sample: &Sample, fragment_bytes: usize, number: u32) {
+        // No fragment may be larger than its sample (clause 8.3.7.3.3).
+        let fragment =
+            DataFrag::of(&self.data(sample), fragment_bytes.min(sample.payload.len()) as u16, number);
+        self.datagram.stamp(sample.written);
+        fragment.into_iter().for_each(|fragment| self.datagram.push(&Submessage::DataFrag(fragment)));
+    }
+
+    pub(super) fn put_heartbeat_frag(&mut self, sequence: u64, last: u32) {
+        self.heartbeat_count = self.heartbeat_count.wrapping_add(1);
+        let (channel, sequence, count) = (self.channel, SequenceNumber(sequence), self.heartbeat_count);
+        self.datagram.push(&Submessage::HeartbeatFrag(HeartbeatFrag { channel, sequence, last, count }));
     }
 
     fn data<'a>(&self, sample: &'a Sample) -> Data<'a> {

@@ -3,6 +3,7 @@
 mod framer;
 mod history;
 mod outlet;
+mod radio;
 mod receipt;
 mod timetable;
 
@@ -12,10 +13,13 @@ use std::time::Instant;
 use self::framer::Framer;
 use self::history::History;
 use self::outlet::{Outlet, Owed};
+use self::radio::Radio;
 use self::receipt::Receipt;
 pub(crate) use self::timetable::{Launcher, Window};
 use super::clock::Now;
 use super::matching::Match;
+use super::warnings::Warnings;
+use crate::w2rp::{MOST_FRAGMENTS, Pace, Sender, W2rp};
 use crate::{Envelope, Guid, Schedule, Submessage};
 
 /// A sample is given up after so many windows.
@@ -31,6 +35,8 @@ pub struct WriterCounters {
     pub repairs: u64,
     /// Frames that the kernel refused.
     pub send_failures: u64,
+    /// With W2RP: samples that a reader had not confirmed by their deadline.
+    pub missed_deadlines: u64,
 }
 
 pub(crate) struct Frame<'a> {
@@ -51,11 +57,15 @@ struct Store {
     history: History,
     framer: Framer,
     counters: WriterCounters,
+    warnings: Warnings,
 }
 
 pub(crate) struct Sending {
     store: Store,
     outlets: Vec<Outlet>,
+    /// With W2RP these take the place of the outlets.
+    radios: Vec<Radio>,
+    w2rp: Option<(W2rp, Pace)>,
     sample_bytes: usize,
     /// Whether a sample has missed all its windows at some outlet.
     has_given_up: bool,
@@ -65,8 +75,25 @@ impl Sending {
     /// `room` is the history's, in samples of each instance and of all.
     pub(crate) fn new(guid: Guid, room: (usize, usize), sample_bytes: usize, datagram_bytes: usize) -> Self {
         let (history, framer) = (History::new(room, sample_bytes), Framer::new(guid, datagram_bytes));
-        let store = Store { history, framer, counters: WriterCounters::default() };
-        Self { store, outlets: Vec::new(), sample_bytes, has_given_up: false }
+        let store =
+            Store { history, framer, counters: WriterCounters::default(), warnings: Warnings::default() };
+        Self { store, outlets: Vec::new(), radios: Vec::new(), w2rp: None, sample_bytes, has_given_up: false }
+    }
+
+    /// Before it has any reader.
+    pub(crate) fn with_w2rp(self, w2rp: Option<(W2rp, Pace)>) -> Self {
+        Self { w2rp, ..self }
+    }
+
+    pub(crate) fn warnings(&mut self) -> &mut Warnings {
+        &mut self.store.warnings
+    }
+
+    pub(super) fn abandon(&mut self, now: Instant) {
+        for radio in &mut self.radios {
+            let warning = radio.sender.abandon(now);
+            radio.report(warning, &mut self.store);
+        }
     }
 
     pub(super) fn counters(&mut self) -> &mut WriterCounters {
@@ -75,6 +102,16 @@ impl Sending {
 
     /// Why its largest sample does not fit the stream, if so.
     pub(super) fn misfit(&self, schedule: &Schedule, is_reliable: bool) -> Option<String> {
+        match (schedule.shaping, self.w2rp) {
+            (None, None) => {}
+            (Some(shaping), Some(_)) => {
+                let most =
+                    (shaping.sample_bytes as usize).min(MOST_FRAGMENTS * usize::from(shaping.fragment_bytes));
+                return (self.sample_bytes > most)
+                    .then(|| format!("the writer has {} bytes, and its stream {most}", self.sample_bytes));
+            }
+            _ => return Some("only one of the writer and its stream is meant for W2RP".to_owned()),
+        }
         // Ethernet with its tag and checksum, IP and UDP.
         let headers = 22 + if schedule.destination.is_ipv4() { 20 } else { 40 } + 8;
         let frames = self.store.framer.frames_for(self.sample_bytes) + u32::from(is_reliable);
@@ -88,6 +125,17 @@ impl Sending {
     }
 
     pub(crate) fn set_matches(&mut self, readers: &[Match], launcher: Option<Launcher>, now: Now) {
+        if let Some((settings, own)) = self.w2rp {
+            let mut earlier = std::mem::take(&mut self.radios);
+            for reader in readers {
+                let known = earlier.iter().position(|radio| radio.reader == reader.guid);
+                let mut radio = known
+                    .map_or_else(|| Radio::new(reader, settings, own), |place| earlier.swap_remove(place));
+                radio.update(reader);
+                self.radios.push(radio);
+            }
+            return;
+        }
         let last = self.store.history.last;
         let mut receipts: Vec<_> =
             self.outlets.iter_mut().flat_map(|outlet| outlet.receipts.drain(..)).collect();
@@ -134,6 +182,7 @@ impl Sending {
     ) -> Result<(), E> {
         self.store.history.add(key_hash, now.unix, fill)?;
         self.store.counters.written += 1;
+        self.radios.iter_mut().for_each(|radio| radio.begin(&mut self.store, now, wire));
         for outlet in &mut self.outlets {
             match outlet.timetable.window_for_sample(now.ptp) {
                 Some(window) => outlet.owed = Some(Owed { window, misses: 0 }),
@@ -190,12 +239,20 @@ impl Sending {
     }
 
     pub(super) fn is_acknowledged(&self) -> bool {
-        self.outlets.iter().all(Outlet::is_acknowledged)
+        self.outlets.iter().all(Outlet::is_acknowledged) && !self.senders().any(Sender::is_busy)
+    }
+
+    fn senders(&self) -> impl Iterator<Item = &Sender> {
+        self.radios.iter().map(|radio| &radio.sender)
     }
 
     /// Takes a reader's reply. Call `serve` next.
-    pub(crate) fn handle(&mut self, envelope: &Envelope) {
+    pub(crate) fn handle(&mut self, envelope: &Envelope, now: Instant) {
         let reader = Guid { prefix: envelope.source, entity: envelope.submessage.channel().reader };
+        self.radios
+            .iter_mut()
+            .filter(|radio| radio.reader == reader)
+            .for_each(|radio| radio.handle(&envelope.submessage, now));
         for outlet in &mut self.outlets {
             match (outlet.receipts.iter_mut().find(|receipt| receipt.reader == reader), &envelope.submessage)
             {
@@ -208,11 +265,20 @@ impl Sending {
 
     /// Sends the repairs and HEARTBEATs that are due. Returns when to call it again.
     pub(crate) fn serve(&mut self, now: Now, wire: &mut impl Wire) -> Option<Instant> {
-        self.outlets.iter_mut().filter_map(|outlet| outlet.serve(&mut self.store, now, wire)).min()
+        let shaped = self.radios.iter_mut().filter_map(|radio| radio.serve(&mut self.store, now, wire)).min();
+        self.outlets
+            .iter_mut()
+            .filter_map(|outlet| outlet.serve(&mut self.store, now, wire))
+            .chain(shaped)
+            .min()
     }
 
     /// When `serve` has something to do, at the earliest.
     pub(super) fn due(&self, now: Instant) -> Option<Instant> {
-        self.outlets.iter().filter_map(|outlet| outlet.due(now)).min()
+        self.outlets
+            .iter()
+            .filter_map(|outlet| outlet.due(now))
+            .chain(self.senders().filter_map(Sender::due))
+            .min()
     }
 }

@@ -51,7 +51,7 @@ impl Outlet {
         now: Now,
         wire: &mut impl Wire,
     ) {
-        let Store { history, framer, counters } = store;
+        let Store { history, framer, counters, .. } = store;
         let Some(sample) = history.get(history.last) else { return };
         let release = window.map(|window| window.release);
         // FRER stands in for the protocol once that has delivered all earlier samples. A stock reader expects both.
@@ -124,7 +124,7 @@ impl Outlet {
 
     /// One frame: a repair, or else a HEARTBEAT.
     fn send_spare(&mut self, store: &mut Store, release: Option<u64>, now: Now, wire: &mut impl Wire) {
-        let Store { history, framer, counters } = store;
+        let Store { history, framer, counters, .. } = store;
         self.last_spare = release.unwrap_or(self.last_spare);
         if let Some(place) = self.receipts.iter().position(Receipt::has_repairs) {
             let receipt = &mut self.receipts[place];

@@ -27,6 +27,7 @@ const HEAD_BYTES: usize = 16;
 const LAUNCHER: &str =
     "tc qdisc add dev p1 root handle 1: prio bands 2 priomap 1 1 1 1 1 0 1 1 1 1 1 1 1 1 1 1
     tc qdisc add dev p1 parent 1:1 etf clockid CLOCK_TAI delta 300000";
+const RELIABLE: &str = "flow1";
 const TWIN: &str = "twin";
 
 type Sample = (u64, serde_bytes::ByteBuf);
@@ -96,7 +97,9 @@ impl<'a> Stations<'a> {
     fn pair(&self, stream: &Stream, traffic: &mut Traffic) -> Result<Flow> {
         let (time, bytes) = (|Nanos(nanos)| Duration::from_nanos(nanos), stream.frame_bytes as usize);
         let topic = Topic::<Sample>::new(&stream.name, "Sample", bytes);
-        let qos = if stream.redundancy > 1 { Qos::default().reliable() } else { Qos::default() };
+        // A reliable flow takes a second frame in each window, and the slow ring has room for few of those.
+        let qos = if stream.name == RELIABLE { Qos::default().reliable() } else { Qos::default() }
+            .redundancy(stream.redundancy);
         let offered =
             stream.priority.into_iter().fold(qos.clone().deadline(time(stream.period_ns)), Qos::priority);
         let asked = stream
@@ -147,12 +150,10 @@ pub(crate) fn run(
     );
     streams.extend((!is_short).then_some(twin));
     lab.put_scenario(&Scenario::new(network.clone(), Vec::new()))?;
-    traffic.start_with(lab, &Scenario::new(network, camera))?;
+    traffic.start_with(lab, &Scenario::new(network, camera.clone()))?;
     lab.host(UNMANAGED).sh(LAUNCHER)?;
     let server = lab.start_cuc()?;
     let stations = Stations::join(lab, &server)?;
-    // The shortest periods first, as a vehicle's start would have them.
-    streams.sort_by_key(|stream| stream.period_ns);
     let flows: Vec<_> = streams.iter().map(|stream| stations.pair(stream, traffic)).collect::<Result<_>>()?;
     let stock = (!is_short).then(|| {
         let topic = Topic::<()>::new(dds::TOPIC, &format!("{}_Blob", dds::TOPIC), dds::BYTES as usize);
@@ -162,6 +163,11 @@ pub(crate) fn run(
     let stock = stock.transpose()?;
     let schedules = slowly("the run-time phase", || {
         let phase: Value = lab.cuc()?.get("/v1/phase")?;
+        // In the order in which they happen to come, the first may leave no room for the last.
+        if phase["waiting"].to_string().contains("refuses") {
+            let all: Value = lab.cuc()?.get("/v1/requested-streams")?;
+            lab.api.post("repack", &serde_json::json!({"streams": all}))?;
+        }
         ensure!(
             phase["phase"] == "run_time" && phase["streams"] == flows.len() + usize::from(!is_short),
             "{phase}"
@@ -169,6 +175,7 @@ pub(crate) fn run(
         ensure!(flows.iter().all(|flow| flow.writer.wait_for_acknowledgments(Duration::ZERO)));
         flows.iter().map(Flow::schedule).collect::<Result<Vec<_>>>()
     })?;
+    traffic.follow(lab, &camera, &lab.api.plan()?)?;
     flows
         .iter()
         .zip(&streams)

@@ -1,0 +1,29 @@
+use super::cdr::{Input, Output};
+use super::{Channel, SequenceNumber};
+use crate::Malformed;
+
+/// A writer has sent a sample's fragments up to `last`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HeartbeatFrag {
+    pub channel: Channel,
+    pub sequence: SequenceNumber,
+    pub last: u32,
+    pub count: u32,
+}
+
+impl HeartbeatFrag {
+    pub(super) fn read(input: &mut Input) -> Result<Self, Malformed> {
+        let (channel, sequence) = (Channel::read(input)?, SequenceNumber::read(input)?);
+        Ok(Self { channel, sequence, last: input.u32()?, count: input.u32()? })
+    }
+
+    /// Returns the flags.
+    pub(super) fn write(&self, out: &mut Output) -> u8 {
+        self.channel.write(out);
+        self.sequence.write(out);
+        out.u32(self.last);
+        out.u32(self.count);
+        0
+    }
+}

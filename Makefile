@@ -31,7 +31,8 @@ PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
 .PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-loop bench-planner bench-w2rp \
+        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-group bench-loop \
+        bench-planner bench-w2rp \
         bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
 release:
@@ -125,6 +126,11 @@ bench-discovery: discovery-packages peers release
 
 bench-endpoint: endpoint-packages $(TARGET)/fastdds-ping release
 	@$(TARGET)/release/bench-endpoint
+
+# PARTS="seeds" runs only that. The parts: sockets bound radio seeds.
+bench-group: release
+	@deploy/install-packages iproute2
+	@$(TARGET)/release/bench-group $(PARTS)
 
 bench-loop: demo-packages $(APP) release
 	@$(TARGET)/release/bench-loop

@@ -1,9 +1,11 @@
 //! The `takt` command.
 
+mod chart;
 mod client;
 mod endpoint;
 mod export;
 mod flows;
+mod group;
 mod plan;
 mod plan_file;
 mod progress;
@@ -47,6 +49,9 @@ enum Command {
     Pub(Box<endpoint::Publish>),
     /// Print the text of a DDS topic
     Sub(Box<endpoint::Subscribe>),
+    /// Share a clock, a membership and one order of messages among vehicles
+    #[command(subcommand)]
+    Group(group::Command),
     /// Run the CUC, the CNC, an agent and emulated switches in one process
     Up(Box<up::Arguments>),
     #[command(flatten)]
@@ -72,6 +77,7 @@ fn main() -> ExitCode {
         Command::Phase(arguments) => block_on(arguments.run()),
         Command::Pub(arguments) => endpoint::publish(&arguments),
         Command::Sub(arguments) => endpoint::subscribe(&arguments),
+        Command::Group(command) => group::run(command),
         Command::Up(arguments) => up::run(*arguments),
         Command::Client(command) => block_on(client::run(command)),
         Command::Token(command) => token::run(command),

@@ -1,6 +1,5 @@
 //! `takt simulate`.
 
-mod chart;
 mod distributions;
 mod flags;
 mod plots;

@@ -5,6 +5,7 @@ mod cells;
 mod client;
 mod dds;
 mod files;
+pub mod group;
 mod namespace;
 mod plot;
 mod postgres;

@@ -146,8 +146,8 @@ impl Host {
         Ok(String::from_utf8(output.stdout)?)
     }
 
-    /// Drops that share of the UDP datagrams that come from `other`, in place of any earlier share.
-    pub fn lose(&self, other: IpAddr, percent: u32) -> Result<()> {
+    /// Drops that share of the UDP datagrams that come from an address or a subnet, in place of any earlier share.
+    pub fn lose(&self, other: impl std::fmt::Display, percent: u32) -> Result<()> {
         let rule = format!("ip saddr {other} ip protocol udp numgen random mod 100 < {percent} drop");
         let script = format!(
             "nft -f - <<END

@@ -177,6 +177,6 @@ fn describe(schedule: &Schedule) -> String {
 }
 
 /// A peer's text must not steer the terminal.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && c != '\t', "\u{fffd}")
 }

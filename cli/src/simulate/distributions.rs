@@ -3,8 +3,8 @@
 use takt_simulator::{Latency, Reception};
 
 use super::Case;
-use super::chart::{BLUE, Bar, Chart, INK, RED};
 use super::summary::by_listener;
+use crate::chart::{BLUE, Bar, Chart, INK, RED};
 
 const MOST_PANELS: usize = 32;
 const BINS: u64 = 140;

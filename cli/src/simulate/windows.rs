@@ -5,7 +5,7 @@ use std::ops::Range;
 use takt_model::{GateList, Nanos, Plan, Schedule};
 use takt_simulator::Transmission;
 
-use super::chart::{Bar, Chart, GREY, INK, ORANGE, RED, SKY};
+use crate::chart::{Bar, Chart, GREY, INK, ORANGE, RED, SKY};
 
 const MOST_PORTS: usize = 64;
 /// Of one port. More would be narrower than a pixel.

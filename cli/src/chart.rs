@@ -12,21 +12,21 @@ const LEFT: f64 = 170.0;
 const RIGHT: f64 = 740.0;
 
 // Okabe and Ito's colours, which colour-blind readers can tell apart.
-pub(super) const BLUE: &str = "#0072b2";
-pub(super) const SKY: &str = "#56b4e9";
-pub(super) const ORANGE: &str = "#e69f00";
-pub(super) const RED: &str = "#d55e00";
-pub(super) const INK: &str = "#222";
-pub(super) const GREY: &str = "#ddd";
+pub(crate) const BLUE: &str = "#0072b2";
+pub(crate) const SKY: &str = "#56b4e9";
+pub(crate) const ORANGE: &str = "#e69f00";
+pub(crate) const RED: &str = "#d55e00";
+pub(crate) const INK: &str = "#222";
+pub(crate) const GREY: &str = "#ddd";
 
 /// A bar from one time to another, that rises from `bottom` by `height`.
-pub(super) struct Bar {
-    pub(super) time: Range<u64>,
-    pub(super) bottom: f64,
-    pub(super) height: f64,
+pub(crate) struct Bar {
+    pub(crate) time: Range<u64>,
+    pub(crate) bottom: f64,
+    pub(crate) height: f64,
 }
 
-pub(super) struct Chart {
+pub(crate) struct Chart {
     body: Group,
     /// How far down the page is filled.
     y: f64,
@@ -36,7 +36,7 @@ pub(super) struct Chart {
 }
 
 impl Chart {
-    pub(super) fn new(title: &str, legend: &[(&str, &str)]) -> Self {
+    pub(crate) fn new(title: &str, legend: &[(&str, &str)]) -> Self {
         let mut chart = Self { body: Group::new(), y: 56.0, top: 0.0, time: 0..1 };
         chart.body.append(text(title, 100, 12.0, 24.0).set("font-size", 15).set("font-weight", "bold"));
         let mut x = 12.0;
@@ -48,18 +48,18 @@ impl Chart {
         chart
     }
 
-    pub(super) fn line(&mut self, words: &str) {
+    pub(crate) fn line(&mut self, words: &str) {
         self.y += 24.0;
         self.body.append(text(words, 115, 12.0, self.y - 6.0).set("font-weight", "bold"));
     }
 
     /// Begins rows that share an axis. `time` must not be empty.
-    pub(super) fn panel(&mut self, time: Range<u64>) {
+    pub(crate) fn panel(&mut self, time: Range<u64>) {
         (self.top, self.time) = (self.y, time);
     }
 
     /// Returns the bottom of the new row.
-    pub(super) fn row(&mut self, label: &str, note: &str, height: f64) -> f64 {
+    pub(crate) fn row(&mut self, label: &str, note: &str, height: f64) -> f64 {
         self.y += height;
         self.body.append(text(label, 24, LEFT - 8.0, self.y - 6.0).set("text-anchor", "end"));
         self.body.append(text(note, 24, RIGHT + 8.0, self.y - 6.0));
@@ -68,7 +68,7 @@ impl Chart {
     }
 
     /// A bar is at least a pixel wide, and is cut at the panel's edges.
-    pub(super) fn bars(&mut self, bars: impl IntoIterator<Item = Bar>, colour: &str) {
+    pub(crate) fn bars(&mut self, bars: impl IntoIterator<Item = Bar>, colour: &str) {
         let seen =
             bars.into_iter().filter(|bar| bar.time.end >= self.time.start && bar.time.start < self.time.end);
         let outlines = seen.map(|Bar { time, bottom, height }| {
@@ -79,7 +79,7 @@ impl Chart {
     }
 
     /// A dashed line through all rows of the panel.
-    pub(super) fn rule(&mut self, time: u64, colour: &str) {
+    pub(crate) fn rule(&mut self, time: u64, colour: &str) {
         if self.time.contains(&time) {
             let line = Path::new().set("d", format!("M{:.1} {}V{}", self.x(time), self.top, self.y));
             self.body.append(line.set("stroke", colour).set("stroke-dasharray", "4 3"));
@@ -87,7 +87,7 @@ impl Chart {
     }
 
     /// Ends the panel with up to seven round times.
-    pub(super) fn axis(&mut self, meaning: &str) {
+    pub(crate) fn axis(&mut self, meaning: &str) {
         let least = (self.time.end - self.time.start).div_ceil(6);
         let power = 10u64.pow(least.ilog10());
         let step = [1, 2, 5].map(|n| n * power).into_iter().find(|&step| step >= least).unwrap_or(10 * power);
@@ -103,7 +103,7 @@ impl Chart {
         self.y += 42.0;
     }
 
-    pub(super) fn finish(self) -> String {
+    pub(crate) fn finish(self) -> String {
         let height = self.y + 6.0;
         let paper = Path::new().set("d", format!("M0 0H{WIDTH}V{height}H0z")).set("fill", "white");
         let body = self.body.set("font-family", "sans-serif").set("font-size", 12).set("fill", INK);

@@ -28,11 +28,13 @@ fn assert_intact(subscriber: &mut Process, samples: usize, bytes: usize) -> Resu
 #[test]
 fn large_samples_cross_a_lossy_link_intact() -> Result<()> {
     in_a_vehicle(|vehicle| {
-        let (_takt, wire) = (vehicle.up("")?, Wire::record(vehicle, "backbone")?);
+        let (_takt, mut kinds) = (vehicle.up("")?, Vec::new());
         vehicle.lose(ZCU1, CCU, 30)?;
         for (bytes, samples, pace) in
             [(20_000, 10, "--period 200ms"), (1_000_000, 2, "--period 3s --fragment 1300 --shaping 400us")]
         {
+            // One capture for each, since tshark mixes the fragments of two writers on one host.
+            let wire = Wire::record(vehicle, "backbone")?;
             let mut subscriber = takt(vehicle, CCU, &format!("sub View{bytes} --reliable --json"))?;
             let mut publisher =
                 takt(vehicle, ZCU1, &format!("pub View{bytes} --w2rp --size {bytes} --readers 1 {pace}"))?;
@@ -40,14 +42,12 @@ fn large_samples_cross_a_lossy_link_intact() -> Result<()> {
             publisher.stop()?;
             assert!(!publisher.wait_for(" repairs")?.contains(" 0 repairs"));
             publisher.wait_for("W2RP without a radio")?;
+            let capture = wire.stop()?;
+            let between = format!("ip.addr == {ZCU1} && ip.addr == {CCU} && udp && !icmp");
+            let faulty = format!("{between} && (!rtps || _ws.malformed)");
+            assert_eq!(capture.values(&faulty, "_ws.expert.message")?, [""; 0]);
+            kinds.extend(capture.values(&between, "rtps.sm.id")?);
         }
-        let capture = wire.stop()?;
-        let between = format!("ip.addr == {ZCU1} && ip.addr == {CCU} && udp && !icmp");
-        assert_eq!(
-            capture.values(&format!("{between} && (!rtps || _ws.malformed)"), "frame.number")?,
-            [""; 0]
-        );
-        let kinds = capture.values(&between, "rtps.sm.id")?;
         // INFO_TS, DATA_FRAG and HEARTBEAT_FRAG; a NACK_FRAG for each of two windows.
         assert!(
             ["0x09,0x16,0x13", "0x12", "0x12,0x12"]

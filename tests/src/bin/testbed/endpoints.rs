@@ -27,7 +27,7 @@ const HEAD_BYTES: usize = 16;
 const LAUNCHER: &str =
     "tc qdisc add dev p1 root handle 1: prio bands 2 priomap 1 1 1 1 1 0 1 1 1 1 1 1 1 1 1 1
     tc qdisc add dev p1 parent 1:1 etf clockid CLOCK_TAI delta 300000";
-const RELIABLE: &str = "flow1";
+const RELIABLE: &str = "flow2";
 const TWIN: &str = "twin";
 
 type Sample = (u64, serde_bytes::ByteBuf);

@@ -22,6 +22,7 @@ const LOOK_EVERY: Duration = Duration::from_millis(50);
 
 #[derive(clap::Args)]
 struct Common {
+    /// Its name
     topic: String,
     /// The name of its type, which is a structure with one string
     #[arg(long = "type", value_name = "NAME", default_value = "Text", conflicts_with = "ros")]

@@ -17,7 +17,7 @@ const LAST_ACKNOWLEDGMENTS: Duration = Duration::from_secs(3);
 pub(crate) struct Publish {
     #[command(flatten)]
     common: Common,
-    /// {n} stands for the sample's number
+    /// An n in braces stands for the sample's number
     #[arg(default_value = "{n}")]
     text: String,
     /// Between samples. It is the writer's deadline, and the period of its streams

@@ -76,7 +76,7 @@ pub(crate) struct MemberArguments {
     /// How often a message is tried again [default: OD]
     #[arg(long, value_name = "N")]
     resiliency: Option<u8>,
-    /// Multicast this in place of standard input. {n} stands for the message's number
+    /// Multicast this in place of standard input. An n in braces stands for the message's number
     #[arg(long, value_name = "TEXT")]
     say: Option<String>,
     /// The least time between those messages

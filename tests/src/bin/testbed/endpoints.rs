@@ -27,6 +27,7 @@ const HEAD_BYTES: usize = 16;
 const LAUNCHER: &str =
     "tc qdisc add dev p1 root handle 1: prio bands 2 priomap 1 1 1 1 1 0 1 1 1 1 1 1 1 1 1 1
     tc qdisc add dev p1 parent 1:1 etf clockid CLOCK_TAI delta 300000";
+const FILLER: u8 = 0x5a;
 const RELIABLE: &str = "flow2";
 const TWIN: &str = "twin";
 
@@ -120,7 +121,7 @@ impl<'a> Stations<'a> {
 
 fn start_writing(flow: &Flow, bytes: usize, traffic: &mut Traffic) {
     let (writer, talk) = (flow.writer.clone(), traffic.count(&flow.name));
-    let mut sample = (0, vec![0; bytes - HEAD_BYTES].into());
+    let mut sample = (0, vec![FILLER; bytes - HEAD_BYTES].into());
     traffic.talk(move || {
         let Ok(release) = writer.wait_for_release(LEAD) else { return };
         sample.0 = talk.announce(release.time_ns);
@@ -209,10 +210,8 @@ pub(crate) fn run(
     let (_, own) =
         streams.iter().zip(&schedules).find(|(stream, _)| stream.talker == UNMANAGED).context("no camera")?;
     let frames = capture.stop()?;
-    let samples = frames
-        .iter()
-        .map(|(_, frame)| frame)
-        .filter(|frame| frame.len() > 1_000 && behind(frame, b"RTPS").is_some());
+    let is_sample = |frame: &&Vec<u8>| behind(frame, b"RTPS").is_some() && frame.ends_with(&[FILLER; 16]);
+    let samples = frames.iter().map(|(_, frame)| frame).filter(is_sample);
     let (tagged, plain): (Vec<&Vec<u8>>, Vec<_>) =
         samples.partition(|frame| dds::has_tag(frame, own.dest_mac, own.vid, own.priority));
     let finding = format!("{} frames with its own tag, {} without", tagged.len(), plain.len());

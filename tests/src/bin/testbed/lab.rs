@@ -103,9 +103,15 @@ impl Lab {
                     "qdisc add dev {end} root netem limit {QUEUE_FRAMES} rate {}mbit 24",
                     link.mbps
                 )?;
+                // A copy has no socket. With the sender's, a bridge's taprio would judge its launch time and drop it.
+                let onward = if port.node() == crate::ring::UNMANAGED {
+                    format!("mirror dev {other} action drop")
+                } else {
+                    format!("redirect dev {other}")
+                };
                 writeln!(
                     limiters,
-                    "qdisc add dev {end} clsact\nfilter add dev {end} ingress matchall action mirred egress redirect dev {other}"
+                    "qdisc add dev {end} clsact\nfilter add dev {end} ingress matchall action mirred egress {onward}"
                 )?;
             }
         }

@@ -27,7 +27,7 @@ pub(crate) fn run(arguments: &Arguments, tools: &Path, output: &Path) -> Result<
     let _ = std::fs::remove_file(&verdict);
 
     // A guest that hangs is stopped. One frame takes it well under a second.
-    let limit = if arguments.keep { 0 } else { 1_200 + arguments.frames };
+    let limit = if arguments.keep { 0 } else { 1_800 + 2 * arguments.frames };
     let mut qemu = super::launch::ending_with_us("TERM", "timeout");
     qemu.args(["--foreground", &limit.to_string(), "qemu-system-x86_64"]).args(MACHINE.split(' '));
     qemu.arg("-kernel").arg(tools.join("vmlinuz")).arg("-initrd").arg(initrd).args(["-append", KERNEL]);

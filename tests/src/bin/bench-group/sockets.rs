@@ -65,7 +65,8 @@ impl Run {
                             .map(|&sent| self.began + Duration::from_nanos(u64::from_be_bytes(sent)));
                         seen.delays_us.extend(sent.map(|sent| (now - sent).as_secs_f64() * 1e6));
                     }
-                    Event::Out(_) => seen.outs += 1,
+                    // The access point ends first.
+                    Event::Out(_) if !self.is_over.load(Relaxed) => seen.outs += 1,
                     _ => {}
                 }
             }
@@ -89,6 +90,8 @@ impl Run {
         let mut parameters = Parameters::default();
         (parameters.max_members, parameters.roads, parameters.max_delay) =
             (self.members, 1, Duration::from_millis(1));
+        // The default is for a radio, and would be most of a slot here.
+        parameters.shortest_slot = Duration::from_micros(50);
         let mut machine = AccessPoint::new(parameters, Key::new([1; 32]), fastrand::u64(..))?;
         let (mut link, mut complete) = (Link::for_access_point(GROUP, address(20), self.master)?, None);
         while complete.is_none_or(|since: Instant| since.elapsed() < SETTLING + time) {

@@ -166,7 +166,14 @@ fn measure(hosts: &[Host], members: u8) -> Result<Vec<Row>> {
     } else {
         Row::figure(delay)
     };
-    Ok(vec![delay, Row::new(format!("their clocks within {apart:.1} µs"), "99% within 50 µs", apart <= 50.0)])
+    // An error that stays with a member comes from its place on the bridge, and not from drift or noise.
+    let usual = |seen: &Seen| mean_and(0.5, &mut Vec::from_iter(seen.errors.values().copied())).1;
+    let usual: Vec<_> = all.iter().map(|seen| format!("{:.0}", usual(seen))).collect();
+    Ok(vec![
+        delay,
+        Row::new(format!("their clocks within {apart:.1} µs"), "99% within 50 µs", apart <= 50.0),
+        Row::figure(format!("each one's median error, µs: {}", usual.join(" "))),
+    ])
 }
 
 pub(crate) fn run() -> Result<Vec<Row>> {

@@ -99,7 +99,7 @@ lint-rest: $(LINT)/bin/ruff $(KILTED)/installed $(WEB)/installed
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/cache $(PYTHON_FILES)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/peer-cache --python-executable $(KILTED)/bin/python \
 	    --follow-untyped-imports --implicit-reexport --untyped-calls-exclude std_msgs \
-	    --untyped-calls-exclude rcl_interfaces $(PYTHON_PEERS)
+	    --untyped-calls-exclude rcl_interfaces --untyped-calls-exclude test_msgs $(PYTHON_PEERS)
 	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
 	shellcheck $(SCRIPTS)
 	luacheck --quiet agent/wireshark --read-globals Proto ProtoField ProtoExpert DissectorTable base expert

@@ -2,8 +2,8 @@
 
 Its options and its output are those of the Fast DDS application, for one role. A writer and a
 reader exchange std_msgs/String. A client calls the service named by --topic, and prints
-`US received REPLIES client TOPIC`. A String has no key, so with --keys it only spells a reading
-as `SENSOR COUNT TEXT`.
+`US received REPLIES client TOPIC`. With --keys a String spells a reading as `SENSOR COUNT TEXT`,
+and with --keyed-type too, it is a test_msgs/KeyedString whose key is the sensor.
 """
 
 import argparse
@@ -33,6 +33,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import String
+from test_msgs.msg import KeyedString
 
 START_NS = time.monotonic_ns()
 # The encapsulation header, the string's length and its final zero.
@@ -58,6 +59,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--latency-us", type=int, default=0)
     parser.add_argument("--size", type=int, default=68)
     parser.add_argument("--keys", type=int, default=0)
+    parser.add_argument("--keyed-type", action="store_true")
     parser.add_argument("--transient-local", action="store_true")
     parser.add_argument("--depth", type=int, default=1)
     parser.add_argument("--count", type=int)
@@ -123,12 +125,23 @@ def text_of(count: int, length: int) -> str:
     return (string.ascii_lowercase * (length // 26 + 2))[count % 26 :][:length]
 
 
+def sample_type(options: argparse.Namespace) -> type[String | KeyedString]:
+    return KeyedString if options.keyed_type else String
+
+
+def sample_of(count: int, options: argparse.Namespace) -> String | KeyedString:
+    if not options.keys:
+        return String(data="x" * (options.size - EMPTY_STRING_BYTES))
+    sensor, rest = str(count % options.keys), f"{count} {text_of(count, options.size - READING_BYTES_WITHOUT_TEXT)}"
+    return KeyedString(key=sensor, value=rest) if options.keyed_type else String(data=f"{sensor} {rest}")
+
+
 def write(node: Node, options: argparse.Namespace) -> None:
     name = f"writer {options.topic}"
     events = PublisherEventCallbacks(
         matched=lambda status: report_match(status.current_count_change, status.current_count, name)
     )
-    publisher = node.create_publisher(String, options.topic, qos(options), event_callbacks=events)
+    publisher = node.create_publisher(sample_type(options), options.topic, qos(options), event_callbacks=events)
     counts = itertools.count(1)
 
     def publish() -> None:
@@ -136,11 +149,8 @@ def write(node: Node, options: argparse.Namespace) -> None:
         if options.count and count > options.count:
             timer.cancel()
             report(f"wrote {options.count}")
-        elif options.keys:
-            text = text_of(count, options.size - READING_BYTES_WITHOUT_TEXT)
-            publisher.publish(String(data=f"{count % options.keys} {count} {text}"))
         else:
-            publisher.publish(String(data="x" * (options.size - EMPTY_STRING_BYTES)))
+            publisher.publish(sample_of(count, options))
 
     timer = node.create_timer(options.interval_ms / 1000, publish)
 
@@ -151,14 +161,15 @@ def read(node: Node, options: argparse.Namespace) -> None:
         matched=lambda status: report_match(status.current_count_change, status.current_count, name)
     )
 
-    def receive(sample: String) -> None:
+    def receive(sample: String | KeyedString) -> None:
         report(f"received {next(samples)} {name}")
         if options.keys:
-            sensor, count, text = sample.data.split(" ")
+            words = sample.data if isinstance(sample, String) else f"{sample.key} {sample.value}"
+            sensor, count, text = words.split(" ")
             is_intact = text == text_of(int(count), len(text))
             report(f"reading {count} sensor {sensor} text {len(text)}" if is_intact else f"damaged reading {count}")
 
-    node.create_subscription(String, options.topic, receive, qos(options), event_callbacks=events)
+    node.create_subscription(sample_type(options), options.topic, receive, qos(options), event_callbacks=events)
 
 
 def serve(node: Node, options: argparse.Namespace) -> None:

@@ -1,5 +1,6 @@
 //! Typed samples between Takt's endpoint on the CCU and each stock stack, in both directions.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::time::Duration;
 
@@ -25,6 +26,10 @@ struct Reading {
 }
 
 trait Sample: Serialize + DeserializeOwned + PartialEq + Send + 'static {
+    const IS_KEYED: bool = true;
+    /// What makes the stock application use this type.
+    const FLAG: &str = "";
+
     fn topic(name: &str, bytes: usize) -> Topic<Self>;
     fn numbered(count: u32, bytes: usize) -> Self;
     fn count(&self) -> u32;
@@ -48,6 +53,8 @@ impl Sample for Reading {
 
 /// ROS 2's `std_msgs/String`, which has no key.
 impl Sample for String {
+    const IS_KEYED: bool = false;
+
     fn topic(name: &str, bytes: usize) -> Topic<Self> {
         Topic::new(&format!("rt/{name}"), "std_msgs::msg::dds_::String_", bytes)
     }
@@ -58,6 +65,31 @@ impl Sample for String {
 
     fn count(&self) -> u32 {
         self.split(' ').nth(1).unwrap().parse().unwrap()
+    }
+}
+
+/// ROS 2's `test_msgs/KeyedString`.
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+struct KeyedString {
+    key: String,
+    value: String,
+}
+
+impl Sample for KeyedString {
+    const FLAG: &str = "--keyed-type";
+
+    fn topic(name: &str, bytes: usize) -> Topic<Self> {
+        Topic::<Self>::new(&format!("rt/{name}"), "test_msgs::msg::dds_::KeyedString_", bytes)
+            .keyed_by(|sample| Key::unbounded(&sample.key))
+    }
+
+    fn numbered(count: u32, bytes: usize) -> Self {
+        let Reading { sensor, text, .. } = Reading::numbered(count, bytes);
+        Self { key: sensor.to_string(), value: format!("{count} {text}") }
+    }
+
+    fn count(&self) -> u32 {
+        self.value.split(' ').next().unwrap().parse().unwrap()
     }
 }
 
@@ -125,11 +157,13 @@ fn counts_of(reader: &Application, bytes: usize) -> Vec<u32> {
 }
 
 impl Meeting<'_> {
-    fn start(&self, role: &str, topic: &str, case: Case, more: &str) -> Result<Application> {
+    fn start<T: Sample>(&self, role: &str, topic: &str, case: Case, more: &str) -> Result<Application> {
         let reliable = if case.is_reliable { "--reliable" } else { "" };
         let flags = format!(
-            "--topic {topic} --keys {KEYS} --size {} {reliable} {more} {}",
-            case.bytes, self.discovery
+            "--topic {topic} --keys {KEYS} --size {} {reliable} {more} {} {}",
+            case.bytes,
+            self.discovery,
+            T::FLAG
         );
         self.vehicle.start(case.station, self.stack, &format!("{role} {flags}"))
     }
@@ -138,8 +172,8 @@ impl Meeting<'_> {
         let [to, from] = ["To", "From"].map(|way| format!("{}{way}Takt", case.name));
         let reader = self.participant.reader(&T::topic(&to, case.bytes), &case.qos())?;
         let writer = self.participant.writer(&T::topic(&from, case.bytes), &case.qos())?;
-        let _stock_writer = self.start("writer", &to, case, "--depth 400 --interval-ms 50")?;
-        let stock_reader = self.start("reader", &from, case, "--depth 400")?;
+        let _stock_writer = self.start::<T>("writer", &to, case, "--depth 400 --interval-ms 50")?;
+        let stock_reader = self.start::<T>("reader", &from, case, "--depth 400")?;
         writer.wait_for_status(PATIENCE, |status| status.matched() == 1).ok().context("no match")?;
         for count in 1..1_500 {
             writer.write(&T::numbered(count, case.bytes))?;
@@ -165,9 +199,9 @@ impl Meeting<'_> {
             .writer(&T::topic("OldFromTakt", 70), &qos.clone().history(History::KeepLast(2)))?;
         (1..=12).try_for_each(|count| writer.write(&T::numbered(count, 70)))?;
         let flags = "--transient-local --depth 2 --count 12 --interval-ms 1";
-        let mut stock_writer = self.start("writer", "OldToTakt", RELIABLE, flags)?;
+        let mut stock_writer = self.start::<T>("writer", "OldToTakt", RELIABLE, flags)?;
         let mut stock_reader =
-            self.start("reader", "OldFromTakt", RELIABLE, "--transient-local --depth 20")?;
+            self.start::<T>("reader", "OldFromTakt", RELIABLE, "--transient-local --depth 20")?;
         stock_writer.0.wait_for("wrote 12")?;
         let topic = T::topic("OldToTakt", 70);
         let (reader, volatile) =
@@ -199,7 +233,19 @@ fn all_cases<T: Sample>(stack: Stack, history: &[u32]) -> Result<()> {
             cases.into_iter().try_for_each(|case| case.join().unwrap())
         })?;
         let faulty = format!("ip.src == {CCU} && udp && !icmp && (!rtps || _ws.malformed)");
-        assert_eq!(wire.stop()?.values(&faulty, "_ws.expert.message")?, [""; 0]);
+        let capture = wire.stop()?;
+        assert_eq!(capture.values(&faulty, "_ws.expert.message")?, [""; 0]);
+        // Stacks that hash a key differently would still deliver, but mix the instances up.
+        let hashes = |sender: IpAddr| {
+            let filter = format!("ip.src == {sender} && !icmp && rtps.sm.wrEntityId.entityKind == 0x02");
+            let lines = capture.values(&filter, "rtps.guid")?;
+            let hashes = lines.iter().flat_map(|line| line.split_terminator(',')).map(str::to_owned);
+            anyhow::Ok(BTreeSet::from_iter(hashes))
+        };
+        let (own, stock) = (hashes(CCU)?, hashes(ZCU2)?);
+        assert_eq!(own.len(), if T::IS_KEYED { KEYS as usize } else { 0 });
+        // The others send no hashes, or, as ROS 2 does for a string, one of their own making.
+        assert!(own == stock || !matches!(stack, FastDds32), "{own:?} and {stock:?}");
         Ok(())
     })
 }
@@ -229,6 +275,11 @@ fn with_cyclone_11() -> Result<()> {
 #[test]
 fn with_ros_2() -> Result<()> {
     all_cases::<String>(Ros2, &[11, 12])
+}
+
+#[test]
+fn with_ros_2_and_keys() -> Result<()> {
+    all_cases::<KeyedString>(Ros2, &LAST_TWO_OF_EACH)
 }
 
 fn without_a_cuc(meeting: &Meeting, reason: &str) -> Result<()> {
@@ -294,7 +345,12 @@ fn a_stock_reader_receives_w2rp_samples() -> Result<()> {
         )?;
         let start = |(stack, station, is_reliable)| {
             let meeting = Meeting { vehicle, participant: participant.clone(), stack, discovery: "" };
-            meeting.start("reader", "View", Case { station, is_reliable, bytes: 20_000, ..LOSSY }, "")
+            meeting.start::<Reading>(
+                "reader",
+                "View",
+                Case { station, is_reliable, bytes: 20_000, ..LOSSY },
+                "",
+            )
         };
         let readers = [(FastDds29, ZCU1, true), (FastDds32, ZCU1, true), (FastDds32, ZCU2, false)].map(start);
         let readers: Vec<_> = readers.into_iter().collect::<Result<_>>()?;

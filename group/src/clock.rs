@@ -10,7 +10,9 @@ use crate::parameters::nanos;
 use crate::wire::Reference;
 
 /// The rate is fitted to so many references.
-const FITTED: usize = 16;
+const FITTED: usize = 64;
+/// With fewer, all of them count.
+const FEWEST_TO_CHOOSE_FROM: usize = 8;
 /// No crystal is worse.
 const MOST_DRIFT: f64 = 1e-3;
 /// While it is corrected, the clock runs at half its speed at least.
@@ -120,10 +122,7 @@ impl VirtualClock {
             .iter()
             .map(|pair| (since(pair.0, local), since(pair.1, group) - since(pair.0, local)))
             .collect();
-        // Medians, because a stamp is now and then late by far more than the others vary.
-        let slopes = points.iter().zip(&points[points.len().div_ceil(2)..]).filter(|(a, b)| b.0 > a.0);
-        let drift = median(slopes.map(|(a, b)| (b.1 - a.1) / (b.0 - a.0))).clamp(-MOST_DRIFT, MOST_DRIFT);
-        let ahead = median(points.iter().map(|point| point.1 - drift * point.0));
+        let Line { ahead, drift } = Line::along_the_promptest(&points);
         let target = group.saturating_add_signed((ahead + since(now, local) * (1.0 + drift)) as i64);
         let group =
             self.read(now).filter(|&current| since(target, current) <= TOLERANCE_NS).unwrap_or(target);
@@ -135,6 +134,41 @@ impl VirtualClock {
             error,
             correction_ns: period.max(error.abs() / MOST_SLEW),
         });
+    }
+}
+
+/// How far the master is ahead at age 0, and how fast that grows.
+#[derive(Clone, Copy)]
+struct Line {
+    ahead: f64,
+    drift: f64,
+}
+
+impl Line {
+    /// Medians, because a stamp is now and then late by far more than the others vary.
+    fn through(points: &[(f64, f64)]) -> Self {
+        let slopes = points.iter().zip(&points[points.len().div_ceil(2)..]).filter(|(a, b)| b.0 > a.0);
+        let drift = median(slopes.map(|(a, b)| (b.1 - a.1) / (b.0 - a.0))).clamp(-MOST_DRIFT, MOST_DRIFT);
+        Self::with_drift(points, drift)
+    }
+
+    /// A busy station stamps most broadcasts late, and none early. So only the earlier half counts. The
+    /// first choice of that half rests on a rate that the late ones have bent, so there is a second.
+    fn along_the_promptest(points: &[(f64, f64)]) -> Self {
+        let refit = |line: Self| {
+            let is_prompt = |point: &(f64, f64)| point.1 - line.drift * point.0 >= line.ahead;
+            Self::through(&Vec::from_iter(points.iter().copied().filter(is_prompt)))
+        };
+        let line = Self::through(points);
+        if points.len() < FEWEST_TO_CHOOSE_FROM {
+            return line;
+        }
+        let Self { drift, .. } = refit(line);
+        refit(Self::with_drift(points, drift))
+    }
+
+    fn with_drift(points: &[(f64, f64)], drift: f64) -> Self {
+        Self { ahead: median(points.iter().map(|point| point.1 - drift * point.0)), drift }
     }
 }
 

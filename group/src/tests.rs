@@ -264,6 +264,22 @@ fn the_clock_needs_one_reference_in_od_and_one_and_never_steps_back() {
 }
 
 #[test]
+fn late_stamps_do_not_move_the_clock() {
+    let (mut master, mut clock) = (Master::new(parameters(), 0), VirtualClock::default());
+    let (local, mut random) = (|time: u64| 7_000 * MS + time + time / 10_000, fastrand::Rng::with_seed(1));
+    for step in 1..1_000 {
+        let time = step * 50 * MS;
+        let reference = master.reference(time).unwrap();
+        master.hear(time, time);
+        // Three in five are late, by up to 200 µs.
+        let late = if random.u8(..5) < 3 { random.u64(..200_000) } else { 0 };
+        clock.handle(&reference, local(time) + late, local(time) + MS, &parameters());
+        let error = clock.read(local(time + MS)).map(|reading| reading.abs_diff(time + MS));
+        assert!(step < 70 || error.unwrap() < 50_000, "step {step}: {error:?}");
+    }
+}
+
+#[test]
 fn the_bounds_are_the_papers() {
     let bounds = Parameters { max_members: 3, ..Parameters::default() }.bounds();
     // (2 × 15 + 1) × 90 + 16 × 30 + 90.

@@ -12,7 +12,7 @@ use takt_model::InputError;
 use takt_service::Secret;
 
 use super::sql::Pool;
-use super::{Store, members, writer};
+use super::{Store, checkpoint, members, writer};
 
 const FILE: &str = "takt.sqlite";
 const MIGRATIONS: [(&str, &str); 4] = [
@@ -94,7 +94,7 @@ impl Database {
     pub(crate) async fn begin_session(&self, url: &str) -> anyhow::Result<Store> {
         let mut session = self.pool.session().await?;
         let member = if session.is_postgres() { Some(members::join(&mut session, url).await?) } else { None };
-        Ok(Store { pool: self.pool.clone(), jobs: writer::start(session), member })
+        Ok(Store { pool: self.pool.clone(), jobs: writer::start(session, &self.pool), member })
     }
 
     pub(crate) async fn close(&self) {
@@ -125,8 +125,7 @@ pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
         .synchronous(SqliteSynchronous::Full)
         // A statement of many rows would otherwise make a file for its journal.
         .pragma("temp_store", "MEMORY")
-        // The same pages change again and again, so rarer checkpoints write less.
-        .pragma("wal_autocheckpoint", "8000")
+        .pragma("wal_autocheckpoint", checkpoint::MOST_PAGES.to_string())
         .pragma("cache_size", "-16000")
         .statement_cache_capacity(200)
         .disable_statement_logging();

@@ -4,6 +4,7 @@
 //! On PostgreSQL that session also holds the lock that makes this CNC one of the `members`, so a CNC
 //! that has lost its domains has lost its way to write.
 
+mod checkpoint;
 mod copy;
 mod database;
 mod devices;

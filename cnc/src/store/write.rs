@@ -84,6 +84,10 @@ impl Rows {
         self.rows.push((statement, [domain.to_owned()].into_iter().chain(rest).collect()));
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.rows.len()
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.rows.is_empty()
     }

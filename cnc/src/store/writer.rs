@@ -8,8 +8,9 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
 use super::Store;
+use super::checkpoint::Checkpoints;
 use super::members::{HEARTBEAT, SILENCE};
-use super::sql::Connection;
+use super::sql::{Connection, Pool};
 use super::tables::Statement;
 use super::write::Rows;
 
@@ -33,9 +34,10 @@ pub(super) enum Job {
     End,
 }
 
-pub(super) fn start(session: Connection) -> mpsc::Sender<Job> {
+pub(super) fn start(session: Connection, pool: &Pool) -> mpsc::Sender<Job> {
     let (jobs, queue) = mpsc::channel(MOST_WAITING);
-    tokio::spawn(work(session, queue));
+    let checkpoints = (!session.is_postgres()).then(|| Checkpoints::new(pool.clone()));
+    tokio::spawn(work(session, queue, checkpoints));
     jobs
 }
 
@@ -69,7 +71,7 @@ impl Store {
     }
 }
 
-async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
+async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>, mut checkpoints: Option<Checkpoints>) {
     let (mut jobs, is_remote) = (Vec::new(), session.is_postgres());
     loop {
         tokio::select! {
@@ -82,7 +84,8 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
             _ => None,
         }));
         let group = Vec::from_iter(commits.iter().map(|(rows, ..)| rows));
-        let limit = match (is_remote, group.iter().all(|rows| rows.is_empty())) {
+        let rows: usize = group.iter().map(|rows| rows.count()).sum();
+        let limit = match (is_remote, rows == 0) {
             (false, _) => Duration::MAX,
             (true, true) => SILENCE - 2 * HEARTBEAT,
             (true, false) => LONGEST_COMMIT,
@@ -106,6 +109,9 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>) {
         }
         if is_last {
             return super::members::leave(session).await;
+        }
+        if let Some(checkpoints) = &mut checkpoints {
+            checkpoints.after_commit(&mut session, rows).await;
         }
     }
 }

@@ -1,7 +1,6 @@
 //! Whether gate lists are well formed, and whether their devices can hold them.
 
-use std::collections::HashSet;
-
+use foldhash::HashSet;
 use takt_model::{GateList, Profile, limits};
 
 use super::Fault;

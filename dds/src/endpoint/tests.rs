@@ -169,6 +169,25 @@ fn reliable_samples_come_once_whole_and_in_order() {
 }
 
 #[test]
+fn a_fast_writer_asks_seldom_and_a_hole_is_still_mended_at_once() {
+    let mut pair = Pair::new((400, 400), 0);
+    pair.connect(peer(2, 7, true));
+    for number in 1..=210 {
+        pair.write(0, vec![0; 4]);
+        if number == 110 {
+            pair.ends.to_reader.clear();
+        }
+        pair.run(MS);
+        assert!(number == 110 || pair.numbers().last() == Some(&number), "{number}");
+    }
+    assert_eq!(pair.numbers(), Vec::from_iter(1..=210));
+    assert!((8..16).contains(&pair.replies), "{}", pair.replies);
+    assert!(!pair.writer.is_acknowledged() && pair.writer.ask(pair.now.instant));
+    pair.run(TICK);
+    assert!(pair.writer.is_acknowledged() && !pair.writer.ask(pair.now.instant));
+}
+
+#[test]
 fn what_is_lost_or_replaced_is_counted_and_holds_nothing_up() {
     for (seed, is_reliable) in (0..20).zip([true, false].into_iter().cycle()) {
         let mut pair = Pair::new((1, 3), seed);

@@ -186,6 +186,9 @@ impl<T> Writer<T> {
     /// Returns whether every reliable reader has confirmed all samples in time. FRER counts as confirmation,
     /// and so does the end of a W2RP sample.
     pub fn wait_for_acknowledgments(&self, timeout: Duration) -> bool {
+        if lock(&self.shared.state).sending.ask(Instant::now()) {
+            self.registration.participant.service().wake();
+        }
         let is_open = |state: &mut State| !state.sending.is_acknowledged();
         let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_open);
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()

@@ -242,6 +242,11 @@ impl Sending {
         self.outlets.iter().all(Outlet::is_acknowledged) && !self.senders().any(Sender::is_busy)
     }
 
+    /// Returns whether `serve` now has a HEARTBEAT to send.
+    pub(super) fn ask(&mut self, now: Instant) -> bool {
+        self.outlets.iter_mut().map(|outlet| outlet.ask(now)).filter(|&asks| asks).count() > 0
+    }
+
     fn senders(&self) -> impl Iterator<Item = &Sender> {
         self.radios.iter().map(|radio| &radio.sender)
     }

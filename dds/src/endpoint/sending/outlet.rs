@@ -1,7 +1,7 @@
 //! The readers at one address. They share each datagram, and one stream.
 
 use std::net::SocketAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::receipt::Receipt;
 use super::timetable::{Timetable, Window};
@@ -11,6 +11,9 @@ use crate::reliable::Retry;
 
 /// Repairs go in bursts of so many frames, which a reader's socket has room for.
 const BURST: usize = 64;
+/// A reader reports a hole unasked. To confirm each sample as well would double the datagrams and the
+/// wake-ups of a fast writer, and delay the next sample.
+const ASK_EVERY: Duration = Duration::from_millis(25);
 
 /// A sample that waits for its release.
 #[derive(Debug, Clone, Copy)]
@@ -29,6 +32,8 @@ pub(super) struct Outlet {
     pub(super) sent: u64,
     /// The last release whose one spare frame is used.
     last_spare: u64,
+    /// The last sample whose confirmation it has asked for, and when.
+    asked: Option<(u64, Instant)>,
     /// For HEARTBEATs.
     retry: Retry,
 }
@@ -36,11 +41,28 @@ pub(super) struct Outlet {
 impl Outlet {
     pub(super) fn new(address: SocketAddr, sent: u64) -> Self {
         let (receipts, timetable, retry) = Default::default();
-        Self { address, receipts, timetable, owed: None, sent, last_spare: 0, retry }
+        Self { address, receipts, timetable, owed: None, sent, last_spare: 0, asked: None, retry }
     }
 
     pub(super) fn is_acknowledged(&self) -> bool {
         self.receipts.iter().all(|receipt| receipt.has_all_up_to(self.sent))
+    }
+
+    /// Whether a recent question has its answer.
+    fn is_freshly_confirmed(&self, now: Instant) -> bool {
+        self.asked.is_some_and(|(sample, time)| {
+            now < time + ASK_EVERY && self.receipts.iter().all(|receipt| receipt.has_all_up_to(sample))
+        })
+    }
+
+    /// Has the last sample confirmed without delay. Returns whether that takes a HEARTBEAT.
+    pub(super) fn ask(&mut self, now: Instant) -> bool {
+        let is_needed = !self.is_acknowledged() && self.asked.is_some_and(|(sample, _)| sample < self.sent);
+        if is_needed {
+            self.asked = Some((self.sent, now));
+            self.receipts.iter_mut().for_each(|receipt| receipt.wants_heartbeat = true);
+        }
+        is_needed
     }
 
     /// Sends the newest sample: at once, or in `window`.
@@ -61,13 +83,17 @@ impl Outlet {
             self.receipts.iter_mut().for_each(|receipt| receipt.next = sample.sequence + 1);
         }
         (self.sent, self.timetable.last_release) = (sample.sequence, release.unwrap_or(now.ptp));
+        let asks = !self.is_acknowledged() && (is_redundant || !self.is_freshly_confirmed(now.instant));
+        if asks {
+            self.asked = Some((self.sent, now.instant));
+        }
         let (frames, mut needs_heartbeat) =
             (framer.frames_for(sample.payload.len()), !self.receipts.is_empty());
         for number in 1..=frames {
             framer.begin(None);
             framer.put_frame(sample, number);
             if number == frames && needs_heartbeat && framer.has_room_for_heartbeat() {
-                framer.put_heartbeat(self.range(history), !self.is_acknowledged());
+                framer.put_heartbeat(self.range(history), asks);
                 needs_heartbeat = false;
             }
             if !wire.send(self.frame(framer.bytes(), release, now)) {

@@ -2,6 +2,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use prometheus_client::registry::Registry;
 use takt_model::InputError;
 use takt_yang::{AgentServer, ServerOptions};
@@ -21,22 +22,29 @@ enum Serving {
 
 impl Agent {
     /// Reaches `switches` through a raw socket on `interface`.
-    pub async fn start(
+    pub fn start<'a>(
         options: ServerOptions,
-        interface: &str,
-        switches: &[Switch],
-        keys: &SwitchKeys,
-    ) -> Result<Self, StartError> {
-        switch::check_set(switches)?;
-        let driver = Arc::new(Driver::start(Link::raw(interface)?));
-        driver.serve(switches, keys)?;
-        Ok(Self(Serving::Switches(AgentServer::start(options, driver.clone()).await?, driver)))
+        interface: &'a str,
+        switches: &'a [Switch],
+        keys: &'a SwitchKeys,
+    ) -> BoxFuture<'a, Result<Self, StartError>> {
+        Box::pin(async move {
+            switch::check_set(switches)?;
+            let driver = Arc::new(Driver::start(Link::raw(interface)?));
+            driver.serve(switches, keys)?;
+            Ok(Self(Serving::Switches(AgentServer::start(options, driver.clone()).await?, driver)))
+        })
     }
 
     /// Configures ports of the network namespace that it runs in.
-    pub async fn start_linux(options: ServerOptions, linux: LinuxOptions) -> Result<Self, StartError> {
-        let linux = Arc::new(Linux::start(linux)?);
-        Ok(Self(Serving::Linux(AgentServer::start(options, linux.clone()).await?, linux)))
+    pub fn start_linux(
+        options: ServerOptions,
+        linux: LinuxOptions,
+    ) -> BoxFuture<'static, Result<Self, StartError>> {
+        Box::pin(async move {
+            let linux = Arc::new(Linux::start(linux)?);
+            Ok(Self(Serving::Linux(AgentServer::start(options, linux.clone()).await?, linux)))
+        })
     }
 
     /// Where the NETCONF server listens.

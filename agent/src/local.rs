@@ -1,6 +1,7 @@
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use futures_util::future::BoxFuture;
 use prometheus_client::registry::Registry;
 use takt_model::{InputError, MacAddress, Network, PortName};
 use takt_yang::{AgentServer, ServerOptions};
@@ -22,15 +23,17 @@ pub struct LocalAgent {
 
 impl LocalAgent {
     /// Starts with no switches.
-    pub async fn start(options: ServerOptions) -> Result<Self, InputError> {
-        let rack = Arc::new(Mutex::new(Rack::new(RACK_ADDRESS, random_number()?)));
-        let far_end = rack.clone();
-        let driver = Arc::new(Driver::start(Link::local(move |frame| lock(&far_end).handle(frame))));
-        Ok(Self {
-            server: AgentServer::start(options, driver.clone()).await?,
-            driver,
-            rack,
-            switches: Default::default(),
+    pub fn start(options: ServerOptions) -> BoxFuture<'static, Result<Self, InputError>> {
+        Box::pin(async move {
+            let rack = Arc::new(Mutex::new(Rack::new(RACK_ADDRESS, random_number()?)));
+            let far_end = rack.clone();
+            let driver = Arc::new(Driver::start(Link::local(move |frame| lock(&far_end).handle(frame))));
+            Ok(Self {
+                server: AgentServer::start(options, driver.clone()).await?,
+                driver,
+                rack,
+                switches: Default::default(),
+            })
         })
     }
 

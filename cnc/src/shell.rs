@@ -1,6 +1,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::{BoxFuture, LocalBoxFuture};
 use prometheus_client::registry::Registry;
 use takt_model::{InputError, Plan, Scenario};
 use takt_service::{Api, Role};
@@ -38,21 +39,23 @@ impl Cnc {
     ///
     /// # Errors
     /// An [`InputError`] if a setting is wrong or the store is damaged, and another if the database is away.
-    pub async fn start(config: Config) -> anyhow::Result<Self> {
-        config.check()?;
-        let shell = Arc::new(Shell {
-            database: Database::open(&config.location).await?,
-            peers: config.location.database.as_ref().map(|_| Peers::new(&config)).transpose()?,
-            metrics: Arc::new(Metrics::new()),
-            domains: watch::Sender::new(None),
-            config,
-        });
-        let domains = shell.begin_session().await?;
-        let adopted = domains.adopt_orphans().await;
-        adopted.map_err(|error| InputError::new(shell.config.location.name(), format!("{error:#}")))?;
-        let mut tasks = JoinSet::new();
-        tasks.spawn(shell.clone().keep_up(domains));
-        Ok(Self { shell, tasks })
+    pub fn start(config: Config) -> LocalBoxFuture<'static, anyhow::Result<Self>> {
+        Box::pin(async move {
+            config.check()?;
+            let shell = Arc::new(Shell {
+                database: Database::open(&config.location).await?,
+                peers: config.location.database.as_ref().map(|_| Peers::new(&config)).transpose()?,
+                metrics: Arc::new(Metrics::new()),
+                domains: watch::Sender::new(None),
+                config,
+            });
+            let domains = shell.begin_session().await?;
+            let adopted = domains.adopt_orphans().await;
+            adopted.map_err(|error| InputError::new(shell.config.location.name(), format!("{error:#}")))?;
+            let mut tasks = JoinSet::new();
+            tasks.spawn(shell.clone().keep_up(domains));
+            Ok(Self { shell, tasks })
+        })
     }
 
     /// The routes under `/v1/domains` and `/restconf`, and the web page.
@@ -81,14 +84,20 @@ impl Cnc {
     ///
     /// # Errors
     /// If the scenario is not sound, or cannot be stored.
-    pub async fn merge_scenario(&self, domain: &str, scenario: Scenario) -> Result<Plan, InputError> {
-        scenario.validate()?;
-        let merge = move |draft: Draft| domain::merge_scenario(draft.planner, scenario, draft.options);
-        let intent = Intent::of_takt("the scenario of the command line");
-        let changed = async { self.shell.domains()?.change_or_add(domain, intent, merge).await }.await;
-        changed
-            .map(|changed| changed.snapshot.plan())
-            .map_err(|error| InputError::new(format!("domain {domain}"), error.to_string()))
+    pub fn merge_scenario<'a>(
+        &'a self,
+        domain: &'a str,
+        scenario: Scenario,
+    ) -> BoxFuture<'a, Result<Plan, InputError>> {
+        Box::pin(async move {
+            scenario.validate()?;
+            let merge = move |draft: Draft| domain::merge_scenario(draft.planner, scenario, draft.options);
+            let intent = Intent::of_takt("the scenario of the command line");
+            let changed = async { self.shell.domains()?.change_or_add(domain, intent, merge).await }.await;
+            changed
+                .map(|changed| changed.snapshot.plan())
+                .map_err(|error| InputError::new(format!("domain {domain}"), error.to_string()))
+        })
     }
 }
 

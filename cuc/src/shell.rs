@@ -2,6 +2,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use futures_util::future::BoxFuture;
 use prometheus_client::registry::Registry;
 use takt_model::InputError;
 use tokio::task::JoinSet;
@@ -33,25 +34,27 @@ pub struct Cuc {
 
 impl Cuc {
     /// Reads the files and starts to serve discovery. The CNC need not be up.
-    pub async fn start(config: Config) -> Result<Self, StartError> {
-        let client = Client::new(&config)?;
-        let shared = Arc::new(Shared::new(read_ledger(&config)?));
-        let socket = discovery::Socket::bind(&config).await?;
-        let discovery_address = socket.address;
-        let mut tasks = JoinSet::new();
-        if let Some(path) = config.files.export_flow_info {
-            tasks.spawn(flow_info::mirror(path, shared.clone())?);
-        }
-        // A restarted CUC is the same holder, and so need not wait for its own lease to end.
-        let holder = format!("server {} at {}", config.options.server_id, config.discovery);
-        if !config.options.hear.is_empty() {
-            tasks.spawn(hearing::hear(config.options, discovery_address, shared.clone())?);
-        }
-        tasks.spawn(socket.serve(shared.clone()));
-        tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
-        tasks.spawn(client.clone().follow_schedules(shared.clone()));
-        tasks.spawn(client.keep_cnc_in_line(shared.clone()));
-        Ok(Self { shared, discovery_address, _tasks: tasks })
+    pub fn start(config: Config) -> BoxFuture<'static, Result<Self, StartError>> {
+        Box::pin(async move {
+            let client = Client::new(&config)?;
+            let shared = Arc::new(Shared::new(read_ledger(&config)?));
+            let socket = discovery::Socket::bind(&config).await?;
+            let discovery_address = socket.address;
+            let mut tasks = JoinSet::new();
+            if let Some(path) = config.files.export_flow_info {
+                tasks.spawn(flow_info::mirror(path, shared.clone())?);
+            }
+            // A restarted CUC is the same holder, and so need not wait for its own lease to end.
+            let holder = format!("server {} at {}", config.options.server_id, config.discovery);
+            if !config.options.hear.is_empty() {
+                tasks.spawn(hearing::hear(config.options, discovery_address, shared.clone())?);
+            }
+            tasks.spawn(socket.serve(shared.clone()));
+            tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
+            tasks.spawn(client.clone().follow_schedules(shared.clone()));
+            tasks.spawn(client.keep_cnc_in_line(shared.clone()));
+            Ok(Self { shared, discovery_address, _tasks: tasks })
+        })
     }
 
     /// Reads the files, and starts nothing.

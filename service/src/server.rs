@@ -7,6 +7,7 @@ use axum::Json;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use futures_util::future::BoxFuture;
 use prometheus_client::registry::Registry;
 use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
@@ -72,41 +73,44 @@ impl Server {
 
     /// Serves `api` with `/healthz`, `/readyz`, `/metrics` and `/openapi.json`. It returns after
     /// [`stopping`](crate::stopping), once the requests that were under way are answered.
-    pub async fn serve(self, api: Api, mut metrics: Registry) {
-        let requests = Requests::default();
-        metrics.register(
-            "takt_http_requests",
-            "HTTP requests, by route, method and status",
-            requests.clone(),
-        );
-        let operations =
-            Arc::new(Operations { metrics, readiness: api.readiness, description: OnceLock::new() });
-        let common = OpenApiRouter::new()
-            .routes(routes!(health))
-            .routes(routes!(readiness))
-            .routes(routes!(scrape))
-            .routes(routes!(describe));
-        let (router, described) = api.routes.merge(common.with_state(operations.clone())).split_for_parts();
-        let guard = Guard {
-            tokens: self.tokens,
-            own_tokens: self.own_tokens,
-            is_on_loopback: self.address.ip().to_canonical().is_loopback(),
-            rates: Mutex::new(Rates::new(self.max_rate, Instant::now())),
-            roles: description::roles(operations.description.get_or_init(|| described)),
-            protocols: api.protocols,
-            requests,
-        };
-        // The guard has a limit of its own.
-        let router = router
-            .layer(DefaultBodyLimit::disable())
-            .layer(axum::middleware::from_fn_with_state(Arc::new(guard), guard::watch));
-        process::note_serving();
-        let own = self.own.map(|listener| connections::accept(listener, None, router.clone(), true));
-        let own = async {
-            let Some(own) = own else { return };
-            own.await;
-        };
-        tokio::join!(connections::accept(self.listener, self.tls, router, false), own);
+    pub fn serve(self, api: Api, mut metrics: Registry) -> BoxFuture<'static, ()> {
+        Box::pin(async move {
+            let requests = Requests::default();
+            metrics.register(
+                "takt_http_requests",
+                "HTTP requests, by route, method and status",
+                requests.clone(),
+            );
+            let operations =
+                Arc::new(Operations { metrics, readiness: api.readiness, description: OnceLock::new() });
+            let common = OpenApiRouter::new()
+                .routes(routes!(health))
+                .routes(routes!(readiness))
+                .routes(routes!(scrape))
+                .routes(routes!(describe));
+            let (router, described) =
+                api.routes.merge(common.with_state(operations.clone())).split_for_parts();
+            let guard = Guard {
+                tokens: self.tokens,
+                own_tokens: self.own_tokens,
+                is_on_loopback: self.address.ip().to_canonical().is_loopback(),
+                rates: Mutex::new(Rates::new(self.max_rate, Instant::now())),
+                roles: description::roles(operations.description.get_or_init(|| described)),
+                protocols: api.protocols,
+                requests,
+            };
+            // The guard has a limit of its own.
+            let router = router
+                .layer(DefaultBodyLimit::disable())
+                .layer(axum::middleware::from_fn_with_state(Arc::new(guard), guard::watch));
+            process::note_serving();
+            let own = self.own.map(|listener| connections::accept(listener, None, router.clone(), true));
+            let own = async {
+                let Some(own) = own else { return };
+                own.await;
+            };
+            tokio::join!(connections::accept(self.listener, self.tls, router, false), own);
+        })
     }
 }
 

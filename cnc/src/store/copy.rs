@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use anyhow::Context;
+use futures_util::future::LocalBoxFuture;
 use takt_model::InputError;
 
 use super::database::{Database, Location, open_file};
@@ -13,63 +14,68 @@ const PAGE_ROWS: i64 = 200;
 const SQLITE_MARK: &[u8; 16] = b"SQLite format 3\0";
 
 /// Writes all domains, with their history, to the new `file`. A CNC may be running. Returns their number.
-pub async fn backup(from: &Location, file: &Path) -> anyhow::Result<usize> {
-    let unwritable = |error: std::io::Error| InputError::new(file.display().to_string(), error.to_string());
-    if file.exists() {
-        return Err(unwritable(std::io::ErrorKind::AlreadyExists.into()).into());
-    }
-    let source = match from.database {
-        Some(_) => Database::open(from).await?.pool,
-        None if from.file().is_file() => open_file(&from.file()).await?,
-        None => return Err(InputError::new(from.name(), "there is no such store").into()),
-    };
-    let folder = std::path::absolute(file).map_err(unwritable)?.with_file_name("");
-    let draft = tempfile::NamedTempFile::new_in(&folder).map_err(unwritable)?;
-    let target = open_file(draft.path()).await?;
-    let count = copy(&source, &target).await;
-    // Closing folds the write-ahead log into the file.
-    target.connection().await?.run("PRAGMA wal_checkpoint(TRUNCATE)").await?;
-    target.close().await;
-    let count = count?;
-    draft.as_file().sync_all().map_err(unwritable)?;
-    draft.persist_noclobber(file).map_err(|error| unwritable(error.error))?;
-    std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(unwritable)?;
-    Ok(count)
+pub fn backup<'a>(from: &'a Location, file: &'a Path) -> LocalBoxFuture<'a, anyhow::Result<usize>> {
+    Box::pin(async move {
+        let unwritable =
+            |error: std::io::Error| InputError::new(file.display().to_string(), error.to_string());
+        if file.exists() {
+            return Err(unwritable(std::io::ErrorKind::AlreadyExists.into()).into());
+        }
+        let source = match from.database {
+            Some(_) => Database::open(from).await?.pool,
+            None if from.file().is_file() => open_file(&from.file()).await?,
+            None => return Err(InputError::new(from.name(), "there is no such store").into()),
+        };
+        let folder = std::path::absolute(file).map_err(unwritable)?.with_file_name("");
+        let draft = tempfile::NamedTempFile::new_in(&folder).map_err(unwritable)?;
+        let target = open_file(draft.path()).await?;
+        let count = copy(&source, &target).await;
+        // Closing folds the write-ahead log into the file.
+        target.connection().await?.run("PRAGMA wal_checkpoint(TRUNCATE)").await?;
+        target.close().await;
+        let count = count?;
+        draft.as_file().sync_all().map_err(unwritable)?;
+        draft.persist_noclobber(file).map_err(|error| unwritable(error.error))?;
+        std::fs::File::open(folder).and_then(|folder| folder.sync_all()).map_err(unwritable)?;
+        Ok(count)
+    })
 }
 
 /// Fills a store that has no domain, and that no CNC is using. Returns the number of domains.
-pub async fn restore(file: &Path, to: &Location) -> anyhow::Result<usize> {
-    let unreadable = |cause: String| InputError::new(file.display().to_string(), cause);
-    let mut mark = [0; SQLITE_MARK.len()];
-    let mut original = std::fs::File::open(file).map_err(|error| unreadable(error.to_string()))?;
-    if std::io::Read::read_exact(&mut original, &mut mark).is_err() || mark != *SQLITE_MARK {
-        return Err(unreadable("this is no backup of Takt's".to_owned()).into());
-    }
-    if file
-        .with_file_name(format!("{}-wal", file.file_name().unwrap_or_default().display()))
-        .metadata()
-        .is_ok_and(|log| log.len() > 0)
-    {
-        return Err(unreadable(
-            "its latest changes are in the log beside it; use `takt backup` first".to_owned(),
-        )
-        .into());
-    }
-    // Migrations must not touch the backup itself.
-    let folder = tempfile::tempdir()?;
-    let scratch = folder.path().join("backup");
-    std::io::copy(&mut std::fs::File::open(file)?, &mut std::fs::File::create(&scratch)?)
-        .context("cannot copy the backup")?;
-    let source = open_file(&scratch).await.map_err(|error| unreadable(error.cause))?;
-    if source.fetch::<(String,)>("PRAGMA quick_check(1)", &[], &[]).await.ok()
-        != Some(vec![("ok".to_owned(),)])
-    {
-        return Err(unreadable("it is damaged".to_owned()).into());
-    }
-    let target = Database::open(to).await?;
-    let count = copy(&source, &target.pool).await.with_context(|| to.name());
-    target.close().await;
-    count
+pub fn restore<'a>(file: &'a Path, to: &'a Location) -> LocalBoxFuture<'a, anyhow::Result<usize>> {
+    Box::pin(async move {
+        let unreadable = |cause: String| InputError::new(file.display().to_string(), cause);
+        let mut mark = [0; SQLITE_MARK.len()];
+        let mut original = std::fs::File::open(file).map_err(|error| unreadable(error.to_string()))?;
+        if std::io::Read::read_exact(&mut original, &mut mark).is_err() || mark != *SQLITE_MARK {
+            return Err(unreadable("this is no backup of Takt's".to_owned()).into());
+        }
+        if file
+            .with_file_name(format!("{}-wal", file.file_name().unwrap_or_default().display()))
+            .metadata()
+            .is_ok_and(|log| log.len() > 0)
+        {
+            return Err(unreadable(
+                "its latest changes are in the log beside it; use `takt backup` first".to_owned(),
+            )
+            .into());
+        }
+        // Migrations must not touch the backup itself.
+        let folder = tempfile::tempdir()?;
+        let scratch = folder.path().join("backup");
+        std::io::copy(&mut std::fs::File::open(file)?, &mut std::fs::File::create(&scratch)?)
+            .context("cannot copy the backup")?;
+        let source = open_file(&scratch).await.map_err(|error| unreadable(error.cause))?;
+        if source.fetch::<(String,)>("PRAGMA quick_check(1)", &[], &[]).await.ok()
+            != Some(vec![("ok".to_owned(),)])
+        {
+            return Err(unreadable("it is damaged".to_owned()).into());
+        }
+        let target = Database::open(to).await?;
+        let count = copy(&source, &target.pool).await.with_context(|| to.name());
+        target.close().await;
+        count
+    })
 }
 
 /// One moment of `from`, in one transaction of `to`.

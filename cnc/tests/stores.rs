@@ -26,9 +26,13 @@ async fn resumed(statements: &[&'static str]) -> Result<Plan, InputError> {
 }
 
 #[tokio::test]
-async fn the_first_schema_resumes_with_its_plan() {
-    let plan: Plan = serde_json::from_str(include_str!("stores/0001.plan.json")).unwrap();
-    assert_eq!(resumed(&[FIRST]).await.unwrap(), plan);
+async fn each_schema_resumes_with_its_plan() {
+    for (dump, plan) in [
+        (FIRST, include_str!("stores/0001.plan.json")),
+        (include_str!("stores/0004.sql"), include_str!("stores/0004.plan.json")),
+    ] {
+        assert_eq!(resumed(&[dump]).await.unwrap(), serde_json::from_str::<Plan>(plan).unwrap());
+    }
 }
 
 #[tokio::test]

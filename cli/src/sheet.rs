@@ -1,11 +1,10 @@
 //! A CSV file with named columns, as programs and spreadsheets save it.
 
-use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
 use csv::{ReaderBuilder, StringRecord};
-use takt_model::{InputError, decode_text, limits};
+use takt_model::{InputError, limits, read_text};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// The header may follow a title or comments.
@@ -19,16 +18,8 @@ pub(crate) struct Sheet<'a> {
 
 impl<'a> Sheet<'a> {
     pub(crate) fn open(path: &'a Path) -> Result<Self, InputError> {
-        let unreadable = |cause| InputError::new(path.display().to_string(), cause);
-        let file = std::fs::File::open(path).map_err(|error| unreadable(error.to_string()))?;
-        let mut bytes = Vec::new();
-        let mut file = file.take(limits::FILE_BYTES as u64 + 1);
-        file.read_to_end(&mut bytes).map_err(|error| unreadable(error.to_string()))?;
-        if file.limit() == 0 {
-            return Err(unreadable(format!("the file exceeds {} MiB", limits::FILE_BYTES >> 20)));
-        }
         // The CSV reader counts lines correctly only where they end in a lone line feed.
-        let text = decode_text(&bytes).map_err(|error| error.in_file(path))?;
+        let text = read_text(path, limits::FILE_BYTES)?;
         Ok(Self { path, text: text.replace("\r\n", "\n").replace('\r', "\n") })
     }
 

@@ -27,19 +27,35 @@ pub fn read_plan(path: &Path) -> Result<Plan, InputError> {
     read_within(path, limits::PLAN_BYTES)
 }
 
-fn read_within<T: DeserializeOwned>(path: &Path, most: usize) -> Result<T, InputError> {
+/// A file of at most `most` bytes. Errors name it.
+pub fn read_bytes(path: &Path, most: usize) -> Result<Vec<u8>, InputError> {
     let unreadable = |cause: String| InputError::new(path.display().to_string(), cause);
     let mut bytes = Vec::new();
     // A pipe tells no size, and has to be read up to the limit.
     let is_too_large = path.metadata().is_ok_and(|file| file.len() > most as u64);
     if !is_too_large {
         std::fs::File::open(path)
-            .and_then(|file| file.take(most as u64 + 1).read_to_end(&mut bytes))
+            .and_then(|file| file.take((most as u64).saturating_add(1)).read_to_end(&mut bytes))
             .map_err(|error| unreadable(error.to_string()))?;
     }
     if is_too_large || bytes.len() > most {
-        return Err(unreadable(format!("larger than the limit of {} MiB", most >> 20)));
+        let limit = if most.is_multiple_of(1 << 20) {
+            format!("{} MiB", most >> 20)
+        } else {
+            format!("{most} bytes")
+        };
+        return Err(unreadable(format!("larger than the limit of {limit}")));
     }
+    Ok(bytes)
+}
+
+/// As [`read_bytes`], and then [`decode_text`].
+pub fn read_text(path: &Path, most: usize) -> Result<String, InputError> {
+    decode_text(&read_bytes(path, most)?).map(Cow::into_owned).map_err(|error| error.in_file(path))
+}
+
+fn read_within<T: DeserializeOwned>(path: &Path, most: usize) -> Result<T, InputError> {
+    let bytes = read_bytes(path, most)?;
     let syntax = match path.extension() {
         Some(extension) if extension.eq_ignore_ascii_case("json") => Syntax::Json,
         _ => Syntax::Either,

@@ -27,7 +27,7 @@ pub use error::InputError;
 pub use gates::{BestEffort, GateEntry, GateList, Share};
 pub use gptp::Gptp;
 pub use ids::{MacAddress, PortName};
-pub use input::{Syntax, decode_text, parse, read_file, read_plan};
+pub use input::{Syntax, decode_text, parse, read_bytes, read_file, read_plan, read_text};
 pub use network::{Link, Network, Node, NodeKind, Profile};
 pub use plan::{Guarantee, Hop, Outcome, Plan, PlannedStream, Schedule};
 pub use ports::{Neighbour, PortStatus};

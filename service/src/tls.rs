@@ -1,6 +1,5 @@
 //! Certificates and keys in PEM files.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -10,7 +9,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use takt_model::InputError;
 use tokio_rustls::TlsAcceptor;
 
-const LONGEST_FILE: u64 = 4 << 20;
+const LONGEST_FILE: usize = 4 << 20;
 
 /// SSH uses ring as well. The other provider would add post-quantum key exchange, and a second library in C.
 #[expect(deprecated)]
@@ -26,12 +25,7 @@ fn fault(path: &Path, cause: impl Into<String>) -> InputError {
 }
 
 pub(crate) fn read_text(path: &Path) -> Result<String, InputError> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(LONGEST_FILE + 1).read_to_end(&mut bytes));
-    if read.map_err(|error| fault(path, error.to_string()))? as u64 > LONGEST_FILE {
-        return Err(fault(path, format!("larger than the limit of {LONGEST_FILE} bytes")));
-    }
-    Ok(takt_model::decode_text(&bytes).map_err(|error| error.in_file(path))?.into_owned())
+    takt_model::read_text(path, LONGEST_FILE)
 }
 
 pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, InputError> {

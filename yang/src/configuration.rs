@@ -1,5 +1,4 @@
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::Read as _;
 use std::path::Path;
 
 use takt_model::{InputError, Network, Plan, Stream};
@@ -84,10 +83,7 @@ impl Configuration {
 }
 
 pub(crate) fn read_document(path: &Path) -> Result<Vec<u8>, InputError> {
-    let mut bytes = Vec::new();
-    let read = std::fs::File::open(path)
-        .and_then(|file| file.take(LONGEST_MESSAGE as u64 + 1).read_to_end(&mut bytes));
-    read.map(|_| bytes).map_err(|error| InputError::new(path.display().to_string(), error.to_string()))
+    takt_model::read_bytes(path, LONGEST_MESSAGE)
 }
 
 /// A file's top-level nodes, in the newest revision.

@@ -27,3 +27,13 @@ fn a_bad_key_file_is_named_and_left_alone() {
         assert_eq!(std::fs::read_to_string(&file).unwrap(), text);
     }
 }
+
+#[test]
+fn keys_that_an_editor_has_saved_with_a_mark_or_in_utf_16_are_read() {
+    let (file, key) = (tempfile::NamedTempFile::new().unwrap(), PrivateKey::generate().unwrap().public_key());
+    let text = format!("\u{feff}{key} cnc\r\n");
+    for bytes in [text.clone().into_bytes(), text.encode_utf16().flat_map(u16::to_le_bytes).collect()] {
+        std::fs::write(&file, bytes).unwrap();
+        assert_eq!(PublicKey::read_all(file.path()), Ok(vec![key.clone()]));
+    }
+}

@@ -1,14 +1,14 @@
 //! The key file: 32 bytes in hexadecimal.
 
-use std::fs::{File, OpenOptions};
-use std::io::{Read, Write};
+use std::fs::OpenOptions;
+use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use takt_group::Key;
-use takt_model::{InputError, decode_text};
+use takt_model::{InputError, read_text};
 
-const LONGEST_FILE: u64 = 4_096;
+const LONGEST_FILE: usize = 4_096;
 
 pub(super) fn random<const N: usize>() -> anyhow::Result<[u8; N]> {
     let mut bytes = [0; N];
@@ -26,12 +26,8 @@ pub(super) fn write_new(path: &Path) -> anyhow::Result<()> {
 }
 
 pub(super) fn read(path: &Path) -> Result<Key, InputError> {
-    let (fault, mut bytes) = (|cause: String| InputError::new(path.display().to_string(), cause), Vec::new());
-    File::open(path)
-        .and_then(|file| file.take(LONGEST_FILE).read_to_end(&mut bytes))
-        .map_err(|error| fault(error.to_string()))?;
-    let secret = decode_text(&bytes).ok().and_then(|text| hex::decode(text.trim()).ok()?.try_into().ok());
-    secret
-        .map(Key::new)
-        .ok_or_else(|| fault("expected 64 hexadecimal digits; `takt group key` makes a key".to_owned()))
+    let secret =
+        hex::decode(read_text(path, LONGEST_FILE)?.trim()).ok().and_then(|bytes| bytes.try_into().ok());
+    let cause = "expected 64 hexadecimal digits; `takt group key` makes a key";
+    secret.map(Key::new).ok_or_else(|| InputError::new(path.display().to_string(), cause))
 }

@@ -1,6 +1,6 @@
 //! FlowInfo.xml on disk.
 
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,10 +15,7 @@ use crate::{files, limits};
 const PAUSE: Duration = Duration::from_millis(200);
 
 pub(crate) fn read(path: &Path) -> Result<Vec<Flow>, InputError> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(limits::FLOW_INFO_BYTES as u64 + 1).read_to_end(&mut bytes))
-        .map_err(|error| fault(path, &error))?;
+    let bytes = takt_model::read_bytes(path, limits::FLOW_INFO_BYTES)?;
     super::parse(&bytes).map_err(|error| error.in_file(path))
 }
 

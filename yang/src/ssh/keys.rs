@@ -2,8 +2,8 @@
 
 use std::error::Error;
 use std::fmt;
-use std::fs::{File, OpenOptions};
-use std::io::{Read, Write};
+use std::fs::OpenOptions;
+use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::str::FromStr;
@@ -12,9 +12,9 @@ use std::sync::Arc;
 use russh::keys::ssh_key::private::Ed25519Keypair;
 use russh::keys::ssh_key::public::KeyData;
 use russh::keys::ssh_key::{self, Algorithm, HashAlg, LineEnding};
-use takt_model::InputError;
+use takt_model::{InputError, read_text};
 
-const LONGEST_FILE: u64 = 1 << 20;
+const LONGEST_FILE: usize = 1 << 20;
 const ONLY_ED25519: &str = "only Ed25519 keys are supported; make one with ssh-keygen -t ed25519";
 
 #[derive(Clone)]
@@ -58,8 +58,9 @@ impl PrivateKey {
     }
 
     fn load(path: &Path) -> Result<Self, Box<dyn Error>> {
-        let key = ssh_key::PrivateKey::from_openssh(read_text(path)?)
-            .map_err(|error| format!("not a private key in OpenSSH's format: {error}"))?;
+        let key =
+            ssh_key::PrivateKey::from_openssh(read_text(path, LONGEST_FILE).map_err(|error| error.cause)?)
+                .map_err(|error| format!("not a private key in OpenSSH's format: {error}"))?;
         if key.is_encrypted() {
             return Err("the key has a passphrase, which a daemon cannot ask for".into());
         }
@@ -93,7 +94,7 @@ pub struct PublicKey(KeyData);
 impl PublicKey {
     /// Reads a `.pub` or `authorized_keys` file, which must hold at least one key.
     pub fn read_all(path: &Path) -> Result<Vec<Self>, InputError> {
-        let text = read_text(path).map_err(|error| fault(path, error))?;
+        let text = read_text(path, LONGEST_FILE)?;
         let lines = text
             .lines()
             .map(str::trim)
@@ -142,14 +143,6 @@ impl fmt::Display for PublicKey {
         let line = ssh_key::PublicKey::from(self.0.clone()).to_openssh();
         f.write_str(line.as_deref().unwrap_or("(a key of an unknown kind)"))
     }
-}
-
-fn read_text(path: &Path) -> std::io::Result<String> {
-    let mut text = String::new();
-    if File::open(path)?.take(LONGEST_FILE).read_to_string(&mut text)? as u64 == LONGEST_FILE {
-        return Err(std::io::Error::other("the file is too large to hold keys"));
-    }
-    Ok(text)
 }
 
 fn fault(path: &Path, cause: impl fmt::Display) -> InputError {

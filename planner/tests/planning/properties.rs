@@ -1,9 +1,7 @@
 //! Seeded scenarios, judged by the verifier and by the independent simulator.
 
-mod support;
-
+use crate::support::{admitted, assert_sound, options, planned, random, seeds, shared, simulate};
 use fastrand::Rng;
-use support::{admitted, assert_sound, options, planned, random, seeds, shared, simulate};
 use takt_model::{Nanos, Outcome, Plan};
 use takt_planner::{Engine, Planner, verify};
 
@@ -113,7 +111,7 @@ fn what_a_refusal_offers_does_fit() {
                 let mut changed = serde_json::json!(stream);
                 changed[field] = value.clone();
                 assert!(
-                    fits(fresh(), support::stream(changed)),
+                    fits(fresh(), crate::support::stream(changed)),
                     "seed {seed}, {}: {field} = {value}",
                     stream.name
                 );

@@ -3,7 +3,7 @@
 use takt_model::{FailureCode, Nanos, Outcome, Plan, Scenario, Statistical, Stream, Syntax, parse};
 use takt_planner::{Options, Planner, plan, verify};
 
-const VALET: &str = include_str!("../../examples/valet-parking.toml");
+const VALET: &str = include_str!("../../../examples/valet-parking.toml");
 
 fn valet() -> Scenario {
     parse(VALET.as_bytes(), Syntax::Toml).unwrap()

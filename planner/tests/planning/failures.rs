@@ -1,8 +1,6 @@
 //! Links that are down.
 
-mod support;
-
-use support::{assert_sound, example, options, planned, schedule, stream};
+use crate::support::{assert_sound, example, options, planned, schedule, stream};
 use takt_model::Scenario;
 use takt_planner::{Engine, Planner, verify};
 
@@ -35,7 +33,7 @@ fn a_failure_moves_only_the_streams_that_it_cuts_off() {
     scenario.network.links[0].down = false;
     let healed = Planner::keep(&scenario, &after, &options(Engine::Search)).unwrap().plan();
     assert_sound(&scenario, &healed);
-    assert_eq!((support::admitted(&healed), healed.stream("free")), (9, after.stream("free")));
+    assert_eq!((crate::support::admitted(&healed), healed.stream("free")), (9, after.stream("free")));
 }
 
 #[test]
@@ -45,7 +43,7 @@ fn no_engine_routes_over_a_link_that_is_down() {
     scenario.streams.retain(|stream| ["flow1", "free"].contains(&stream.name.as_str()));
     for engine in [Engine::Search, Engine::Z3] {
         let plan = planned(&scenario, engine);
-        assert_eq!(support::admitted(&plan), 2);
+        assert_eq!(crate::support::admitted(&plan), 2);
         assert!(plan.ports.iter().all(|list| !["SW1:1", "SW2:1"].contains(&list.port.as_str())));
     }
 }

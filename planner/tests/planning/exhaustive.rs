@@ -3,11 +3,9 @@
 //! Time goes in steps of 1 µs. The search is freer than any plan: each frame of each period takes its
 //! own route and times, and no queue holds it up. So what it cannot schedule, no plan can.
 
-mod support;
-
+use crate::support::{planned, scenario, seeds};
 use fastrand::Rng;
 use serde_json::json;
-use support::{planned, scenario, seeds};
 use takt_planner::Engine;
 
 const HYPERPERIOD: usize = 12;

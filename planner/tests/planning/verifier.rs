@@ -1,9 +1,7 @@
 //! Plans that are broken on purpose, and plans that no scheduler of ours would write.
 
-mod support;
-
+use crate::support::{example, planned, scenario};
 use serde_json::{Value, json};
-use support::{example, planned, scenario};
 use takt_model::{GateEntry, GateList, Nanos, Outcome, Plan, Scenario, Schedule};
 use takt_planner::{Engine, verify};
 

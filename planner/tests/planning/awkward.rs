@@ -1,9 +1,7 @@
 //! Ordinary input that is hard on schedulers. Each plan is verified and simulated.
 
-mod support;
-
+use crate::support::{admitted, planned, scenario, schedule};
 use serde_json::{Value, json};
-use support::{admitted, planned, scenario, schedule};
 use takt_model::{FailureCode, Plan, Scenario};
 use takt_planner::Engine;
 

@@ -1,5 +1,4 @@
 //! Scenarios and judges for the planner's tests.
-#![allow(dead_code)] // Each test program uses a part.
 
 pub(crate) mod random;
 

@@ -1,0 +1,10 @@
+//! One program for all of the planner's tests, since each is optimised and would compile the model's readers again.
+
+mod awkward;
+mod exhaustive;
+mod failures;
+mod fields;
+mod properties;
+mod support;
+mod verifier;
+mod wireless;

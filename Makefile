@@ -28,10 +28,10 @@ APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
 PYTHON_FILES := $(wildcard */tests/*.py */tests/*/*.py) agent/vectors/generate.py
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
-SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
+SCRIPTS      := .ci/run .ci/clippy $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
 .PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers lint lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-group bench-loop \
+        peers check-format lint lint-idly lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-group bench-loop \
         bench-planner bench-w2rp \
         bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
@@ -57,17 +57,25 @@ testbed: testbed-packages $(APP) $(TOOLS)/initrd
 	cargo build --locked --workspace
 	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000)
 
-# Two at a time: Cargo leaves a core idle now and then, and the testbed's guest takes only one.
+# Clippy is the compiler here, since a pass of its own would check every dependency once more. Nothing is
+# built for a debugger or for a next build, and the other linters take the time that the tests leave idle.
+test: export RUSTC_WORKSPACE_WRAPPER := $(CURDIR)/.ci/clippy
+test: export CARGO_INCREMENTAL := 0
+test: export CARGO_PROFILE_DEV_DEBUG := false
+test: export CARGO_PROFILE_DEV_LTO := off
 test:
 	@deploy/install-packages $(BUILD_PACKAGES)
 	$(MAKE) -j2 rust rest
-	$(MAKE) -j2 -k -O test-guest test-host
+	$(MAKE) -j3 -k -O test-guest test-host lint-idly
 
 rust:
-	$(MAKE) -j1 lint-rust build-rust
+	$(MAKE) -j1 check-format build-rust
 
 rest:
-	$(MAKE) -j1 test-packages build-rest lint-rest
+	$(MAKE) -j1 test-packages build-rest
+
+lint-idly:
+	nice -n 19 $(MAKE) -j1 lint-rest
 
 test-guest:
 	cargo test --locked --workspace --test testbed
@@ -88,9 +96,11 @@ peers: peer-packages $(PEERS)
 
 lint: test-packages lint-rust lint-rest
 
-lint-rust:
+check-format:
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
+
+lint-rust: check-format
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
 lint-rest: $(LINT)/bin/ruff $(KILTED)/installed $(WEB)/installed

@@ -44,8 +44,10 @@ packages: release
 	deploy/build-packages $(TARGET)/release $(TARGET)/packages
 
 # Installs the last commit as a user would. It builds everything once more, and so is no part of `test`.
+# Without the cleaning, Cargo would take the crates of an earlier commit for fresh.
 check-install:
 	@deploy/install-packages $(BUILD_PACKAGES)
+	cargo clean --release --workspace
 	cargo install --locked --force --git file://$(CURDIR) --root $(TARGET)/installed --target-dir $(TARGET) takt
 	deploy/check-install $(TARGET)/installed/bin/takt
 

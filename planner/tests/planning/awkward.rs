@@ -1,9 +1,10 @@
 //! Ordinary input that is hard on schedulers. Each plan is verified and simulated.
 
-use crate::support::{admitted, planned, scenario, schedule};
 use serde_json::{Value, json};
 use takt_model::{FailureCode, Plan, Scenario};
 use takt_planner::Engine;
+
+use crate::support::{admitted, planned, scenario, schedule};
 
 const PROFILES: [&str; 3] = ["generic", "sja1110", "linux"];
 

@@ -3,10 +3,11 @@
 //! Time goes in steps of 1 µs. The search is freer than any plan: each frame of each period takes its
 //! own route and times, and no queue holds it up. So what it cannot schedule, no plan can.
 
-use crate::support::{planned, scenario, seeds};
 use fastrand::Rng;
 use serde_json::json;
 use takt_planner::Engine;
+
+use crate::support::{planned, scenario, seeds};
 
 const HYPERPERIOD: usize = 12;
 /// Nodes 0 to 2 are bridges in a ring, of which the last link may be missing.

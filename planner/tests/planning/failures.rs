@@ -1,8 +1,9 @@
 //! Links that are down.
 
-use crate::support::{assert_sound, example, options, planned, schedule, stream};
 use takt_model::Scenario;
 use takt_planner::{Engine, Planner, verify};
+
+use crate::support::{admitted, assert_sound, example, options, planned, schedule, stream};
 
 /// The ring, with a stream that is free to go the other way round.
 fn ring() -> Scenario {
@@ -33,7 +34,7 @@ fn a_failure_moves_only_the_streams_that_it_cuts_off() {
     scenario.network.links[0].down = false;
     let healed = Planner::keep(&scenario, &after, &options(Engine::Search)).unwrap().plan();
     assert_sound(&scenario, &healed);
-    assert_eq!((crate::support::admitted(&healed), healed.stream("free")), (9, after.stream("free")));
+    assert_eq!((admitted(&healed), healed.stream("free")), (9, after.stream("free")));
 }
 
 #[test]
@@ -43,7 +44,7 @@ fn no_engine_routes_over_a_link_that_is_down() {
     scenario.streams.retain(|stream| ["flow1", "free"].contains(&stream.name.as_str()));
     for engine in [Engine::Search, Engine::Z3] {
         let plan = planned(&scenario, engine);
-        assert_eq!(crate::support::admitted(&plan), 2);
+        assert_eq!(admitted(&plan), 2);
         assert!(plan.ports.iter().all(|list| !["SW1:1", "SW2:1"].contains(&list.port.as_str())));
     }
 }

@@ -1,9 +1,10 @@
 //! Each field of the scenario format, with figures worked out by hand. Both engines must agree.
 
-use crate::support::{admitted, example, planned, scenario, schedule, stream};
 use serde_json::{Value, json};
 use takt_model::{FailureCode, Plan, Scenario};
 use takt_planner::Engine;
+
+use crate::support::{admitted, example, planned, random, scenario, schedule, seeds, stream};
 
 const ENGINES: [Engine; 2] = [Engine::Search, Engine::Z3];
 
@@ -184,9 +185,8 @@ fn talkers_release_within_their_offsets() {
 #[test]
 fn a_release_may_come_as_late_as_its_stream_says() {
     let mut delayed = 0;
-    for seed in crate::support::seeds(60) {
-        let (mut scenario, mut random) =
-            (crate::support::random::scenario(seed, 8), fastrand::Rng::with_seed(seed));
+    for seed in seeds(60) {
+        let (mut scenario, mut random) = (random::scenario(seed, 8), fastrand::Rng::with_seed(seed));
         for stream in scenario.streams.iter_mut().filter(|stream| stream.time_aware) {
             let period = stream.period_ns.0;
             stream.earliest_offset_ns.0 = random.u64(..period / 2);

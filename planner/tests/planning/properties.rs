@@ -1,9 +1,10 @@
 //! Seeded scenarios, judged by the verifier and by the independent simulator.
 
-use crate::support::{admitted, assert_sound, options, planned, random, seeds, shared, simulate};
 use fastrand::Rng;
 use takt_model::{Nanos, Outcome, Plan};
 use takt_planner::{Engine, Planner, verify};
+
+use crate::support::{self, admitted, assert_sound, options, planned, random, seeds, shared, simulate};
 
 /// Admits streams one by one, which spares a scenario that cannot fit the long repair.
 fn grown(seed: u64, most_streams: usize, engine: Engine) -> Planner {
@@ -111,7 +112,7 @@ fn what_a_refusal_offers_does_fit() {
                 let mut changed = serde_json::json!(stream);
                 changed[field] = value.clone();
                 assert!(
-                    fits(fresh(), crate::support::stream(changed)),
+                    fits(fresh(), support::stream(changed)),
                     "seed {seed}, {}: {field} = {value}",
                     stream.name
                 );

@@ -1,9 +1,10 @@
 //! Plans that are broken on purpose, and plans that no scheduler of ours would write.
 
-use crate::support::{example, planned, scenario};
 use serde_json::{Value, json};
 use takt_model::{GateEntry, GateList, Nanos, Outcome, Plan, Scenario, Schedule};
 use takt_planner::{Engine, verify};
+
+use crate::support::{example, planned, scenario};
 
 fn schedule(plan: &mut Plan, index: usize) -> &mut Schedule {
     let Outcome::Admitted(schedule) = &mut plan.streams[index].outcome else { panic!("refused") };

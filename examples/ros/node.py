@@ -27,7 +27,11 @@ from rcl_interfaces.srv import (
 )
 from rclpy.client import Client
 from rclpy.duration import Duration
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+from rclpy.event_handler import (
+    PublisherEventCallbacks,
+    QoSSubscriptionMatchedInfo,
+    SubscriptionEventCallbacks,
+)
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -46,8 +50,12 @@ def report(event: str) -> None:
     print((time.monotonic_ns() - START_NS) // 1000, event, flush=True)
 
 
-def report_match(change: int, peers: int, endpoint: str) -> None:
-    report(f"{'matched' if change > 0 else 'unmatched'} {peers} {endpoint}")
+def report_matches(status: QoSSubscriptionMatchedInfo, endpoint: str) -> None:
+    # One event may hold both kinds of change, or none: rmw_fastrtps can signal a change twice.
+    if status.total_count_change > status.current_count_change:
+        report(f"unmatched {status.current_count} {endpoint}")
+    if status.total_count_change > 0:
+        report(f"matched {status.current_count} {endpoint}")
 
 
 def parse() -> argparse.Namespace:
@@ -138,9 +146,7 @@ def sample_of(count: int, options: argparse.Namespace) -> String | KeyedString:
 
 def write(node: Node, options: argparse.Namespace) -> None:
     name = f"writer {options.topic}"
-    events = PublisherEventCallbacks(
-        matched=lambda status: report_match(status.current_count_change, status.current_count, name)
-    )
+    events = PublisherEventCallbacks(matched=lambda status: report_matches(status, name))
     publisher = node.create_publisher(sample_type(options), options.topic, qos(options), event_callbacks=events)
     counts = itertools.count(1)
 
@@ -157,9 +163,7 @@ def write(node: Node, options: argparse.Namespace) -> None:
 
 def read(node: Node, options: argparse.Namespace) -> None:
     name, samples = f"reader {options.topic}", itertools.count(1)
-    events = SubscriptionEventCallbacks(
-        matched=lambda status: report_match(status.current_count_change, status.current_count, name)
-    )
+    events = SubscriptionEventCallbacks(matched=lambda status: report_matches(status, name))
 
     def receive(sample: String | KeyedString) -> None:
         report(f"received {next(samples)} {name}")
@@ -191,7 +195,7 @@ def call(node: Node, options: argparse.Namespace) -> None:
         nonlocal was_ready
         if client.service_is_ready() != was_ready:
             was_ready = not was_ready
-            report_match(1 if was_ready else -1, int(was_ready), name)
+            report(f"matched 1 {name}" if was_ready else f"unmatched 0 {name}")
         if was_ready:
             reply = client.call_async(ListParameters_Request())
             reply.add_done_callback(lambda _: report(f"received {next(replies)} {name}"))

@@ -42,7 +42,9 @@ fn a_restarted_cuc_keeps_running_streams_and_drops_what_has_gone() -> Result<()>
         let withdrawn: String = log.collect();
         assert!(running.iter().all(|entry| !withdrawn.contains(&entry.name)), "{withdrawn}");
         for (stack, topic, _, reader) in &pairs {
-            assert!(!reader.0.lines().concat().contains("unmatched"), "{topic}");
+            let matches: Vec<_> =
+                reader.0.lines().into_iter().filter(|line| line.contains("matched ")).collect();
+            assert!(!matches.concat().contains("unmatched"), "{topic}: {matches:?}");
             cuc.protected_flow(&stack.wire_topic(topic))?;
         }
         Ok(())

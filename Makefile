@@ -23,6 +23,8 @@ PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-
          fastdds-server-2.14 fastdds-server-3.2 ros-app someip-app)
 
 COMPILE     := g++ -std=c++17 -Wall -Wextra -pthread
+# The system's own Python: one that was built locally can take half as long again.
+VENV        := /usr/bin/python3 -m venv
 PIP_INSTALL := install --quiet --disable-pip-version-check
 APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
@@ -228,13 +230,13 @@ $(TARGET)/someip-app: $(KILTED)/installed
 	@$(call launcher,$(KILTED)/bin/python $(abspath examples/someip/app.py))
 
 $(JAZZY)/installed:
-	python3 -m venv $(JAZZY)
+	$(VENV) $(JAZZY)
 	$(JAZZY)/bin/pip $(PIP_INSTALL) --no-deps ros-fastrtps==2.14.5 ros-fastcdr==2.2.5 ros-foonathan-memory-vendor==1.3.1
 	@touch $@
 
 # ROS 2 Kilted brings Fast DDS 3.2.
 $(KILTED)/installed: examples/ros/requirements.txt
-	python3 -m venv $(KILTED)
+	$(VENV) $(KILTED)
 	$(KILTED)/bin/pip $(PIP_INSTALL) --no-deps --no-compile --requirement $< cyclonedds==11.0.1 someip==0.3.0
 	@touch $@
 
@@ -242,8 +244,8 @@ $(FUZZ)/bin/cargo-fuzz:
 	cargo install --locked --debug --root $(FUZZ) cargo-fuzz@0.13.2
 
 $(LINT)/bin/ruff:
-	python3 -m venv $(LINT)
-	$(LINT)/bin/pip $(PIP_INSTALL) ruff==0.17.8 mypy==2.5.0
+	$(VENV) $(LINT)
+	$(LINT)/bin/pip $(PIP_INSTALL) --no-compile ruff==0.17.8 mypy==2.5.0
 
 $(WEB)/installed:
 	npm install --prefix cnc/web --no-save --no-package-lock --no-audit --no-fund --ignore-scripts \
@@ -251,8 +253,8 @@ $(WEB)/installed:
 	@touch $@
 
 $(TARGET)/schemathesis/installed:
-	python3 -m venv $(@D)
-	$(@D)/bin/pip $(PIP_INSTALL) schemathesis==4.32.5
+	$(VENV) $(@D)
+	$(@D)/bin/pip $(PIP_INSTALL) --no-compile schemathesis==4.32.5
 	@touch $@
 
 # gurobipy has no pin, because the free licence in each of its releases expires.

@@ -54,7 +54,7 @@ fn the_valet_parking_is_planned_simulated_and_rolled_out() {
         let (wired, wired_plan) = scenario.wired(&plan);
         std::fs::write(folder.path().join("s.json"), serde_json::to_vec(&wired).unwrap()).unwrap();
         std::fs::write(folder.path().join("p.json"), serde_json::to_vec(&wired_plan).unwrap()).unwrap();
-        let output = Command::new("python3")
+        let output = Command::new("/usr/bin/python3")
             .arg(judge)
             .args(["s.json", "p.json"])
             .current_dir(&folder)

@@ -46,8 +46,12 @@ pub(crate) fn simulate(judge: &Path, scenario: &Scenario, plan: &Plan, runs: usi
     let files = [folder.path().join("scenario.json"), folder.path().join("plan.json")];
     std::fs::write(&files[0], serde_json::to_vec(scenario).unwrap()).unwrap();
     std::fs::write(&files[1], serde_json::to_vec(plan).unwrap()).unwrap();
-    let output =
-        Command::new("python3").arg(judge).args(&files).args(["--runs", &runs.to_string()]).output().unwrap();
+    let output = Command::new("/usr/bin/python3")
+        .arg(judge)
+        .args(&files)
+        .args(["--runs", &runs.to_string()])
+        .output()
+        .unwrap();
     assert!(matches!(output.status.code(), Some(0 | 1)), "{}", String::from_utf8_lossy(&output.stderr));
     (!output.status.success()).then(|| String::from_utf8_lossy(&output.stdout).into_owned())
 }

@@ -5,6 +5,7 @@
 
 mod case;
 mod error;
+mod excess;
 mod gates;
 mod gptp;
 mod ids;
@@ -24,6 +25,7 @@ mod whole;
 mod wireless;
 
 pub use error::InputError;
+pub use excess::{Excess, FrameCounters, Origin};
 pub use gates::{BestEffort, GateEntry, GateList, Share};
 pub use gptp::Gptp;
 pub use ids::{MacAddress, PortName};

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Nanos, PlannedStream};
+use crate::{Excess, FrameCounters, Nanos, PlannedStream};
 
 /// A stream's entry in the plan, and how far the devices have followed it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -33,6 +33,15 @@ pub struct StreamStatus {
     /// A link has failed under a member of a redundant stream, and another member carries it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub degraded: bool,
+    /// What the edge really does with excess. Absent if no device of Takt's polices the stream.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub excess: Option<Excess>,
+    /// Absent if no device counts its frames.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub counters: Option<FrameCounters>,
+    /// What weakens the guarantee, such as frames that were dropped.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     /// Present in the answer to the request that changed the plan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub timing: Option<RolloutTiming>,

@@ -3,7 +3,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Fraction, Nanos, Network, whole};
+use crate::{Excess, Fraction, Nanos, Network, Origin, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -80,6 +80,12 @@ pub struct Stream {
     /// The untagged traffic that the edge turns into this stream.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub udp: Option<UdpFlow>,
+    /// What the edge is asked to do with the frames beyond `frames` and `frame_bytes`.
+    #[serde(default, skip_serializing_if = "Excess::is_drop")]
+    pub excess: Excess,
+    /// The weakest origin of `period_ns`, `frames` and `frame_bytes`. It has no effect on the plan.
+    #[serde(default, skip_serializing_if = "Origin::is_stated")]
+    pub figures: Origin,
     /// The CUC that requested the stream, and that withdraws it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub owner: Option<String>,
@@ -132,6 +138,8 @@ impl Stream {
             sample_bytes: None,
             miss_rate: None,
             udp: None,
+            excess: Excess::Drop,
+            figures: Origin::Stated,
             owner: None,
             ieee_request: None,
         }

@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use takt_model::{DeviceStatus, Nanos};
 
-use crate::{ChangeTime, Configuration, DeviceFacts, ReadBack};
+use crate::{ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount};
 
 /// The hardware behind an agent. The server awaits one call at a time.
 pub trait Backend: Send + Sync + 'static {
@@ -27,6 +27,11 @@ pub trait Backend: Send + Sync + 'static {
 
     /// Every device that is served, as last heard of.
     fn devices(&self) -> Vec<DeviceFacts>;
+
+    /// Asks each device that answers for what it has counted of its streams.
+    fn stream_counts(&self) -> impl Future<Output = Vec<StreamCount>> + Send {
+        async { Vec::new() }
+    }
 
     /// Named counts of events, for `/agent-state/counter`.
     fn counters(&self) -> Vec<(&'static str, u64)>;

@@ -41,5 +41,5 @@ pub use filter::{Filter, Meter, StreamGate};
 pub use revision::Revision;
 pub use server::{AgentServer, ServerOptions};
 pub use ssh::{PrivateKey, PublicKey};
-pub use state::{AgentState, DeviceFacts, Prepared, ReadBack};
+pub use state::{AgentState, DeviceFacts, Prepared, ReadBack, StreamCount};
 pub use tables::{Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};

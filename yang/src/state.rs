@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use takt_model::{DeviceState, DeviceStatus, Nanos, Neighbour, NodeKind, PortStatus, Profile};
+use takt_model::{
+    DeviceState, DeviceStatus, FrameCounters, MacAddress, Nanos, Neighbour, NodeKind, PortStatus, Profile,
+};
 
 use crate::node::{Node, Read};
 use crate::xml::Element;
@@ -48,6 +50,22 @@ pub struct DeviceFacts {
 impl DeviceFacts {
     pub fn new(status: DeviceStatus, kind: NodeKind, profile: Profile) -> Self {
         Self { status, kind, profile, max_gate_entries: None, ports: Vec::new() }
+    }
+}
+
+/// What one device has counted of one stream. It starts from 0 when the stream or the device does.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StreamCount {
+    pub device: String,
+    pub vid: u16,
+    pub dest_mac: MacAddress,
+    pub frames: FrameCounters,
+}
+
+impl StreamCount {
+    pub fn new(device: String, vid: u16, dest_mac: MacAddress, frames: FrameCounters) -> Self {
+        Self { device, vid, dest_mac, frames }
     }
 }
 

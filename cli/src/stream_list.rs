@@ -21,7 +21,7 @@ enum Kind {
 }
 
 const REQUIRED: usize = 5;
-const COLUMNS: [(&str, Kind); 23] = [
+const COLUMNS: [(&str, Kind); 25] = [
     ("name", Kind::Text),
     ("talker", Kind::Text),
     ("listeners", Kind::Names),
@@ -44,6 +44,8 @@ const COLUMNS: [(&str, Kind); 23] = [
     ("miss_rate", Kind::Share),
     ("udp_source", Kind::Address),
     ("udp_destination", Kind::Address),
+    ("excess", Kind::Text),
+    ("figures", Kind::Text),
     ("owner", Kind::Text),
 ];
 /// Any other unknown column may be a misspelt bound.

@@ -17,6 +17,7 @@ mod rollout;
 mod shell;
 mod snapshot;
 mod store;
+mod stream_metrics;
 mod topology;
 
 pub use config::{AgentAccess, Config, Planning};

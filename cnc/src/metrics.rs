@@ -4,6 +4,8 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Registry, Unit};
 
+use crate::stream_metrics::StreamMetrics;
+
 pub(crate) struct Metrics {
     pub(crate) changes: Counter,
     pub(crate) refusals: Counter,
@@ -15,6 +17,7 @@ pub(crate) struct Metrics {
     /// By domain.
     pub(crate) admitted: Family<[(&'static str, String); 1], Gauge>,
     pub(crate) planning: Histogram,
+    pub(crate) streams: StreamMetrics,
 }
 
 impl Metrics {
@@ -29,6 +32,7 @@ impl Metrics {
             domains: Gauge::default(),
             admitted: Family::default(),
             planning: Histogram::new(exponential_buckets(1e-4, 4.0, 10)),
+            streams: StreamMetrics::default(),
         }
     }
 
@@ -52,5 +56,6 @@ impl Metrics {
             Unit::Seconds,
             self.planning.clone(),
         );
+        registry.register_collector(Box::new(self.streams.clone()));
     }
 }

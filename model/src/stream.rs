@@ -3,7 +3,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Excess, Fraction, Nanos, Network, Origin, whole};
+use crate::{Excess, Fraction, Nanos, Network, Origin, Profile, whole};
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -147,6 +147,13 @@ impl Stream {
 
     pub fn latency_bound(&self) -> Nanos {
         self.max_latency_ns.unwrap_or(self.period_ns)
+    }
+
+    /// Whether an agent at its talker would demote its excess. Only Linux can, and only what it tags itself.
+    pub fn is_demotable(&self, network: &Network) -> bool {
+        self.excess == Excess::Demote
+            && self.udp.is_some()
+            && network.node(&self.talker).is_some_and(|talker| talker.profile == Profile::Linux)
     }
 }
 

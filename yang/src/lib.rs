@@ -12,6 +12,7 @@ mod backend;
 mod client;
 mod clock;
 mod configuration;
+mod counts;
 mod datastore;
 mod dialect;
 mod fault;

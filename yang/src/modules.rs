@@ -30,7 +30,7 @@ const fn module(
     Module { name, revision, prefix, namespace }
 }
 
-pub(crate) static OURS: Module = module("takt-agent", "2026-12-21", "takt", TAKT);
+pub(crate) static OURS: Module = module("takt-agent", "2026-12-25", "takt", TAKT);
 
 pub(crate) static PUBLISHED: [Module; 10] = [
     module("ietf-interfaces", "2018-02-20", "if", INTERFACES),
@@ -57,8 +57,8 @@ pub(crate) fn prefix_of(namespace: &str) -> Option<&'static str> {
 pub(crate) fn namespace_of(node: &str) -> Option<&'static str> {
     Some(match node {
         "hello" | "rpc" | "rpc-reply" => NETCONF,
-        "agent" | "agent-state" | "device-tables" | "prepare" | "commit-at" | "abort" | "verify"
-        | "outcome" => TAKT,
+        "agent" | "agent-state" | "device-tables" | "stream-counters" | "prepare" | "commit-at" | "abort"
+        | "verify" | "outcome" => TAKT,
         "yang-library" | "modules-state" => LIBRARY,
         "flow-meters" | "stream-gates" | "stream-filters" => PSFP_BRIDGE,
         "ptp" => PTP,
@@ -90,6 +90,7 @@ pub(crate) fn keys_of(node: &str) -> &'static [&'static str] {
         "vlan-registration-entry" => &["database-id", "vids"],
         "port-map" => &["port-ref"],
         "sequence-identification" => &["port", "direction-out-facing"],
+        "stream-count" => &["vid", "address"],
         "ingress-rule" => &["vid", "address", "ingress-port"],
         _ => &[],
     }

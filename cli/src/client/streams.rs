@@ -138,9 +138,27 @@ async fn list(session: &Session, is_csv: bool) -> anyhow::Result<ExitCode> {
         let state = answer["reason"]["message"]
             .as_str()
             .map_or(text(&answer["status"]["state"]), |cause| format!("refused: {cause}"));
-        [name, talker, listeners, bytes, time(&request["period_ns"]), views::latency(answer), owner, state]
+        let period = time(&request["period_ns"]);
+        let figures = request["figures"].as_str().unwrap_or("stated").to_owned();
+        let [passed, demoted, dropped] =
+            ["passed", "demoted", "dropped"].map(|key| text(&answer["status"]["counters"][key]));
+        let latency = views::latency(answer);
+        [name, talker, listeners, bytes, period, figures, latency, passed, demoted, dropped, owner, state]
     };
-    let header = ["STREAM", "TALKER", "LISTENERS", "BYTES", "PERIOD", "LATENCY", "OWNER", "STATE"];
+    let header = [
+        "STREAM",
+        "TALKER",
+        "LISTENERS",
+        "BYTES",
+        "PERIOD",
+        "FIGURES",
+        "LATENCY",
+        "PASSED",
+        "DEMOTED",
+        "DROPPED",
+        "OWNER",
+        "STATE",
+    ];
     session.show(&json!(reports), |_| Ok(grid(header, reports.iter().map(row))))
 }
 
@@ -169,7 +187,8 @@ async fn show(session: &Session, answer: &Value) -> anyhow::Result<ExitCode> {
             .map(|state| format!("\n\nIt is {state}: {}.", devices.collect::<Vec<_>>().join(", ")));
         Ok(table::sections(&network, &plan)
             + &views::advice(&answer["reason"])
-            + &status.filter(|_| answer["admitted"] == true).unwrap_or_default())
+            + &status.filter(|_| answer["admitted"] == true).unwrap_or_default()
+            + &views::frames(&answer["status"]))
     })
 }
 

@@ -57,6 +57,17 @@ pub(super) fn advice(reason: &Value) -> String {
         .collect()
 }
 
+/// What a stream's status says of its frames, and its warnings, on lines of their own.
+pub(super) fn frames(status: &Value) -> String {
+    let counters = &status["counters"];
+    let counted = counters.is_object().then(|| {
+        let [passed, demoted, dropped] = ["passed", "demoted", "dropped"].map(|key| text(&counters[key]));
+        format!("\nFrames: {passed} passed, {demoted} demoted, {dropped} dropped.")
+    });
+    let warnings = items(&status["warnings"]).map(|warning| format!("\nwarning: {}", text(warning)));
+    counted.into_iter().chain(warnings).collect()
+}
+
 pub(super) fn rollout(report: &Value) -> String {
     let behind = report["in_force"].as_i64().filter(|&in_force| report["revision"] != in_force);
     let behind = behind.map(|in_force| format!(", and {in_force} is in force")).unwrap_or_default();

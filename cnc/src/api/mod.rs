@@ -1,6 +1,7 @@
 //! The REST UNI. `docs/api.md` describes it.
 
 mod batch;
+mod counters;
 mod devices;
 mod domains;
 mod events;
@@ -48,6 +49,7 @@ pub(crate) fn routes(shell: &Arc<Shell>) -> OpenApiRouter {
         .routes(routes!(streams::list_streams, batch::change_streams))
         .routes(routes!(streams::get_stream, streams::put_stream, streams::delete_stream))
         .routes(routes!(streams::get_status))
+        .routes(routes!(counters::get_counters))
         .routes(routes!(batch::apply_batch))
         .routes(routes!(revisions::list_revisions))
         .routes(routes!(revisions::get_revision))

@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use takt_model::{DeviceState, InputError, Nanos, PortName};
 use takt_yang::{
-    AgentClient, AgentState, ChangeTime, ClientError, Configuration, Prepared, ReadBack, Tables, VendorClient,
+    AgentClient, AgentState, ChangeTime, ClientError, Configuration, Prepared, ReadBack, StreamCount, Tables,
+    VendorClient,
 };
 
 use super::transaction::statuses;
@@ -45,6 +46,13 @@ impl Connection {
         match self {
             Self::Agent(client) => client.state().await,
             Self::Vendor(client) => client.state().await,
+        }
+    }
+
+    pub(super) async fn stream_counts(&mut self) -> Result<Vec<StreamCount>, ClientError> {
+        match self {
+            Self::Agent(client) => client.stream_counts().await,
+            Self::Vendor(_) => Ok(Vec::new()),
         }
     }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::join_all;
 use takt_model::{DeviceState, DeviceStatus, Network, NodeKind, RolloutTiming};
 use takt_yang::{Configuration, Tables};
 use tokio::sync::watch;
@@ -11,6 +12,8 @@ use tokio::sync::watch;
 use super::change_time::Waits;
 use super::connection::Proposal;
 use super::endpoint::{Endpoint, Order, Report};
+use super::route::devices_of_changes;
+use super::tally::{Phase, Tally};
 use super::transaction::{Transaction, statuses};
 use super::{Commit, Progress};
 use crate::domain::Services;
@@ -19,6 +22,8 @@ use crate::store::{Committed, LastGood, Rows};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LAST_RETRY: Duration = Duration::from_secs(4);
+/// A server that has fallen silent must not hold up the answer to a change for longer.
+const COUNT_PATIENCE: Duration = Duration::from_secs(1);
 
 pub(super) struct Coordinator {
     domain: String,
@@ -26,6 +31,7 @@ pub(super) struct Coordinator {
     services: Arc<Services>,
     progress: watch::Sender<Progress>,
     commits: watch::Sender<Option<Commit>>,
+    tally: Arc<Tally>,
     /// As the store has it.
     good: LastGood,
     /// The network for which the emulations were last built.
@@ -44,9 +50,10 @@ impl Coordinator {
         endpoints: Arc<[Endpoint]>,
         good: LastGood,
         (progress, commits): (watch::Sender<Progress>, watch::Sender<Option<Commit>>),
+        tally: Arc<Tally>,
         services: Arc<Services>,
     ) -> Self {
-        Self { domain, endpoints, services, progress, commits, good, network: None }
+        Self { domain, endpoints, services, progress, commits, tally, good, network: None }
     }
 
     pub(super) async fn run(
@@ -165,10 +172,32 @@ impl Coordinator {
         }
         let stragglers = std::mem::take(&mut transaction.stragglers);
         let announce = |at| _ = self.commits.send_replace(Some((snapshot.clone(), at)));
+        let agents = self.served_by_agents(&reports);
+        if !is_known {
+            self.tally.follow(snapshot, &agents, Phase::Committing);
+        }
         let timing = transaction.commit(&waits, began, announce).await;
+        if !is_known {
+            self.count_at(&devices_of_changes(in_force, snapshot)).await;
+            self.tally.follow(snapshot, &agents, Phase::InForce);
+        }
         self.services.metrics.rollouts.inc_by((!waiting.is_empty()).into());
         self.good = desired;
         Ok((timing, stragglers))
+    }
+
+    fn served_by_agents(&self, reports: &[Arc<Report>]) -> BTreeSet<String> {
+        let agents =
+            self.endpoints.iter().zip(reports).filter(|(endpoint, _)| endpoint.access.device.is_none());
+        agents.flat_map(|(_, report)| report.served.iter().cloned()).collect()
+    }
+
+    /// A CUC takes the counters in the answer to its change as what the old version of a stream has left.
+    async fn count_at(&self, devices: &BTreeSet<String>) {
+        let concerned =
+            self.endpoints.iter().filter(|endpoint| !endpoint.report().served.is_disjoint(devices));
+        let counts = join_all(concerned.map(|endpoint| endpoint.ask(Order::Count)));
+        let _ = tokio::time::timeout(COUNT_PATIENCE, counts).await;
     }
 
     /// Brings back the servers that have restarted or were edited by hand. Returns those that failed.

@@ -12,9 +12,14 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use super::connection::{Connection, Proposal};
+use super::tally::Tally;
 use crate::AgentAccess;
 
 const RECONNECT_AFTER: Duration = Duration::from_millis(500);
+/// For the devices that the tally watches.
+const COUNT_EVERY: Duration = Duration::from_millis(100);
+/// A server whose counts take long rests this many times as long, so that it has time for changes.
+const REST_FACTOR: u32 = 4;
 const WAITING_ORDERS: usize = 16;
 
 type Reply<T> = oneshot::Sender<Result<T, ClientError>>;
@@ -25,6 +30,8 @@ pub(super) enum Order {
     Abort(Reply<()>),
     /// Renews the report.
     Verify(Reply<()>),
+    /// Renews the tally.
+    Count(Reply<()>),
     Read(Reply<Vec<ReadBack>>),
 }
 
@@ -54,13 +61,16 @@ impl Endpoint {
         access: AgentAccess,
         stored: BTreeSet<String>,
         news: watch::Sender<()>,
+        tally: Arc<Tally>,
         failures: Counter,
         tasks: &mut JoinSet<()>,
     ) -> Self {
         let served = access.device.clone().map_or(stored, |device| [device].into());
         let ((publish, report), (orders, queue)) =
             (watch::channel(Arc::new(Report { served, ..Report::default() })), mpsc::channel(WAITING_ORDERS));
-        tasks.spawn(Session { access: access.clone(), report: publish, news, queue }.keep_up(failures));
+        let session =
+            Session { access: access.clone(), report: publish, news, tally, queue, awaits_commit: false };
+        tasks.spawn(session.keep_up(failures));
         Self { access, report, orders }
     }
 
@@ -91,7 +101,11 @@ struct Session {
     access: AgentAccess,
     report: watch::Sender<Arc<Report>>,
     news: watch::Sender<()>,
+    /// Counts are no news: they change all the time, and nothing need be rolled out for them.
+    tally: Arc<Tally>,
     queue: mpsc::Receiver<Order>,
+    /// Nothing is counted meanwhile, since a commit that waited for a count could miss its change time.
+    awaits_commit: bool,
 }
 
 impl Session {
@@ -113,21 +127,57 @@ impl Session {
     async fn follow(&mut self) -> Result<(), ClientError> {
         let mut connection = Connection::open(&self.access).await?;
         tracing::info!(server = self.access.address, "opened a NETCONF session");
+        let mut next_poll = Instant::now();
+        let mut earliest_count = Instant::now();
+        self.awaits_commit = false;
         loop {
-            self.publish_state(connection.state().await?);
-            let next_poll = Instant::now() + connection.poll_every();
-            while let Ok(order) = tokio::time::timeout_at(next_poll, self.queue.recv()).await {
-                let Some(order) = order else { return Ok(()) };
-                self.carry_out(&mut connection, order).await?;
+            let is_poll_due = Instant::now() >= next_poll;
+            if is_poll_due {
+                self.publish_state(connection.state().await?);
+                next_poll = Instant::now() + connection.poll_every();
+            }
+            let is_watched = self.tally.watches_any(&self.report.borrow().served);
+            let began = Instant::now();
+            if (is_poll_due || is_watched) && began >= earliest_count && !self.awaits_commit {
+                self.count(&mut connection).await?;
+                earliest_count = began + COUNT_EVERY.max(began.elapsed() * (1 + REST_FACTOR));
+            }
+            let wake =
+                if is_watched && !self.awaits_commit { next_poll.min(earliest_count) } else { next_poll };
+            match tokio::time::timeout_at(wake, self.queue.recv()).await {
+                Ok(Some(order)) => self.carry_out(&mut connection, order).await?,
+                Ok(None) => return Ok(()),
+                Err(_) => {}
             }
         }
     }
 
-    async fn carry_out(&self, connection: &mut Connection, order: Order) -> Result<(), ClientError> {
+    /// A server that will not tell its counts can still be configured.
+    async fn count(&self, connection: &mut Connection) -> Result<(), ClientError> {
+        match connection.stream_counts().await {
+            Ok(counts) => self.tally.record(counts, &self.report.borrow().served),
+            Err(lost @ ClientError::Connection(_)) => return Err(lost),
+            Err(refusal) => tracing::debug!(server = self.access.address, "no counts of streams: {refusal}"),
+        }
+        Ok(())
+    }
+
+    async fn carry_out(&mut self, connection: &mut Connection, order: Order) -> Result<(), ClientError> {
         match order {
-            Order::Prepare(proposal, reply) => self.answer(reply, connection.prepare(*proposal).await),
-            Order::Commit(at, reply) => self.answer(reply, connection.commit(at).await),
-            Order::Abort(reply) => self.answer(reply, connection.abort().await),
+            Order::Prepare(proposal, reply) => {
+                let outcome = connection.prepare(*proposal).await;
+                self.awaits_commit = outcome.is_ok();
+                self.answer(reply, outcome)
+            }
+            Order::Commit(at, reply) => {
+                self.awaits_commit = false;
+                self.answer(reply, connection.commit(at).await)
+            }
+            Order::Abort(reply) => {
+                self.awaits_commit = false;
+                self.answer(reply, connection.abort().await)
+            }
+            Order::Count(reply) => self.answer(reply, self.count(connection).await),
             Order::Verify(reply) => {
                 self.answer(reply, connection.verify().await.map(|state| self.publish_state(state)))
             }

@@ -1,14 +1,17 @@
 //! Drives a domain's devices to its plan, all or none, and knows how far they are.
 //!
 //! An `endpoint` keeps the session with one server. The `coordinator` decides what they should
-//! run, and has a `transaction` bring them there.
+//! run, and has a `transaction` bring them there. The `tally` sums what the devices count.
 
 mod change_time;
 mod connection;
 mod coordinator;
 mod endpoint;
+mod route;
 mod status;
+mod tally;
 mod transaction;
+mod warnings;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -23,6 +26,7 @@ use tokio::task::JoinSet;
 use self::coordinator::Coordinator;
 use self::endpoint::{Endpoint, Order};
 pub(crate) use self::status::RolloutReport;
+pub(crate) use self::tally::Tally;
 use crate::AgentAccess;
 use crate::domain::Services;
 use crate::snapshot::Snapshot;
@@ -52,6 +56,7 @@ pub(crate) struct Rollout {
     pub(crate) commits: watch::Receiver<Option<Commit>>,
     /// Changes when any server reports something new.
     news: watch::Receiver<()>,
+    pub(crate) tally: Arc<Tally>,
     _tasks: JoinSet<()>,
 }
 
@@ -78,13 +83,17 @@ impl Rollout {
     ) -> Self {
         let (mut tasks, (announce, news), (publish, progress)) =
             (JoinSet::new(), watch::channel(()), watch::channel(Progress::default()));
+        let tally = Arc::new(Tally::default());
+        if !agents.is_empty() {
+            services.metrics.streams.show(domain, &tally);
+        }
         let start = |access: AgentAccess| {
             let served = good
                 .iter()
                 .filter(|(_, device)| device.server == access.address)
                 .map(|(name, _)| name.clone());
             let (served, failures) = (served.collect(), services.metrics.agent_failures.clone());
-            Endpoint::start(access, served, announce.clone(), failures, &mut tasks)
+            Endpoint::start(access, served, announce.clone(), tally.clone(), failures, &mut tasks)
         };
         let endpoints: Arc<[_]> = agents.into_iter().map(start).collect();
         let (commit, commits) = watch::channel(None);
@@ -94,6 +103,7 @@ impl Rollout {
                 endpoints.clone(),
                 good,
                 (publish, commit),
+                tally.clone(),
                 services.clone(),
             );
             tasks.spawn(coordinator.run(snapshots, news.clone()));
@@ -106,7 +116,7 @@ impl Rollout {
                 drop(tasks);
             });
         }
-        Self { endpoints, progress, commits, news, _tasks: keeper }
+        Self { endpoints, progress, commits, news, tally, _tasks: keeper }
     }
 
     pub(crate) fn has_agents(&self) -> bool {

@@ -1,11 +1,11 @@
 //! What the servers' reports and the last rollout say about a device, and about a stream.
 
 use serde::Serialize;
-use takt_model::{DeviceState, DeviceStatus, NodeKind, RolloutState, StreamStatus};
+use takt_model::{DeviceState, DeviceStatus, Excess, NodeKind, RolloutState, StreamStatus};
 use takt_planner::StreamChange;
 use utoipa::ToSchema;
 
-use super::{Progress, Rollout};
+use super::{Progress, Rollout, warnings};
 use crate::snapshot::Snapshot;
 
 /// How far the devices have followed the plan.
@@ -83,6 +83,11 @@ impl Rollout {
         status.degraded = down
             .flat_map(|link| [&link.a, &link.b])
             .any(|port| schedule.hops.iter().any(|hop| hop.port == *port));
+        let is_policed = status.devices.iter().any(|device| self.is_served(&device.name));
+        let is_demoted = talker.is_some() && stream.is_demotable(&snapshot.network);
+        status.excess = is_policed.then_some(if is_demoted { Excess::Demote } else { Excess::Drop });
+        status.counters = self.tally.of(&stream.name);
+        status.warnings = warnings::of(&stream, &status);
         status
     }
 

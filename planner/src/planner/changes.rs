@@ -87,7 +87,7 @@ impl Planner {
         touched.streams.extend(self.table.changed_streams().map(|id| self.registry.stream(id).name.clone()));
     }
 
-    /// For one that has no booking.
+    /// For one that has no booking, or keeps its own.
     pub(super) fn touch_stream(&mut self, name: &str) {
         self.touched.iter_mut().for_each(|touched| _ = touched.streams.insert(name.to_owned()));
     }

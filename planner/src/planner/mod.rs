@@ -123,7 +123,7 @@ impl Planner {
         self.network = scenario.network;
         sound?;
         let kept: Vec<Option<StreamId>> =
-            scenario.streams.iter().map(|stream| self.registry.admitted_as(stream)).collect();
+            scenario.streams.iter().map(|stream| self.keep_in_place(stream)).collect();
         let staying: std::collections::HashSet<StreamId> = kept.iter().flatten().copied().collect();
         for id in self.registry.ids().filter(|id| !staying.contains(id)).collect::<Vec<_>>() {
             self.unbook(id);
@@ -151,7 +151,7 @@ impl Planner {
     pub fn admit(&mut self, stream: Stream, options: &Options) -> Result<PlannedStream, InputError> {
         let budget = Budget::new(options);
         self.check(&stream)?;
-        if let Some(entry) = self.registry.admitted_as(&stream).and_then(|id| self.registry.entry(id)) {
+        if let Some(entry) = self.keep_in_place(&stream).and_then(|id| self.registry.entry(id)) {
             return Ok(entry.clone());
         }
         let old = self.registry.id_of(&stream.name);
@@ -190,6 +190,15 @@ impl Planner {
         self.audit_removal(id);
         self.touch_removed(name);
         true
+    }
+
+    /// The id of the admitted stream that differs from `stream` in nothing that affects the plan.
+    fn keep_in_place(&mut self, stream: &Stream) -> Option<StreamId> {
+        let id = self.registry.admitted_as(stream)?;
+        if self.registry.restate(id, stream) {
+            self.touch_stream(&stream.name);
+        }
+        Some(id)
     }
 
     /// Looks only at the nodes that the stream names, unless something is wrong.

@@ -134,11 +134,23 @@ impl Registry {
         self.by_name.get(name).map(|&(id, _)| id)
     }
 
-    /// The id under which exactly this stream is admitted.
+    /// The id under which this stream is admitted, whatever it says that has no effect on the plan.
     pub(super) fn admitted_as(&self, stream: &Stream) -> Option<StreamId> {
-        self.id_of(&stream.name).filter(|&id| {
-            self.requested(id) == stream && self.entry(id).and_then(PlannedStream::schedule).is_some()
-        })
+        let id = self.id_of(&stream.name)?;
+        self.entry(id)?.schedule()?;
+        let mut admitted = self.requested(id).clone();
+        copy_remarks(stream, &mut admitted);
+        (admitted == *stream).then_some(id)
+    }
+
+    /// Takes from `stream` what has no effect on the plan. Returns whether that differed.
+    pub(super) fn restate(&mut self, id: StreamId, stream: &Stream) -> bool {
+        let differs = self.requested(id) != stream;
+        copy_remarks(stream, &mut self.streams[id]);
+        if let Some(crossing) = self.crossings.get_mut(&id) {
+            copy_remarks(stream, &mut crossing.requested);
+        }
+        differs
     }
 
     pub(super) fn stream(&self, id: StreamId) -> &Stream {
@@ -172,6 +184,12 @@ impl Registry {
     pub(super) fn into_entries(mut self) -> Vec<PlannedStream> {
         self.listed.values().filter_map(|&id| self.entries[id].take()).collect()
     }
+}
+
+/// Copies the fields that have no effect on the plan.
+fn copy_remarks(from: &Stream, to: &mut Stream) {
+    to.excess = from.excess;
+    to.figures = from.figures;
 }
 
 fn number(MacAddress(octets): MacAddress) -> u64 {

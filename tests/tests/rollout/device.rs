@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard, mpsc};
 
 use takt_model::{DeviceState, DeviceStatus, Nanos, NodeKind, Profile};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, Tables};
+use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount, Tables};
 use tokio::sync::oneshot;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,6 +22,7 @@ pub(crate) struct State {
     pub change_time: ChangeTime,
     /// While it is set, the device takes no tables, and reports this.
     pub fault: Option<DeviceState>,
+    pub counts: Vec<StreamCount>,
     prepared: Tables,
     wanted: Option<Tables>,
     /// Before that step, it hands over what lets it go on when dropped.
@@ -97,6 +98,10 @@ impl Backend for Device {
 
     fn devices(&self) -> Vec<DeviceFacts> {
         vec![DeviceFacts::new(self.status(), NodeKind::Bridge, Profile::Sja1110)]
+    }
+
+    async fn stream_counts(&self) -> Vec<StreamCount> {
+        self.state().counts.clone()
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

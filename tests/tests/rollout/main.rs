@@ -1,6 +1,7 @@
 //! `takt-cnc` as a process, in front of agents and devices that fail.
 
 mod cnc;
+mod counters;
 mod device;
 mod faults;
 mod links;

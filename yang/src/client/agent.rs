@@ -11,7 +11,10 @@ use super::session::{LONG_CALL, SHORT_CALL, Session};
 use crate::netconf::diff;
 use crate::node::{Node, Read};
 use crate::xml::{Element, drop_later};
-use crate::{AgentState, ChangeTime, Configuration, Prepared, PrivateKey, PublicKey, ReadBack, state};
+use crate::{
+    AgentState, ChangeTime, Configuration, Prepared, PrivateKey, PublicKey, ReadBack, StreamCount, counts,
+    state,
+};
 
 /// What a small board may need to validate one element.
 const TIME_FOR_EACH: Duration = Duration::from_micros(50);
@@ -44,6 +47,13 @@ impl AgentClient {
         let data = self.session.read(Element::new("get"), [Element::new("agent-state")], SHORT_CALL).await?;
         let generation = self.committed.as_ref().map(|(generation, _)| *generation);
         Ok(state::read_state(Node::root(&data).need("agent-state")?, generation)?)
+    }
+
+    /// Has the agent ask its devices what they have counted. An agent from before such counts has none.
+    pub async fn stream_counts(&mut self) -> Result<Vec<StreamCount>, ClientError> {
+        let data =
+            self.session.read(Element::new("get"), [Element::new("stream-counters")], SHORT_CALL).await?;
+        Ok(Node::root(&data).optional("stream-counters", counts::read)?.unwrap_or_default())
     }
 
     /// Readies `configuration` in place of the agent's, and locks out other writers until

@@ -20,7 +20,7 @@ use crate::netconf::library;
 use crate::netconf::request::{Request, Store};
 use crate::schema::Schema;
 use crate::xml::Element;
-use crate::{Backend, state};
+use crate::{Backend, counts, state};
 
 /// Stands for the agent itself where a session's id is expected.
 pub(crate) const NO_SESSION: u32 = 0;
@@ -151,14 +151,16 @@ impl<B: Backend> Datastore<B> {
     }
 
     async fn get(&self, state: &State, filter: &Filter) -> Element {
-        let mut counters = self.backend.counters();
-        counters.extend(self.counters.described().map(|(name, _, counter)| (name, counter.get())));
-        let mut nodes = vec![state::write_state(
-            &self.backend.devices(),
-            state.generation,
-            &state.running.warnings,
-            &counters,
-        )];
+        let mut nodes = Vec::new();
+        if filter.wants("agent-state") {
+            let mut counters = self.backend.counters();
+            counters.extend(self.counters.described().map(|(name, _, counter)| (name, counter.get())));
+            let devices = self.backend.devices();
+            nodes.push(state::write_state(&devices, state.generation, &state.running.warnings, &counters));
+        }
+        if filter.wants("stream-counters") {
+            nodes.push(counts::write(self.backend.stream_counts().await));
+        }
         if filter.wants("device-tables") {
             nodes.push(state::write_tables(self.backend.read_back().await));
         }

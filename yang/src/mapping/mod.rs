@@ -136,11 +136,11 @@ fn read_device_name(leaf: Node) -> Read<String> {
     Ok(name.to_owned())
 }
 
-fn read_vid(leaf: Node) -> Read<u16> {
+pub(crate) fn read_vid(leaf: Node) -> Read<u16> {
     leaf.number(1..=4094)
 }
 
-fn read_mac(leaf: Node) -> Read<MacAddress> {
+pub(crate) fn read_mac(leaf: Node) -> Read<MacAddress> {
     let expected = "a MAC address with dashes, such as 03-00-00-00-00-0A";
     if leaf.text()?.contains(':') {
         return Err(leaf.invalid(format!("expected {expected}")));
@@ -148,6 +148,6 @@ fn read_mac(leaf: Node) -> Read<MacAddress> {
     leaf.parse(expected)
 }
 
-fn ieee_mac(MacAddress([a, b, c, d, e, f]): MacAddress) -> String {
+pub(crate) fn ieee_mac(MacAddress([a, b, c, d, e, f]): MacAddress) -> String {
     format!("{a:02X}-{b:02X}-{c:02X}-{d:02X}-{e:02X}-{f:02X}")
 }

@@ -71,7 +71,7 @@ impl Agent {
             }
             Serving::Linux(server, linux) => {
                 server.register_metrics(registry);
-                linux.counters.described().into()
+                linux.counters.described()
             }
         };
         counters.into_iter().for_each(|(name, help, counter)| registry.register(name, help, counter.clone()));

@@ -13,6 +13,7 @@ mod error;
 #[path = "../../yang/tests/example/mod.rs"]
 mod example;
 mod f123;
+mod frer;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod link;

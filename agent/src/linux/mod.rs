@@ -5,7 +5,6 @@
 
 mod commands;
 mod device;
-mod frer;
 mod kernel;
 mod lldp;
 mod netlink;
@@ -39,33 +38,13 @@ const STOPPED: &str = "the agent's worker has stopped";
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
     repairs: Counter,
-    generated: Counter,
-    passed: Counter,
-    discarded: Counter,
-    out_of_order: Counter,
-    rogue: Counter,
-    lost: Counter,
-    tagless: Counter,
-    resets: Counter,
+    frer: crate::frer::Counters,
 }
 
 impl Counters {
-    pub(crate) fn described(&self) -> [(&'static str, &'static str, &Counter); 9] {
-        [
-            (
-                "linux_repairs",
-                "Times that the kernel had to be brought back to the configuration",
-                &self.repairs,
-            ),
-            ("frer_generated", "Frames given a sequence number", &self.generated),
-            ("frer_passed", "First copies that recovery passed on", &self.passed),
-            ("frer_discarded", "Duplicates that recovery dropped", &self.discarded),
-            ("frer_out_of_order", "Frames passed that did not follow the last", &self.out_of_order),
-            ("frer_rogue", "Frames dropped since their number is outside the history", &self.rogue),
-            ("frer_lost", "Sequence numbers of which no copy came", &self.lost),
-            ("frer_tagless", "Frames dropped since they had no R-TAG", &self.tagless),
-            ("frer_resets", "Times that recovery started afresh after a silence", &self.resets),
-        ]
+    pub(crate) fn described(&self) -> Vec<(&'static str, &'static str, &Counter)> {
+        let help = "Times that the kernel had to be brought back to the configuration";
+        [("linux_repairs", help, &self.repairs)].into_iter().chain(self.frer.described()).collect()
     }
 }
 
@@ -141,7 +120,7 @@ impl Backend for Linux {
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {
-        self.counters.described().map(|(name, _, counter)| (name, counter.get())).into()
+        self.counters.described().into_iter().map(|(name, _, counter)| (name, counter.get())).collect()
     }
 }
 

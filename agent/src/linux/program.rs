@@ -9,10 +9,10 @@ use takt_model::{GateList, PortName};
 use takt_yang::{Filter, StreamFunctions, Tables};
 
 use super::LinuxOptions;
-use super::frer::Relayed;
 use super::relay::tap_of;
 use super::rule::{Action, Match, Rule, Side, Stage};
 use super::taprio::CONTROL_PRIORITY;
+use crate::frer::Relayed;
 
 /// The `gate` action falls out of step for good if its timer is late by a whole entry.
 const SHORTEST_GATE_ENTRY_NS: u32 = 1_000_000;

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use sha2::{Digest, Sha256};
 use tun::{Configuration, Device, Layer};
 
-use super::frer::{Frer, Relayed};
 use super::{Counters, LinuxPort, lock, run_in_real_time};
+use crate::frer::{Frer, Relayed};
 
 /// How soon a thread notices that the relay is dropped.
 const PAUSE: Duration = Duration::from_millis(500);
@@ -51,7 +51,7 @@ impl Relay {
         let shared = Arc::new(Shared {
             taps: ports.iter().map(open).collect::<Result<_, String>>()?,
             is_stopped: false.into(),
-            frer: Mutex::new(Frer::new(counters)),
+            frer: Mutex::new(Frer::new(counters.frer)),
         });
         for ingress in ports.iter().map(|port| port.interface.clone()) {
             let (thread, shared) = (std::thread::Builder::new().name(tap_of(&ingress)), shared.clone());

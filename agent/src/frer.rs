@@ -1,35 +1,62 @@
 //! 802.1CB without I/O: sequence generation, R-TAGs, replication and the vector recovery algorithm.
 
+use std::borrow::Borrow;
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use prometheus_client::metrics::counter::Counter;
 use takt_model::{MacAddress, PortName};
 use takt_yang::StreamFunctions;
-
-use super::Counters;
 
 const R_TAG: [u8; 2] = [0xf1, 0xc1];
 /// The addresses and the VLAN tag, which the R-TAG follows.
 const HEAD: usize = 16;
 
-/// A stream that the kernel cannot forward as it is. Ports go by the names of their interfaces.
+#[derive(Clone, Default)]
+pub(crate) struct Counters {
+    generated: Counter,
+    passed: Counter,
+    discarded: Counter,
+    out_of_order: Counter,
+    rogue: Counter,
+    lost: Counter,
+    tagless: Counter,
+    resets: Counter,
+}
+
+impl Counters {
+    pub(crate) fn described(&self) -> [(&'static str, &'static str, &Counter); 8] {
+        [
+            ("frer_generated", "Frames given a sequence number", &self.generated),
+            ("frer_passed", "First copies that recovery passed on", &self.passed),
+            ("frer_discarded", "Duplicates that recovery dropped", &self.discarded),
+            ("frer_out_of_order", "Frames passed that did not follow the last", &self.out_of_order),
+            ("frer_rogue", "Frames dropped since their number is outside the history", &self.rogue),
+            ("frer_lost", "Sequence numbers of which no copy came", &self.lost),
+            ("frer_tagless", "Frames dropped since they had no R-TAG", &self.tagless),
+            ("frer_resets", "Times that recovery started afresh after a silence", &self.resets),
+        ]
+    }
+}
+
+/// A stream that cannot be forwarded as it is. A port is a `P`: on Linux, the name of its interface.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Relayed {
+pub(crate) struct Relayed<P = String> {
     key: (u16, MacAddress),
     generate: bool,
     /// Whether each reads an R-TAG, and where its frames go.
-    ingress: BTreeMap<String, (bool, Vec<String>)>,
-    encode: BTreeSet<String>,
+    ingress: BTreeMap<P, (bool, Vec<P>)>,
+    encode: BTreeSet<P>,
     /// The history length and the reset time.
-    recover: BTreeMap<String, (u16, Duration)>,
+    recover: BTreeMap<P, (u16, Duration)>,
 }
 
-impl Relayed {
+impl<P: Ord> Relayed<P> {
     /// `None` for a stream that only passes through, with its R-TAG or without one.
-    pub(super) fn new(
+    pub(crate) fn new(
         stream: &StreamFunctions,
         routes: &BTreeMap<&PortName, BTreeSet<PortName>>,
-        name: &dyn Fn(&PortName) -> String,
+        name: &dyn Fn(&PortName) -> P,
     ) -> Option<Self> {
         let keeps_its_tag = routes
             .iter()
@@ -53,48 +80,36 @@ impl Relayed {
     }
 }
 
-struct Running {
-    stream: Relayed,
+/// One stream's sequence and histories.
+pub(crate) struct Running<P> {
+    stream: Relayed<P>,
     next_number: u16,
-    histories: HashMap<String, History>,
-}
-
-pub(super) struct Frer {
-    streams: HashMap<(u16, MacAddress), Running>,
+    histories: BTreeMap<P, History>,
     counters: Counters,
 }
 
-impl Frer {
-    pub(super) fn new(counters: Counters) -> Self {
-        Self { streams: HashMap::new(), counters }
+impl<P: Ord + Clone> Running<P> {
+    pub(crate) fn new(stream: Relayed<P>, counters: Counters) -> Self {
+        Self { stream, next_number: 0, histories: BTreeMap::new(), counters }
     }
 
-    /// A stream keeps its sequence, and its histories unless it has changed.
-    pub(super) fn configure(&mut self, streams: &[Relayed]) {
-        let mut before = std::mem::take(&mut self.streams);
-        for stream in streams {
-            let old = before.remove(&stream.key);
-            let next_number = old.as_ref().map_or(0, |old| old.next_number);
-            let fresh = || Running { stream: stream.clone(), next_number, histories: HashMap::new() };
-            self.streams.insert(stream.key, old.filter(|old| old.stream == *stream).unwrap_or_else(fresh));
-        }
+    /// Takes up the sequence of `earlier`, which a recovery function further on may still expect.
+    pub(crate) fn follow(&mut self, earlier: &Self) {
+        self.next_number = earlier.next_number;
     }
 
-    /// Takes a frame that arrived at `ingress`, and gives `send` each copy with its egress port.
-    pub(super) fn relay(
+    /// Takes a frame of the stream that arrived at `ingress`, and gives `send` each copy with its egress port.
+    pub(crate) fn relay<Q: Ord + ?Sized>(
         &mut self,
         now: Instant,
-        ingress: &str,
+        ingress: &Q,
         frame: &[u8],
-        mut send: impl FnMut(&str, &[u8]),
-    ) {
-        let Some((head @ &[a, b, c, d, e, f, .., 0x81, 0, high, low], mut rest)) =
-            frame.split_first_chunk::<HEAD>()
-        else {
-            return;
-        };
-        let key = (u16::from_be_bytes([high, low]) & 0xfff, MacAddress([a, b, c, d, e, f]));
-        let Some(Running { stream, next_number, histories }) = self.streams.get_mut(&key) else { return };
+        mut send: impl FnMut(&P, Vec<u8>),
+    ) where
+        P: Borrow<Q>,
+    {
+        let Self { stream, next_number, histories, counters } = self;
+        let Some((head, mut rest)) = frame.split_first_chunk::<HEAD>() else { return };
         let Some((decodes, egress)) = stream.ingress.get(ingress) else { return };
         let number = match (decodes, rest.split_first_chunk()) {
             (true, Some((&[kind_high, kind_low, _, _, high, low], inner)))
@@ -104,30 +119,66 @@ impl Frer {
                 Some(u16::from_be_bytes([high, low]))
             }
             (false, _) if stream.generate => {
-                self.counters.generated.inc();
+                counters.generated.inc();
                 Some(std::mem::replace(next_number, next_number.wrapping_add(1)))
             }
             _ => None,
         };
         for port in egress {
-            let (recovery, encodes) = (stream.recover.get(port), stream.encode.contains(port));
+            let recovery = stream.recover.get::<P>(port);
+            let encodes = stream.encode.contains::<P>(port);
             if number.is_none() && (recovery.is_some() || encodes) {
-                self.counters.tagless.inc();
+                counters.tagless.inc();
                 continue;
             }
             if let Some((&(length, timeout), number)) = recovery.zip(number)
-                && !histories.entry(port.clone()).or_default().passes(
-                    now,
-                    number,
-                    length,
-                    timeout,
-                    &self.counters,
-                )
+                && !histories.entry(port.clone()).or_default().passes(now, number, length, timeout, counters)
             {
                 continue;
             }
             let tag = number.filter(|_| encodes).map(|number| [R_TAG, [0, 0], number.to_be_bytes()]);
-            send(port, &[&head[..], tag.as_ref().map_or(&[][..], |tag| tag.as_flattened()), rest].concat());
+            send(port, [&head[..], tag.as_ref().map_or(&[][..], |tag| tag.as_flattened()), rest].concat());
+        }
+    }
+}
+
+/// The streams of one Linux bridge.
+pub(crate) struct Frer {
+    streams: HashMap<(u16, MacAddress), Running<String>>,
+    counters: Counters,
+}
+
+impl Frer {
+    pub(crate) fn new(counters: Counters) -> Self {
+        Self { streams: HashMap::new(), counters }
+    }
+
+    /// A stream keeps its sequence, and its histories unless it has changed.
+    pub(crate) fn configure(&mut self, streams: &[Relayed]) {
+        let mut before = std::mem::take(&mut self.streams);
+        for stream in streams {
+            let mut running = Running::new(stream.clone(), self.counters.clone());
+            match before.remove(&stream.key) {
+                Some(old) if old.stream == *stream => running = old,
+                Some(old) => running.follow(&old),
+                None => {}
+            }
+            self.streams.insert(stream.key, running);
+        }
+    }
+
+    /// Takes a frame that arrived at `ingress`, and gives `send` each copy with its egress port.
+    pub(crate) fn relay(
+        &mut self,
+        now: Instant,
+        ingress: &str,
+        frame: &[u8],
+        mut send: impl FnMut(&str, &[u8]),
+    ) {
+        let Some(&[a, b, c, d, e, f, .., 0x81, 0, high, low]) = frame.first_chunk::<HEAD>() else { return };
+        let key = (u16::from_be_bytes([high, low]) & 0xfff, MacAddress([a, b, c, d, e, f]));
+        if let Some(running) = self.streams.get_mut(&key) {
+            running.relay(now, ingress, frame, |port, copy| send(port, &copy));
         }
     }
 }
@@ -182,17 +233,16 @@ impl History {
 mod tests {
     use super::*;
     use crate::example::{Example, REDUNDANT, ring};
-    use crate::linux::LinuxOptions;
-    use crate::linux::program::Program;
 
     const TIMEOUT: Duration = Duration::from_millis(5);
 
     fn bridge(name: &str) -> Frer {
-        let options =
-            LinuxOptions::new(name.to_owned(), ["1", "2", "3"].map(|port| port.parse().unwrap()).into());
         let tables = &Example::new(ring(), &[REDUNDANT]).configuration().into_devices()[name];
         let mut frer = Frer::new(Counters::default());
-        frer.configure(&Program::new(tables, &options).unwrap().relayed);
+        let stream = &tables.streams[0];
+        let routes =
+            stream.identify.iter().map(|port| (port, tables.egress(stream.vid, stream.dest_mac, port)));
+        frer.configure(Relayed::new(stream, &routes.collect(), &|port| port.port().to_owned()).as_slice());
         frer
     }
 

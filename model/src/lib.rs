@@ -14,6 +14,7 @@ pub mod limits;
 mod network;
 mod plan;
 mod ports;
+mod queue_gate;
 mod redundancy;
 mod refusal;
 mod reservation;
@@ -33,6 +34,7 @@ pub use input::{Syntax, decode_text, parse, read_bytes, read_file, read_plan, re
 pub use network::{Link, Network, Node, NodeKind, Profile};
 pub use plan::{Guarantee, Hop, Outcome, Plan, PlannedStream, Schedule};
 pub use ports::{Neighbour, PortStatus};
+pub use queue_gate::QueueGate;
 pub use redundancy::{Recovery, WeakLink};
 pub use refusal::{FailureCode, Offer, Refusal};
 pub use reservation::{Reservation, Window};

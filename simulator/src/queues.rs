@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use crate::gate::Gate;
+use takt_model::QueueGate;
 
 /// `None` for a queue that is always open, or that nothing uses.
-pub(crate) type PortGates = [Option<Gate>; 8];
+pub(crate) type PortGates = [Option<QueueGate>; 8];
 
 #[derive(Clone, Copy)]
 pub(crate) struct Waiting {

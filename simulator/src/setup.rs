@@ -2,12 +2,11 @@
 
 use std::collections::HashSet;
 
-use takt_model::{Nanos, Plan, Scenario};
+use takt_model::{Nanos, Plan, QueueGate, Scenario};
 
 use crate::error::require;
 use crate::fabric::Fabric;
 use crate::flow::{self, Flow};
-use crate::gate::Gate;
 use crate::outage::Outage;
 use crate::queues::PortGates;
 use crate::run::{self, Trial};
@@ -67,7 +66,7 @@ impl<'a> Setup<'a> {
         }
         let gates = fabric.ports.iter().zip(used).map(|(port, used)| {
             let list = port.list.filter(|_| options.gates == Gates::On);
-            std::array::from_fn(|queue| Gate::new(list.filter(|_| used >> queue & 1 == 1)?, queue))
+            std::array::from_fn(|queue| QueueGate::new(list.filter(|_| used >> queue & 1 == 1)?, queue))
         });
         Ok(Self { options, gates: gates.collect(), rhythm: Rhythm::new(&fabric, &flows), fabric, flows })
     }

@@ -1,0 +1,120 @@
+//! When one queue of a port is open.
+
+use crate::GateList;
+
+struct Window {
+    start: u64,
+    /// The last window ends after the cycle if it runs on into the next.
+    end: u64,
+    /// The next window that is longer, so that a long frame need not try each short one.
+    longer: usize,
+}
+
+/// When one queue of a gate list is open. Times are in nanoseconds.
+pub struct QueueGate {
+    base: u64,
+    cycle: u64,
+    windows: Vec<Window>,
+}
+
+impl QueueGate {
+    /// The gate of `queue`, from 0 to 7, in a valid list; `None` if it never closes.
+    pub fn new(list: &GateList, queue: usize) -> Option<Self> {
+        let (mut windows, mut cycle) = (Vec::<Window>::new(), 0);
+        for entry in &list.entries {
+            let start = cycle;
+            cycle += entry.duration_ns.0;
+            match windows.last_mut() {
+                _ if entry.gates >> queue & 1 == 0 => {}
+                Some(last) if last.end == start => last.end = cycle,
+                _ => windows.push(Window { start, end: cycle, longer: 0 }),
+            }
+        }
+        match windows.as_mut_slice() {
+            [only] if only.end - only.start == cycle => return None,
+            [first, .., last] if first.start == 0 && last.end == cycle => {
+                last.end += first.end;
+                windows.remove(0);
+            }
+            _ => {}
+        }
+        let mut gate = Self { base: list.base_ns.0.checked_rem(cycle)?, cycle, windows };
+        for i in (0..gate.windows.len()).rev() {
+            let length = gate.windows[i].end - gate.windows[i].start;
+            gate.windows[i].longer = gate.first_holding(i + 1, length + 1);
+        }
+        Some(gate)
+    }
+
+    /// The first window from `index` on that lasts `length`, or the number of windows.
+    #[inline]
+    fn first_holding(&self, mut index: usize, length: u64) -> usize {
+        while let Some(short) = self.windows.get(index).filter(|window| window.end - window.start < length) {
+            index = short.longer;
+        }
+        index
+    }
+
+    /// Where in the cycle a clock is that lags by `lag`.
+    #[inline]
+    fn phase(&self, now: u64, lag: u64) -> u64 {
+        (now + self.cycle - (self.base + lag) % self.cycle) % self.cycle
+    }
+
+    /// For how long from `phase` the gate stays open, and the first window that opens later.
+    #[inline]
+    fn at(&self, phase: u64) -> (u64, usize) {
+        let next = self.windows.partition_point(|window| window.start <= phase);
+        let end = match next.checked_sub(1) {
+            Some(current) => self.windows[current].end,
+            None => self.windows.last().map_or(0, |last| last.end.saturating_sub(self.cycle)),
+        };
+        (end.saturating_sub(phase), next)
+    }
+
+    /// For how long from `now` it stays open, by a clock that lags by `lag`.
+    #[inline]
+    pub fn open_for(&self, now: u64, lag: u64) -> u64 {
+        self.at(self.phase(now, lag)).0
+    }
+
+    /// How long a frame waits until it can start and end in one window; `None` if none holds it.
+    #[inline]
+    pub fn wait(&self, now: u64, lag: u64, length: u64) -> Option<u64> {
+        let phase = self.phase(now, lag);
+        let (open_for, next) = self.at(phase);
+        if open_for >= length {
+            return Some(0);
+        }
+        let start = |from| self.windows.get(self.first_holding(from, length)).map(|window| window.start);
+        Some(start(next).or_else(|| Some(start(0)? + self.cycle))? - phase)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{GateEntry, Nanos};
+
+    #[test]
+    fn waits_agree_with_trying_every_nanosecond() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..3_000 {
+            let entry = |random: &mut fastrand::Rng| GateEntry {
+                gates: random.u8(..2),
+                duration_ns: Nanos(random.u64(1..6)),
+            };
+            let entries: Vec<_> = (0..random.u8(1..9)).map(|_| entry(&mut random)).collect();
+            let open: Vec<bool> = entries
+                .iter()
+                .flat_map(|entry| vec![entry.gates == 1; entry.duration_ns.0 as usize])
+                .collect();
+            let (cycle, base, lag) = (open.len() as u64, random.u64(..50), random.u64(..50));
+            let (now, length) = (random.u64(100..200), random.u64(1..9));
+            let fits = |start| (start..start + length).all(|t| open[((t - base - lag) % cycle) as usize]);
+            let list = GateList::new("A:1".parse().unwrap(), Nanos(base), Nanos(cycle), entries);
+            let wait = QueueGate::new(&list, 0).map_or(Some(0), |gate| gate.wait(now, lag, length));
+            assert_eq!(wait, (0..cycle).find(|wait| fits(now + wait)), "{list:?} {now} {lag} {length}");
+        }
+    }
+}

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use takt_model::{DeviceStatus, InputError, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, network_time};
+use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount, network_time};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, sleep_until, timeout};
@@ -17,6 +17,8 @@ use crate::{Switch, SwitchKeys};
 
 /// For a switch that keeps answering and never finishes. A silent one is given up on far sooner.
 const LONGEST_WAIT: Duration = Duration::from_secs(5);
+/// Counts are asked for ten times a second, and those that come later serve the next time.
+const LONGEST_WAIT_FOR_COUNTS: Duration = Duration::from_millis(50);
 const FRAMES_AT_ONCE: usize = 4096;
 
 pub(crate) struct Driver {
@@ -59,6 +61,10 @@ impl Driver {
     }
 
     async fn work_while(&self, is_busy: fn(&Controller) -> bool) {
+        self.work_for(LONGEST_WAIT, is_busy).await;
+    }
+
+    async fn work_for(&self, longest: Duration, is_busy: fn(&Controller) -> bool) {
         self.shared.work.notify_one();
         let finished = async {
             loop {
@@ -70,7 +76,7 @@ impl Driver {
             }
         };
         // The state of each switch says how far it has come.
-        let _ = timeout(LONGEST_WAIT, finished).await;
+        let _ = timeout(longest, finished).await;
     }
 }
 
@@ -119,6 +125,12 @@ impl Backend for Driver {
         self.shared.lock().devices()
     }
 
+    async fn stream_counts(&self) -> Vec<StreamCount> {
+        self.shared.lock().start_count();
+        self.work_for(LONGEST_WAIT_FOR_COUNTS, Controller::is_counting).await;
+        self.shared.lock().stream_counts()
+    }
+
     fn counters(&self) -> Vec<(&'static str, u64)> {
         self.counters.described().map(|(name, _, counter)| (name, counter.get())).into()
     }
@@ -138,7 +150,9 @@ impl Shared {
                 (controller.poll(now), controller.deadline().unwrap_or(now + LONGEST_WAIT))
             };
             self.progress.notify_waiters();
-            out.iter().for_each(|frame| send(frame));
+            if !out.is_empty() {
+                send(&out);
+            }
             // Replies come first: one that waits in the queue is not late.
             tokio::select! {
                 biased;

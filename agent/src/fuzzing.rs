@@ -21,12 +21,12 @@ pub fn f123(mut input: &[u8]) {
         (piece, input) = rest.split_at(usize::from(u16::from_be_bytes(length)).min(rest.len()));
         tables.next().inspect(|&table| image[table] = piece.to_vec());
         let mut frame = [&[2; 12][..], &[0xf1, 0x23], piece].concat();
-        let _ = rack.handle(&frame);
+        let _ = rack.handle(0, &frame);
         // No fuzzer guesses a tag.
         if let Some(length) = piece.len().checked_sub(HEADER) {
             frame[24..26].copy_from_slice(&(length as u16).to_be_bytes());
             frame.extend(KEY.tag(&frame[6..]));
-            rack.handle(&frame).inspect(|reply| drop(Frame::parse(reply, &KEY).expect("a reply parses")));
+            rack.handle(0, &frame).inspect(|reply| drop(Frame::parse(reply, &KEY).expect("a reply parses")));
         }
     }
     let switch: Switch = "SW=0".parse().expect("a switch");

@@ -2,7 +2,7 @@
 //!
 //! An [`Agent`] configures this host's ports, or switches on a real interface, where an [`Emulator`]
 //! can stand in for them. A [`LocalAgent`] is agent and emulator in one process. `docs/agent.md`,
-//! `docs/linux.md` and `docs/f123.md` have the details.
+//! `docs/emulation.md`, `docs/linux.md` and `docs/f123.md` have the details.
 
 mod agent;
 mod controller;
@@ -19,7 +19,10 @@ pub mod fuzzing;
 mod link;
 mod linux;
 mod local;
+mod netlink;
+mod plane;
 mod switch;
+mod tap;
 
 pub use agent::Agent;
 pub use emulator::Emulator;
@@ -28,3 +31,4 @@ pub use f123::SwitchKeys;
 pub use linux::{LinuxOptions, LinuxPort, dry_run};
 pub use local::LocalAgent;
 pub use switch::Switch;
+pub use tap::Tap;

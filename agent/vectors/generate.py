@@ -12,6 +12,7 @@ BOOT = 0x1122334455667788
 CHALLENGE = 0xA1A2A3A4A5A6A7A8
 WRITE, READ, COMMIT = 1, 2, 3
 DONE, STORED, STALE, MISMATCH, MALFORMED, REFUSED = range(1, 7)
+FIRST_PAGE = 1 << 31
 
 STREAM = "0002 030000000001"
 TABLES = [
@@ -85,6 +86,12 @@ def main() -> None:
     cause = b"port 3: 100 ns is off the grid of 200 ns"
     second = replace(first, tsn_type=1, index=1, payload=gates)
     exchange("It is refused; the words are free.", second, REFUSED, cause)
+
+    counters = Frame(READ, 104, struct.pack(">I", FIRST_PAGE))
+    page = struct.pack(">I", FIRST_PAGE) + bytes.fromhex(STREAM) + struct.pack(">3Q", 0, 0, 0)
+    exchange("The only page of counters, before any frame of the stream.", counters, DONE, page)
+    beyond = Frame(READ, 105, struct.pack(">I", FIRST_PAGE + 1))
+    exchange("A page beyond the last stream is empty.", beyond, DONE, struct.pack(">I", FIRST_PAGE))
 
 
 if __name__ == "__main__":

@@ -51,6 +51,10 @@ other("digest", "bytes", 8, "Digest")
 number("change", 8, "Change time, ns")
 number("admit", 8, "Admit time, ns")
 number("up", 1, "Link up")
+number("next_page", 4, "Next page", base.HEX)
+number("passed", 8, "Frames passed")
+number("dropped", 8, "Frames dropped")
+number("overflowed", 8, "Frames overflowed")
 number("port", 2, "Port")
 number("items", 2, "Items")
 number("base", 8, "Base time, ns")
@@ -183,6 +187,12 @@ local function configuration(r, operation, kind, status)
         r:take("newest")
     elseif operation == READ and status == REQUEST then
         r:take("offset")
+    elseif operation == READ and kind == 0 and r.bytes:range(0, 1):uint() >= 0x80 then
+        -- No table is long enough for a summary to start so.
+        r:take("next_page")
+        while r.at < r.bytes:len() do
+            r:group("Counters", function() r:take("vid", "destination", "passed", "dropped", "overflowed") end)
+        end
     elseif kind == 0 and r.bytes:len() >= SUMMARY then
         r:summary()
         if operation == COMMIT then r:take("change", "admit") end

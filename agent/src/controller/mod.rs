@@ -5,6 +5,7 @@ mod exchange;
 mod peer;
 #[cfg(test)]
 mod simulation;
+mod tally;
 #[cfg(test)]
 mod tests;
 
@@ -13,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
 use takt_model::{DeviceStatus, InputError, MacAddress};
-use takt_yang::{ChangeTime, DeviceFacts, ReadBack, Tables};
+use takt_yang::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 
 use self::peer::Peer;
 use crate::error::refusal;
@@ -147,6 +148,25 @@ impl Controller {
             ReadBack::new(switch.name.clone(), tables)
         });
         read.collect()
+    }
+
+    /// Asks each switch that answers, and has streams, for what it has counted of them.
+    pub(crate) fn start_count(&mut self) {
+        self.peers.values_mut().for_each(Peer::start_count);
+    }
+
+    pub(crate) fn is_counting(&self) -> bool {
+        self.peers.values().any(|peer| peer.tally.is_awaited())
+    }
+
+    /// As each switch has last told them.
+    pub(crate) fn stream_counts(&self) -> Vec<StreamCount> {
+        let counts = self.peers.values().flat_map(|Peer { switch, tally, .. }| {
+            let counts = tally.counts.iter();
+            counts
+                .map(|(&(vid, address), &frames)| StreamCount::new(switch.name.clone(), vid, address, frames))
+        });
+        counts.collect()
     }
 
     pub(crate) fn devices(&self) -> Vec<DeviceFacts> {

@@ -6,6 +6,7 @@ use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus, Pr
 use takt_yang::{ChangeTime, DeviceFacts};
 
 use super::exchange::Exchange;
+use super::tally::Tally;
 use super::{Counters, Life};
 use crate::Switch;
 use crate::f123::payload::{self, LinkState};
@@ -63,6 +64,7 @@ pub(super) struct Peer {
     probe_wanted: bool,
     read_wanted: bool,
     pub read: Option<Result<Image, String>>,
+    pub tally: Tally,
 }
 
 impl Peer {
@@ -86,6 +88,7 @@ impl Peer {
             probe_wanted: false,
             read_wanted: false,
             read: None,
+            tally: Tally::default(),
         }
     }
 
@@ -140,6 +143,15 @@ impl Peer {
         self.probe_wanted || self.read_wanted
     }
 
+    pub(super) fn start_count(&mut self) {
+        let has_no_streams = self.held.is_some_and(|held| held[TsnType::Identification].length == 0);
+        if self.silent || has_no_streams {
+            self.tally = Tally::default();
+        } else {
+            self.tally.start();
+        }
+    }
+
     pub(super) fn facts(&self) -> DeviceFacts {
         let (state, message) = match &self.wanted {
             _ if self.silent => (DeviceState::Unreachable, Some(SILENT)),
@@ -161,7 +173,9 @@ impl Peer {
     }
 
     pub(super) fn deadline(&self) -> Instant {
-        self.exchange.as_ref().and_then(|(_, exchange)| exchange.deadline()).unwrap_or(self.next_probe)
+        let own =
+            self.exchange.as_ref().and_then(|(_, exchange)| exchange.deadline()).unwrap_or(self.next_probe);
+        self.tally.deadline().map_or(own, |deadline| deadline.min(own))
     }
 
     /// Acts on the time. Returns the frames to send, each with its operation.
@@ -174,8 +188,13 @@ impl Peer {
         {
             self.start(purpose, parts);
         }
+        if self.tally.has_question() {
+            let head = self.next_head(Operation::Read);
+            self.tally.ask(&head);
+        }
         let frames =
             self.exchange.iter_mut().flat_map(|(_, exchange)| exchange.transmit(now, &self.counters));
+        let frames = frames.chain(self.tally.transmit(now, &self.counters));
         frames.map(|frame| (frame.operation, frame.to_ethernet(source, self.address, &self.key))).collect()
     }
 
@@ -210,28 +229,30 @@ impl Peer {
         };
         self.staged.take_if(|_| operation != Operation::Read);
         self.held.take_if(|_| operation == Operation::Commit);
+        let head = self.next_head(operation);
+        self.exchange = Some((purpose, Exchange::new(&head, parts, self.silent)));
+    }
+
+    fn next_head(&mut self, operation: Operation) -> Frame {
         self.life.sequence = self.life.sequence.saturating_add(1);
-        let (Life { sequence, challenge }, device, boot) = (self.life, self.switch.id, self.boot);
-        let (tsn_type, status, payload) = (TsnType::Summary, Status::Request, Vec::new());
-        let head = Frame {
+        Frame {
             operation,
-            tsn_type,
-            status,
-            device,
+            tsn_type: TsnType::Summary,
+            status: Status::Request,
+            device: self.switch.id,
             index: 0,
             count: 1,
-            boot,
-            sequence,
-            challenge,
-            payload,
-        };
-        self.exchange = Some((purpose, Exchange::new(&head, parts, self.silent)));
+            boot: self.boot,
+            sequence: self.life.sequence,
+            challenge: self.life.challenge,
+            payload: Vec::new(),
+        }
     }
 
     /// Returns whether the reply was awaited.
     pub(super) fn handle(&mut self, now: Instant, source: MacAddress, reply: &Frame) -> bool {
         if !self.exchange.as_mut().is_some_and(|(_, exchange)| exchange.accept(reply)) {
-            return false;
+            return self.tally.handle(reply, &self.counters);
         }
         if std::mem::take(&mut self.silent) {
             tracing::info!(switch = self.switch.name, "the switch answers again");
@@ -254,6 +275,7 @@ impl Peer {
             }
             (Purpose::Commit(summary), Status::Done) => {
                 self.counters.writes.inc();
+                self.tally.restart();
                 self.held = Some(summary);
                 self.wanted.iter_mut().for_each(|goal| goal.attempts_left = 0);
             }
@@ -330,6 +352,7 @@ impl Peer {
         // What returns may be other hardware, with another address and other limits.
         (self.address, self.next_probe) = (BROADCAST, now + PROBE_EVERY);
         self.links.clear();
+        self.tally = Tally::default();
         self.wanted.iter_mut().for_each(|goal| (goal.attempts_left, goal.failure) = (0, None));
         if let Some(goal) = self.proposed.as_mut().filter(|goal| goal.attempts_left > 0) {
             (goal.attempts_left, goal.failure) = (0, Some((DeviceState::Unreachable, SILENT.into())));

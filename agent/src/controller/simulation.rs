@@ -135,7 +135,7 @@ impl Simulation {
                 self.now = arrival.key().0;
                 match arrival.remove() {
                     (true, frame) => {
-                        self.rack.handle(&frame).into_iter().for_each(|reply| self.send(false, reply))
+                        self.rack.handle(0, &frame).into_iter().for_each(|reply| self.send(false, reply))
                     }
                     (false, frame) => self.controller.handle(self.now, &frame),
                 }

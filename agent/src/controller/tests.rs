@@ -186,7 +186,7 @@ fn replayed_frames_change_nothing_even_after_both_ends_restart() {
     let recorded = simulation.recorded.clone();
     let replay = |simulation: &mut Simulation| {
         let before = simulation.rack.counters.applied.get();
-        recorded.iter().for_each(|frame| drop(simulation.rack.handle(frame)));
+        recorded.iter().for_each(|frame| drop(simulation.rack.handle(0, frame)));
         assert_eq!(simulation.rack.counters.applied.get(), before);
     };
     simulation.apply(&plan(&[REDUNDANT]));
@@ -196,7 +196,7 @@ fn replayed_frames_change_nothing_even_after_both_ends_restart() {
     replay(&mut simulation);
 
     // The new agent uses the same sequences, and must not take the old one's answers for its own.
-    let answers: Vec<_> = recorded.iter().filter_map(|frame| simulation.rack.handle(frame)).collect();
+    let answers: Vec<_> = recorded.iter().filter_map(|frame| simulation.rack.handle(0, frame)).collect();
     (1..=4).for_each(|id| simulation.rack.unplug(id));
     simulation.configure(&plan(&[UNICAST]));
     simulation.run_while(|_| false);
@@ -221,7 +221,7 @@ fn lost_repeated_and_reordered_frames_never_leave_half_a_table() {
             frames.extend((0..copies).map(|_| (place + random.u32(..1 + seed as u32 / 2), frame)));
         }
         frames.sort_by_key(|&(place, _)| place);
-        frames.iter().for_each(|(_, frame)| drop(fresh.rack.handle(frame)));
+        frames.iter().for_each(|(_, frame)| drop(fresh.rack.handle(0, frame)));
         for (name, tables) in fresh.read() {
             let whole = plans.iter().position(|plan| plan.devices()[&name] == tables);
             outcomes.insert(whole.unwrap_or_else(|| panic!("seed {seed}: {name} runs a mixture")));

@@ -3,28 +3,36 @@
 use std::collections::BTreeMap;
 
 use takt_model::{PortName, Profile};
-use takt_yang::ChangeTime;
+use takt_yang::{ChangeTime, Tables};
 
 use super::{Counters, limits};
+use crate::f123::counts::{self, FIRST_PAGE};
 use crate::f123::{
     self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType, payload,
 };
 use crate::link::count_malformed;
+use crate::plane::Plane;
 
 type Answer = (Status, Vec<u8>);
 
 pub(super) struct Chip {
     pub key: SwitchKey,
-    /// The ports whose state it has been told, and whether each is up.
-    pub links: BTreeMap<u16, bool>,
-    /// Of the last commit. It forwards nothing, so nothing waits for that time.
+    /// Of the last commit.
     pub change_time: ChangeTime,
     profile: Profile,
     boot: u64,
     committed: (Image, Summary),
-    staged: Option<(Image, Summary)>,
+    staged: Option<(Image, Summary, Tables)>,
     newest: Option<Change>,
     counters: Counters,
+}
+
+/// What lies around the chip as it answers.
+pub(super) struct Board<'a> {
+    pub now: u64,
+    pub plane: &'a mut Plane,
+    /// The ports whose state is known, and whether each is up.
+    pub links: Option<&'a BTreeMap<u16, bool>>,
 }
 
 /// A write or a commit.
@@ -38,33 +46,38 @@ struct Change {
 
 impl Chip {
     pub(super) fn new(profile: Profile, key: SwitchKey, boot: u64, counters: Counters) -> Self {
-        let (committed, links, change_time) =
-            ((Image::default(), Image::default().summary()), BTreeMap::new(), ChangeTime::default());
-        Self { key, links, change_time, profile, boot, committed, staged: None, newest: None, counters }
+        let committed = (Image::default(), Image::default().summary());
+        let change_time = ChangeTime::default();
+        Self { key, change_time, profile, boot, committed, staged: None, newest: None, counters }
     }
 
-    pub(super) fn answer(&mut self, request: &Frame) -> Frame {
+    pub(super) fn answer(&mut self, request: &Frame, board: Board) -> Frame {
         let (status, payload) = match request.operation {
-            Operation::Read => self.read(request),
-            Operation::Write | Operation::Commit => self.change(request),
+            Operation::Read => self.read(request, &board),
+            Operation::Write | Operation::Commit => self.change(request, board),
         };
         Frame { boot: self.boot, ..request.reply(status, payload) }
     }
 
-    fn read(&self, request: &Frame) -> Answer {
+    fn read(&self, request: &Frame, board: &Board) -> Answer {
         let Ok(offset) = request.payload.as_slice().try_into().map(u32::from_be_bytes) else {
             return self.malformed("a read carries an offset of 4 bytes".into());
         };
         let bytes = match request.tsn_type {
+            TsnType::Summary if offset >= FIRST_PAGE => {
+                let counts = board.plane.counts(request.device, (offset - FIRST_PAGE) as usize);
+                return (Status::Done, counts::write_page(counts));
+            }
             TsnType::Summary => {
-                &payload::write_report(self.committed.1, self.links.iter().map(|(&port, &up)| (port, up)))
+                let links = board.links.into_iter().flatten().map(|(&port, &up)| (port, up));
+                &payload::write_report(self.committed.1, links)
             }
             table => &self.committed.0[table],
         };
         (Status::Done, bytes.iter().skip(offset as usize).take(FRAGMENT_BYTES).copied().collect())
     }
 
-    fn change(&mut self, request: &Frame) -> Answer {
+    fn change(&mut self, request: &Frame, board: Board) -> Answer {
         let newest = self.newest.as_ref().map(|change| &change.head);
         let is_same = newest
             .is_some_and(|head| (head.sequence, head.challenge) == (request.sequence, request.challenge));
@@ -76,7 +89,7 @@ impl Chip {
         let begin = || Change { head: request.clone(), fragments: BTreeMap::new(), outcome: None };
         let mut change = self.newest.take().filter(|_| is_same).unwrap_or_else(begin);
         let answer = if (change.head.operation, change.head.count) == (request.operation, request.count) {
-            self.collect(&mut change, request)
+            self.collect(&mut change, request, board)
         } else {
             self.malformed("the operation or the count differs from that of an earlier fragment".into())
         };
@@ -84,7 +97,7 @@ impl Chip {
         answer
     }
 
-    fn collect(&mut self, change: &mut Change, fragment: &Frame) -> Answer {
+    fn collect(&mut self, change: &mut Change, fragment: &Frame, board: Board) -> Answer {
         if change.outcome.is_none() {
             change.fragments.insert(fragment.index, fragment.clone());
             if change.fragments.len() == usize::from(fragment.count) {
@@ -96,7 +109,7 @@ impl Chip {
                 let outcome = if fragment.operation == Operation::Write {
                     self.stage(&head, tables)
                 } else {
-                    self.commit(&head)
+                    self.commit(&head, fragment.device, board)
                 };
                 change.outcome = Some(outcome.unwrap_or_else(|cause| self.malformed(cause)));
             }
@@ -122,15 +135,17 @@ impl Chip {
             self.counters.refused.inc();
             return Ok((Status::Refused, cause.into_bytes()));
         }
-        self.staged = Some((tables, summary));
+        self.staged = Some((tables, summary, decoded));
         Ok((Status::Done, Vec::new()))
     }
 
     /// All tables change at once, or none does.
-    fn commit(&mut self, bytes: &[u8]) -> Result<Answer, String> {
+    fn commit(&mut self, bytes: &[u8], id: u16, board: Board) -> Result<Answer, String> {
         let (summary, time) = payload::read_commit(bytes)?;
-        if let Some(staged) = self.staged.take_if(|(_, staged)| *staged == summary) {
-            (self.committed, self.change_time) = (staged, time);
+        if let Some((image, _, tables)) = self.staged.take_if(|(_, staged, _)| *staged == summary) {
+            self.committed = (image, summary);
+            self.change_time = time;
+            board.plane.load(board.now, id, &tables, self.change_time);
             self.counters.applied.inc();
         }
         Ok((if self.committed.1 == summary { Status::Done } else { Status::Mismatch }, Vec::new()))

@@ -1,18 +1,25 @@
-//! Emulated switches. They hold and judge tables, and forward no traffic.
+//! Emulated switches. They judge the tables that 0xF123 brings, and give them to the data plane.
 
 mod chip;
 pub(crate) mod limits;
+mod live;
+mod pump;
 mod rack;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
 mod vectors;
+pub(crate) mod wiring;
+
+use std::sync::Arc;
 
 use prometheus_client::registry::Registry;
 use takt_model::{InputError, Profile};
 use tokio::task::AbortHandle;
 
 pub(crate) use self::limits::SJA1110_PORTS;
+pub(crate) use self::live::LiveRack;
+pub(crate) use self::pump::{Mirror, Pump};
 pub(crate) use self::rack::{Counters, Rack};
 use crate::link::{Link, random_number};
 use crate::switch::MOST_SWITCHES;
@@ -20,7 +27,7 @@ use crate::{StartError, SwitchKeys};
 
 /// Emulated switches that answer 0xF123 frames on a real interface, until this is dropped.
 pub struct Emulator {
-    counters: Counters,
+    rack: Arc<LiveRack>,
     task: AbortHandle,
 }
 
@@ -39,19 +46,18 @@ impl Emulator {
         let Link { address, send, mut frames } = Link::raw(interface)?;
         let mut rack = Rack::new(address, random_number()?);
         device_ids.iter().zip(keys).for_each(|(&id, key)| rack.plug(id, profile, key));
-        let counters = rack.counters.clone();
+        let rack = Arc::new(LiveRack::new(rack));
+        let answering = rack.clone();
         let task = tokio::spawn(async move {
             while let Some(frame) = frames.recv().await {
-                if let Some(reply) = rack.handle(&frame) {
-                    send(&reply);
-                }
+                send(&answering.answer(&[frame]));
             }
         });
-        Ok(Self { counters, task: task.abort_handle() })
+        Ok(Self { rack, task: task.abort_handle() })
     }
 
     pub fn register_metrics(&self, registry: &mut Registry) {
-        self.counters.register(registry);
+        self.rack.lock().register_metrics(registry);
     }
 }
 

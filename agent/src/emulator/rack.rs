@@ -1,14 +1,15 @@
 //! The switches on one link: which of them a frame is for, and what is counted.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::registry::Registry;
 use takt_model::{MacAddress, Profile};
 
-use super::chip::Chip;
+use super::chip::{Board, Chip};
 use crate::f123::{Frame, Status, SwitchKey, claimed_device};
 use crate::link::count_malformed;
+use crate::plane::{Cable, Carries, End, Plane};
 
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
@@ -20,7 +21,7 @@ pub(crate) struct Counters {
 }
 
 impl Counters {
-    pub(crate) fn register(&self, registry: &mut Registry) {
+    fn register(&self, registry: &mut Registry) {
         for (name, help, counter) in [
             ("switch_requests", "Request frames that an emulated switch answered", &self.requests),
             ("switch_malformed_frames", "Frames or tables that it could not read or trust", &self.malformed),
@@ -37,13 +38,32 @@ pub(crate) struct Rack {
     address: MacAddress,
     chips: HashMap<u16, Chip>,
     last_boot: u64,
+    /// By device ID and port: whether the link is up, where that has been said. It outlasts a loss of power.
+    links: HashMap<u16, BTreeMap<u16, bool>>,
+    cables: Vec<Cable>,
+    pub plane: Plane,
     pub counters: Counters,
 }
 
 impl Rack {
     /// `first_boot` must be random: the boot IDs count on from it.
     pub(crate) fn new(address: MacAddress, first_boot: u64) -> Self {
-        Self { address, chips: HashMap::new(), last_boot: first_boot, counters: Counters::default() }
+        Self {
+            address,
+            chips: HashMap::new(),
+            last_boot: first_boot,
+            links: HashMap::new(),
+            cables: Vec::new(),
+            plane: Plane::new(),
+            counters: Counters::default(),
+        }
+    }
+
+    pub(crate) fn register_metrics(&self, registry: &mut Registry) {
+        self.counters.register(registry);
+        for (name, help, counter) in self.plane.counters.described() {
+            registry.register(name, help, counter.clone());
+        }
     }
 
     /// Adds a switch with empty tables, unless it is there.
@@ -52,10 +72,29 @@ impl Rack {
         self.chips
             .entry(id)
             .or_insert_with(|| Chip::new(profile, key, self.last_boot, self.counters.clone()));
+        self.plane.plug(id, profile);
     }
 
     pub(crate) fn set_link(&mut self, id: u16, port: u16, up: bool) {
-        self.chips.get_mut(&id).map(|chip| chip.links.insert(port, up));
+        self.links.entry(id).or_default().insert(port, up);
+        self.wire();
+    }
+
+    pub(crate) fn set_cables(&mut self, cables: Vec<Cable>) {
+        self.cables = cables;
+        self.wire();
+    }
+
+    fn wire(&mut self) {
+        let is_down = |end: &End| match end {
+            End::Switch(id, port) => self.links.get(id).and_then(|links| links.get(port)) == Some(&false),
+            End::Outside(_) => false,
+        };
+        let mut cables = self.cables.clone();
+        for cable in cables.iter_mut().filter(|cable| cable.ends.iter().any(is_down)) {
+            cable.carries = Carries::Nothing;
+        }
+        self.plane.set_cables(cables);
     }
 
     #[cfg(test)]
@@ -65,16 +104,27 @@ impl Rack {
 
     pub(crate) fn unplug(&mut self, id: u16) {
         self.chips.remove(&id);
+        self.plane.unplug(id);
     }
 
-    /// Takes a 0xF123 frame, and returns the one to send back.
+    /// Takes away every switch and every cable.
+    pub(crate) fn clear(&mut self) {
+        for (id, _) in self.chips.drain() {
+            self.plane.unplug(id);
+        }
+        self.links.clear();
+        self.set_cables(Vec::new());
+    }
+
+    /// Takes a 0xF123 frame and the data plane's time, and returns the one to send back.
     #[must_use]
-    pub(crate) fn handle(&mut self, ethernet: &[u8]) -> Option<Vec<u8>> {
+    pub(crate) fn handle(&mut self, now: u64, ethernet: &[u8]) -> Option<Vec<u8>> {
         let malformed = |cause| count_malformed(&self.counters.malformed, &cause);
         let chip = self.chips.get_mut(&claimed_device(ethernet).map_err(malformed).ok()?)?;
         let parsed = Frame::parse(ethernet, &chip.key).map_err(malformed).ok();
         let (source, request) = parsed.filter(|(_, frame)| frame.status == Status::Request)?;
         self.counters.requests.inc();
-        Some(chip.answer(&request).to_ethernet(self.address, source, &chip.key))
+        let board = Board { now, plane: &mut self.plane, links: self.links.get(&request.device) };
+        Some(chip.answer(&request, board).to_ethernet(self.address, source, &chip.key))
     }
 }

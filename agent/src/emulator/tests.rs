@@ -49,7 +49,7 @@ fn write(sequence: u64, image: &Image) -> Vec<Frame> {
 
 fn ask(rack: &mut Rack, request: &Frame) -> Frame {
     let (_, reply) =
-        Frame::parse(&rack.handle(&request.to_ethernet(AGENT, SWITCH, &KEY)).unwrap(), &KEY).unwrap();
+        Frame::parse(&rack.handle(0, &request.to_ethernet(AGENT, SWITCH, &KEY)).unwrap(), &KEY).unwrap();
     assert!(reply.answers(request));
     reply
 }
@@ -139,7 +139,7 @@ fn only_a_later_request_for_this_boot_with_the_right_key_counts() {
         Frame { boot: BOOT + 1, ..commit(6, &image) },
     ];
     assert_eq!(statuses(&mut rack, &stale), [Status::Stale; 3]);
-    assert_eq!(rack.handle(&commit(6, &image).to_ethernet(AGENT, SWITCH, &SwitchKey([8; 32]))), None);
+    assert_eq!(rack.handle(0, &commit(6, &image).to_ethernet(AGENT, SWITCH, &SwitchKey([8; 32]))), None);
     assert_eq!(
         (held(&mut rack), rack.counters.stale.get(), rack.counters.malformed.get()),
         (Image::default().summary(), 3, 1)
@@ -161,7 +161,7 @@ fn malformed_frames_are_counted_and_change_nothing() {
     statuses(&mut rack, &[write(1, &image), vec![commit(2, &image)]].concat());
     let mut damaged = probe().to_ethernet(AGENT, SWITCH, &KEY);
     damaged[20] ^= 1;
-    assert_eq!((rack.handle(&damaged), rack.handle(&damaged[..20])), (None, None));
+    assert_eq!((rack.handle(0, &damaged), rack.handle(0, &damaged[..20])), (None, None));
 
     let no_offset = Frame { payload: Vec::new(), ..probe() };
     let other_count = Frame { count: 3, ..commit(2, &image) };
@@ -180,7 +180,7 @@ fn malformed_frames_are_counted_and_change_nothing() {
 fn replies_and_frames_for_others_are_passed_over() {
     let mut rack = rack(Profile::Sja1110);
     for frame in [Frame { device: 2, ..probe() }, Frame { status: Status::Done, ..probe() }] {
-        assert_eq!(rack.handle(&frame.to_ethernet(AGENT, SWITCH, &KEY)), None);
+        assert_eq!(rack.handle(0, &frame.to_ethernet(AGENT, SWITCH, &KEY)), None);
     }
     assert_eq!(rack.counters.malformed.get(), 0);
 }

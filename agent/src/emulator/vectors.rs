@@ -29,8 +29,8 @@ fn the_switch_gives_the_replies_of_the_test_vectors() {
     rack.plug(1, Profile::Sja1110, SwitchKey(value("key")));
     rack.set_link(1, 3, true);
     let replies: Vec<_> =
-        values("request").map(|request| rack.handle(&request).unwrap_or_default()).collect();
-    assert_eq!((replies.len(), replies), (15, values("reply").collect()));
+        values("request").map(|request| rack.handle(0, &request).unwrap_or_default()).collect();
+    assert_eq!((replies.len(), replies), (17, values("reply").collect()));
 }
 
 #[test]
@@ -60,6 +60,8 @@ fn wireshark_dissects_the_test_vectors() {
         "Open time, ns: 3000",
         "Role: Receiver (9)",
         "Link up: 1",
+        "Next page: 0x80000000",
+        "Frames overflowed: 0",
         "Cause: port 3: 100 ns is off the grid of 200 ns",
     ] {
         assert!(text.contains(line), "{line} is not in {text}{}", String::from_utf8_lossy(&output.stderr));

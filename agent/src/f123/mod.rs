@@ -1,5 +1,6 @@
 //! The 0xF123 format of `docs/f123.md`, which the agent and the emulated switch share.
 
+pub(crate) mod counts;
 mod decode;
 mod encode;
 mod frame;

@@ -11,8 +11,8 @@ use tokio::sync::mpsc;
 /// A full window for each of the most switches. The queue takes memory only as it fills.
 const QUEUED_FRAMES: usize = 65_536;
 
-/// Sends a frame, or drops it. It never waits.
-pub(crate) type Sender = Box<dyn Fn(&[u8]) + Send + Sync>;
+/// Sends frames, or drops them. It never waits.
+pub(crate) type Sender = Box<dyn Fn(&[Vec<u8>]) + Send + Sync>;
 
 pub(crate) struct Link {
     pub address: MacAddress,
@@ -21,11 +21,11 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    /// A link whose far end is a function from a frame to its reply.
-    pub(crate) fn local(answer: impl Fn(&[u8]) -> Option<Vec<u8>> + Send + Sync + 'static) -> Self {
+    /// A link whose far end is a function from frames to their replies.
+    pub(crate) fn local(answer: impl Fn(&[Vec<u8>]) -> Vec<Vec<u8>> + Send + Sync + 'static) -> Self {
         let (replies, frames) = mpsc::channel(QUEUED_FRAMES);
-        let send = move |frame: &[u8]| {
-            if let Some(reply) = answer(frame) {
+        let send = move |requests: &[Vec<u8>]| {
+            for reply in answer(requests) {
                 let _ = replies.try_send(reply);
             }
         };

@@ -29,10 +29,12 @@ impl Link {
         let (queue, frames) = mpsc::channel(QUEUED_FRAMES);
         let reader = Reader { name: name.to_owned(), sender: sender.clone(), receiver, queue };
         std::thread::Builder::new().name("f123".into()).spawn(|| reader.run()).map_err(failed)?;
-        let send = move |frame: &[u8]| {
-            let sent = sender.lock().unwrap_or_else(PoisonError::into_inner).send_to(frame, None);
-            if let Some(Err(error)) = sent {
-                tracing::debug!(%error, "cannot send a frame");
+        let send = move |frames: &[Vec<u8>]| {
+            let mut sender = sender.lock().unwrap_or_else(PoisonError::into_inner);
+            for frame in frames {
+                if let Some(Err(error)) = sender.send_to(frame, None) {
+                    tracing::debug!(%error, "cannot send a frame");
+                }
             }
         };
         Ok(Self { address: MacAddress(address.octets()), send: Box::new(send), frames })

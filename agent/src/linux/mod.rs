@@ -7,7 +7,6 @@ mod commands;
 mod device;
 mod kernel;
 mod lldp;
-mod netlink;
 mod options;
 mod program;
 mod ptp4l;
@@ -30,8 +29,8 @@ pub use self::commands::dry_run;
 use self::lldp::Neighbours;
 pub use self::options::{LinuxOptions, LinuxPort};
 use self::worker::{Order, Worker};
-use crate::StartError;
 use crate::error::refusal;
+use crate::{StartError, netlink};
 
 const STOPPED: &str = "the agent's worker has stopped";
 

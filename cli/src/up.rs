@@ -1,5 +1,7 @@
 //! `takt up`: the three daemons in one process. They still talk over HTTP, NETCONF and 0xF123.
 
+mod cables;
+
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -7,7 +9,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use prometheus_client::registry::Registry;
-use takt_agent::LocalAgent;
+use takt_agent::{LocalAgent, Tap};
 use takt_cnc::{AgentAccess, Cnc, Location, Planning};
 use takt_cuc::{Cuc, Files, Options};
 use takt_service::{Caller, HttpOptions, Operation, Role, Server};
@@ -33,6 +35,9 @@ pub(crate) struct Arguments {
     /// A folder with the published IEEE and IETF modules, to validate against as well
     #[arg(long, value_name = "DIR")]
     yang_dir: Option<PathBuf>,
+    /// Makes a TAP device that stands for a station's port: its frames cross the emulated switches. May be repeated
+    #[arg(long, value_name = "STATION=NAME")]
+    tap: Vec<Tap>,
     #[command(flatten)]
     planning: Planning,
     #[command(flatten)]
@@ -61,6 +66,7 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         location,
         netconf,
         yang_dir,
+        tap: taps,
         planning,
         files,
         options,
@@ -68,6 +74,7 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         operation,
     } = arguments;
     let scenario = scenario.as_deref().map(crate::scenario::read_sound).transpose()?;
+    Tap::check_all(&taps, scenario.as_ref().map(|scenario| &scenario.network))?;
     let (mut cuc, mut cnc) = (
         takt_cuc::Config::new(discovery, format!("http://{listen}")),
         takt_cnc::Config::new(location.data.clone()),
@@ -101,6 +108,11 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         });
     cnc.agents = vec![access];
     let cnc = Cnc::start(cnc).await?;
+    if !taps.is_empty() {
+        // The CNC tells the agent of the network only later, and a wrong flag should stop the start.
+        let given = scenario.as_ref().map(|scenario| scenario.network.clone());
+        agent.attach(&taps, given.or_else(|| cnc.network(DOMAIN)).as_ref(), |_frame, _arrival| {}).await?;
+    }
     if let Some(scenario) = scenario {
         for entry in cnc.merge_scenario(DOMAIN, scenario).await?.streams {
             entry
@@ -109,12 +121,17 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         }
     }
 
+    if let Some(network) = cnc.network(DOMAIN).filter(|_| !taps.is_empty()) {
+        // The CNC may not have come to it yet, and a station's first frames would find no cable.
+        agent.set_network(&network).await?;
+    }
+
     let mut metrics = Registry::default();
     cuc.register_metrics(&mut metrics);
     cnc.register_metrics(&mut metrics);
     agent.register_metrics(&mut metrics);
     tracing::info!(listen = %server.address(), discovery = %cuc.discovery_address(), netconf = %agent.address(), "Takt is ready");
-    server.serve(cnc.api().merge(cuc.api()), metrics).await;
+    server.serve(cnc.api().merge(cuc.api()).merge(cables::routes(agent)), metrics).await;
     drop(cuc);
     cnc.stop().await;
     Ok(())

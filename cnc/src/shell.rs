@@ -3,7 +3,7 @@ use std::time::Duration;
 
 use futures_util::future::{BoxFuture, LocalBoxFuture};
 use prometheus_client::registry::Registry;
-use takt_model::{InputError, Plan, Scenario};
+use takt_model::{InputError, Network, Plan, Scenario};
 use takt_service::{Api, Role};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -77,6 +77,12 @@ impl Cnc {
             domains.services.store.end().await;
         }
         self.shell.database.close().await;
+    }
+
+    /// The stored network of a domain that this CNC owns.
+    pub fn network(&self, domain: &str) -> Option<Network> {
+        let snapshot = self.shell.domains().ok()?.get(domain).ok()?.snapshot().ok()?;
+        Some(Network::clone(&snapshot.network))
     }
 
     /// Stores the network and the streams of `scenario`. Unlike a PUT, it keeps the domain's other

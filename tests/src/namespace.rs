@@ -121,6 +121,16 @@ impl Host {
         Ok(host)
     }
 
+    /// Takes a TAP device of `takt up` from the test's namespace, and gives it `address`/24, or /64 for IPv6.
+    pub fn on_tap(tap: &str, address: IpAddr) -> Result<Self> {
+        let host = Self::apart()?;
+        ip(&format!("link set {tap} netns {}", host.id()))?;
+        let prefix = if address.is_ipv4() { "24" } else { "64 nodad" };
+        host.ip(&format!("address add {address}/{prefix} dev {tap}"))?;
+        host.ip(&format!("link set {tap} up"))?;
+        Ok(host)
+    }
+
     /// The process that keeps the namespace.
     pub fn id(&self) -> u32 {
         self.0.id()

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use takt_model::Scenario;
 
-use crate::{Client, Process, program};
+use crate::{Client, Host, Process, program};
 
 pub struct Up {
     pub process: Process,
@@ -32,5 +32,25 @@ impl Up {
             discovery: process.announced("discovery")?,
             process,
         })
+    }
+
+    /// As [`Self::start`], with a host for each of `stations`. It has the station's address on the TAP
+    /// device `tap-STATION`, and no other way out. The caller must be in a network of its own.
+    pub fn with_taps<const STATIONS: usize>(
+        folder: &Path,
+        scenario: &Scenario,
+        stations: [&str; STATIONS],
+        arguments: &[&str],
+    ) -> Result<(Self, [Host; STATIONS])> {
+        let flags = stations.map(|station| format!("--tap={station}=tap-{station}"));
+        let arguments: Vec<_> = flags.iter().map(String::as_str).chain(arguments.iter().copied()).collect();
+        let takt = Self::start(folder, Some(scenario), &arguments)?;
+        let mut hosts = Vec::new();
+        for station in stations {
+            let address = scenario.network.node(station).and_then(|node| node.ip);
+            let address = address.with_context(|| format!("{station} has no address"))?;
+            hosts.push(Host::on_tap(&format!("tap-{station}"), address)?);
+        }
+        Ok((takt, hosts.try_into().ok().context("a station has no host")?))
     }
 }

@@ -1,6 +1,7 @@
 //! Stock applications against the CUC. Each test has a network of its own, with a namespace for each station.
 
 mod daemons;
+mod emulation;
 mod endpoint;
 mod faults;
 mod hearing;

@@ -179,10 +179,18 @@ void run(const Options& options) {
     const auto leave = [](const dds_entity_t* entity) { dds_delete(*entity); };
     const std::unique_ptr<const dds_entity_t, decltype(leave)> leaving(&domain, leave);
     const dds_entity_t participant = created(dds_create_participant(options.domain, nullptr, nullptr), "participant");
-    for (const EndpointOptions& endpoint : options.endpoints) endpoints.emplace_back(endpoint, participant);
+    const auto create = [&](bool later) {
+        for (const EndpointOptions& endpoint : options.endpoints) {
+            if (endpoint.later == later) endpoints.emplace_back(endpoint, participant);
+        }
+    };
+    create(false);
     report("started");
-    while (pace.wait() != Next::stop) {
-        for (Endpoint& endpoint : endpoints) endpoint.write();
+    for (Next next = pace.wait(); next != Next::stop; next = pace.wait()) {
+        if (next == Next::change && endpoints.size() < options.endpoints.size()) create(true);
+        for (uint32_t i = 0; i < options.burst; ++i) {
+            for (Endpoint& endpoint : endpoints) endpoint.write();
+        }
     }
 }
 

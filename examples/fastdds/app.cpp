@@ -201,8 +201,10 @@ Entity* created(Entity* entity, const std::string& what) {
 
 fdds::Topic* topic_of(const EndpointOptions& options, fdds::DomainParticipant& participant) {
     if (auto* known = participant.lookup_topicdescription(options.topic)) return dynamic_cast<fdds::Topic*>(known);
-    const fdds::TypeSupport type = options.keys > 0 ? fdds::TypeSupport(new Type<Readings>(options.type, options.size))
-                                                    : fdds::TypeSupport(new Type<Blob>(options.type, options.size));
+    const uint32_t announced = options.text ? unbounded_bytes : options.size;
+    const fdds::TypeSupport type = options.keys > 0
+                                       ? fdds::TypeSupport(new Type<Readings>(options.type, options.size, announced))
+                                       : fdds::TypeSupport(new Type<Blob>(options.type, options.size, announced));
     type.register_type(&participant);
     return created(participant.create_topic(options.topic, type.get_type_name(), fdds::TopicQos()), "topic");
 }
@@ -217,6 +219,7 @@ Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& part
     const fdds::StatusMask none = fdds::StatusMask::none();
     Endpoints endpoints;
     for (const EndpointOptions& endpoint : options.endpoints) {
+        if (endpoint.later) throw std::invalid_argument("--later needs Cyclone");
         fdds::Topic* topic = topic_of(endpoint, participant);
         if (endpoint.writer) {
             const auto group_qos = in_partitions(fdds::PublisherQos(), endpoint.partitions);
@@ -259,7 +262,9 @@ void run(const Options& options) {
             report("changed");
         } else {
             for (auto& [writer, sensors] : endpoints.writers) {
-                if (auto sample = sensors.next()) writer->write(&*sample);
+                for (uint32_t i = 0; i < options.burst; ++i) {
+                    if (auto sample = sensors.next()) writer->write(&*sample);
+                }
             }
         }
     }

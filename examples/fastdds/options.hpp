@@ -23,12 +23,14 @@ Each 'writer' or 'reader' starts an endpoint, and the options after it are its o
   --latency-us N         a reader's latency budget is the bound of its flows (0)
   --size BYTES           of the serialized sample, with its 4-byte header (68)
   --keys N               samples are the Readings of reading.hpp, from N sensors in turn (all zeros)
+  --text BYTES           Readings with a text of that length, of a type that announces 268 bytes, as unbounded ones do
   --transient-local      (volatile)
   --depth N              of the history (1)
   --count N              a writer stops after N samples
   --heartbeat-ms N       between the HEARTBEATs of a reliable writer (3000) *
   --user-data TEXT       hints, such as 'tsn.priority=7;'
   --partition NAME       may be repeated
+  --later                it is created on SIGUSR1; only with Cyclone
   --later-deadline-us N  replaces the deadline on SIGUSR1 *
   --later-partition NAME replaces the partitions on SIGUSR1; may be repeated *
   --port PORT            where it receives (the participant's port, from 7411 on) *
@@ -42,6 +44,7 @@ These are the participant's, and may come anywhere:
   --lease-ms N           (20000)
   --announce-ms N        between its signs of life (a quarter of the lease, at most 3000)
   --interval-ms N        between the samples of each writer (100)
+  --burst N              the samples that each writer sends together (1)
   --max-datagram BYTES   larger samples go as RTPS fragments (65500) *
 * Only with Fast DDS.
 It prints a line for each event, with the microseconds since its start:
@@ -56,6 +59,10 @@ It exits on SIGTERM, on SIGINT, or when a pipe on its standard input is closed.
 )";
 
 constexpr uint32_t encapsulation_bytes = 4;
+// Of a Reading, with the encapsulation header and the zero that ends the text.
+constexpr uint32_t reading_bytes_without_text = 29;
+// What fastddsgen announces for a structure with an unbounded string.
+constexpr uint32_t unbounded_bytes = 268;
 
 struct Group {
     std::string address;
@@ -71,6 +78,8 @@ struct EndpointOptions {
     uint32_t latency_us = 0;
     uint32_t size = 68;
     uint32_t keys = 0;
+    std::optional<uint32_t> text;
+    bool later = false;
     bool transient_local = false;
     uint32_t depth = 1;
     uint32_t heartbeat_ms = 0;
@@ -93,6 +102,7 @@ struct Options {
     uint32_t lease_ms = 20'000;
     uint32_t announce_ms = 0;
     uint32_t interval_ms = 100;
+    uint32_t burst = 1;
     std::optional<uint32_t> max_datagram;
     std::vector<EndpointOptions> endpoints;
 };
@@ -142,6 +152,7 @@ inline void set_endpoint_option(Options& options, const std::string& flag, const
     else if (flag == "--latency-us") endpoint().latency_us = number(flag, value, 0);
     else if (flag == "--size") endpoint().size = number(flag, value, 2 * encapsulation_bytes, 16 << 20);
     else if (flag == "--keys") endpoint().keys = number(flag, value, 1);
+    else if (flag == "--text") endpoint().text = number(flag, value, 0, 16 << 20);
     else if (flag == "--depth") endpoint().depth = number(flag, value, 1, 400);
     else if (flag == "--heartbeat-ms") endpoint().heartbeat_ms = number(flag, value, 1);
     else if (flag == "--count") endpoint().count = number(flag, value, 1);
@@ -161,6 +172,7 @@ inline void set_option(Options& options, const std::string& flag, const std::str
     else if (flag == "--lease-ms") options.lease_ms = number(flag, value, 100);
     else if (flag == "--announce-ms") options.announce_ms = number(flag, value, 1);
     else if (flag == "--interval-ms") options.interval_ms = number(flag, value, 1);
+    else if (flag == "--burst") options.burst = number(flag, value, 1, 400);
     else if (flag == "--max-datagram") options.max_datagram = number(flag, value, 1400, 65'500);
     else set_endpoint_option(options, flag, value);
 }
@@ -169,6 +181,10 @@ inline void fill_defaults(Options& options) {
     if (options.addresses.empty()) options.addresses.emplace_back("127.0.0.1");
     if (options.announce_ms == 0) options.announce_ms = std::min(options.lease_ms / 4, 3000U);
     for (EndpointOptions& endpoint : options.endpoints) {
+        if (endpoint.text) {
+            endpoint.size = *endpoint.text + reading_bytes_without_text;
+            endpoint.keys = std::max(endpoint.keys, 1U);
+        }
         // A participant has one type of each name, and its topics may differ in size.
         if (endpoint.type.empty()) endpoint.type = endpoint.topic + (endpoint.keys > 0 ? "_Reading" : "_Blob");
     }
@@ -183,6 +199,7 @@ inline Options parse(const std::vector<std::string>& words) {
         if (word == "writer" || word == "reader") options.endpoints.emplace_back().writer = word == "writer";
         else if (word == "--reliable") last_endpoint(options, word).reliable = true;
         else if (word == "--transient-local") last_endpoint(options, word).transient_local = true;
+        else if (word == "--later") last_endpoint(options, word).later = true;
         else if (word == "--simple") options.simple = true;
         else if (word == "--super-client") options.super_client = true;
         else if (++i < words.size()) set_option(options, word, words[i]);

@@ -15,9 +15,6 @@ struct Reading {
     std::string text;
 };
 
-// With the encapsulation header, and the zero that ends the text.
-constexpr uint32_t reading_bytes_without_text = 29;
-
 inline std::string text_of(uint32_t count, size_t length) {
     std::string text(length, ' ');
     for (size_t i = 0; i < length; ++i) text[i] = static_cast<char>('a' + (count + i) % 26);

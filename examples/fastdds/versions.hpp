@@ -66,21 +66,21 @@ class Type : public fdds::TopicDataType {
     using Sample = typename Codec::Sample;
 
 public:
-    Type(const std::string& name, uint32_t size) {
+    Type(const std::string& name, uint32_t size, uint32_t announced_size) : size_(size) {
         set_name(name);
-        max_serialized_type_size = size;
+        max_serialized_type_size = announced_size;
         is_compute_key_provided = Codec::has_key;
     }
 
     bool serialize(const void* sample, rtps::SerializedPayload_t& payload,
                    fdds::DataRepresentationId_t /*representation*/) override {
-        return Codec::write(*static_cast<const Sample*>(sample), payload, max_serialized_type_size);
+        return Codec::write(*static_cast<const Sample*>(sample), payload, size_);
     }
     bool deserialize(rtps::SerializedPayload_t& payload, void* sample) override {
         return Codec::read(payload, *static_cast<Sample*>(sample));
     }
     uint32_t calculate_serialized_size(const void* /*sample*/, fdds::DataRepresentationId_t /*as*/) override {
-        return max_serialized_type_size;
+        return size_;
     }
     void* create_data() override { return new Sample(); }
     void delete_data(void* sample) override { delete static_cast<Sample*>(sample); }
@@ -91,6 +91,9 @@ public:
     bool compute_key(const void* sample, rtps::InstanceHandle_t& key, bool /*md5*/) override {
         return Codec::key(*static_cast<const Sample*>(sample), key);
     }
+
+private:
+    uint32_t size_;
 };
 
 class DiscoveryListener : public fdds::DomainParticipantListener {
@@ -117,26 +120,29 @@ class Type : public fdds::TopicDataType {
     using Sample = typename Codec::Sample;
 
 public:
-    Type(const std::string& name, uint32_t size) {
+    Type(const std::string& name, uint32_t size, uint32_t announced_size) : size_(size) {
         setName(name.c_str());
-        m_typeSize = size;
+        m_typeSize = announced_size;
         m_isGetKeyDefined = Codec::has_key;
     }
 
     bool serialize(void* sample, rtps::SerializedPayload_t* payload) override {
-        return Codec::write(*static_cast<const Sample*>(sample), *payload, m_typeSize);
+        return Codec::write(*static_cast<const Sample*>(sample), *payload, size_);
     }
     bool deserialize(rtps::SerializedPayload_t* payload, void* sample) override {
         return Codec::read(*payload, *static_cast<Sample*>(sample));
     }
     std::function<uint32_t()> getSerializedSizeProvider(void* /*sample*/) override {
-        return [size = m_typeSize] { return size; };
+        return [size = size_] { return size; };
     }
     void* createData() override { return new Sample(); }
     void deleteData(void* sample) override { delete static_cast<Sample*>(sample); }
     bool getKey(void* sample, rtps::InstanceHandle_t* key, bool /*md5*/) override {
         return Codec::key(*static_cast<const Sample*>(sample), *key);
     }
+
+private:
+    uint32_t size_;
 };
 
 class DiscoveryListener : public fdds::DomainParticipantListener {

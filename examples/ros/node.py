@@ -1,6 +1,7 @@
 """A stock ROS 2 node on rmw_fastrtps_cpp that finds its peers through ROS_DISCOVERY_SERVER.
 
-Its options and its output are those of the Fast DDS application, for one role. A writer and a
+Its options and its output are those of the Fast DDS application. Each role starts an
+endpoint, and the options after it are its own, --interval-ms too. A writer and a
 reader exchange std_msgs/String. A client calls the service named by --topic, and prints
 `US received REPLIES client TOPIC`. With --keys a String spells a reading as `SENSOR COUNT TEXT`,
 and with --keyed-type too, it is a test_msgs/KeyedString whose key is the sensor.
@@ -44,6 +45,7 @@ START_NS = time.monotonic_ns()
 EMPTY_STRING_BYTES = 9
 READING_BYTES_WITHOUT_TEXT = 29
 POLL_SECONDS = 0.05
+ROLES = ["writer", "reader", "service", "client"]
 
 
 def report(event: str) -> None:
@@ -58,9 +60,10 @@ def report_matches(status: QoSSubscriptionMatchedInfo, endpoint: str) -> None:
         report(f"matched {status.current_count} {endpoint}")
 
 
-def parse() -> argparse.Namespace:
+def parse() -> tuple[argparse.Namespace, list[argparse.Namespace]]:
+    """The options of the node, and those of each endpoint."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("role", nargs="?", choices=["writer", "reader", "service", "client"])
+    parser.add_argument("role", nargs="?", choices=ROLES)
     parser.add_argument("--topic", default="Example", help="rt/TOPIC on the wire")
     parser.add_argument("--reliable", action="store_true")
     parser.add_argument("--deadline-us", type=int, default=0)
@@ -77,20 +80,24 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--property", action="append", default=[], metavar="KEY=VALUE")
     parser.add_argument("--lease-ms", type=int, default=20_000)
     parser.add_argument("--interval-ms", type=int, default=100)
-    options = parser.parse_args()
-    if not options.role and not options.super_client:
+    words = sys.argv[1:]
+    starts = [i for i, word in enumerate(words) if word in ROLES and words[i - 1 : i] != ["--topic"]]
+    options = parser.parse_args([word for i, word in enumerate(words) if i not in starts])
+    cuts = [0, *starts[1:], len(words)] if starts else []
+    endpoints = [parser.parse_args(words[start:end]) for start, end in itertools.pairwise(cuts)]
+    if not endpoints and not options.super_client:
         parser.error("there is no role")
     # Without a server, Fast DDS would fall back to multicast discovery.
     if not os.environ.get("ROS_DISCOVERY_SERVER"):
         parser.error("ROS_DISCOVERY_SERVER is not set")
-    return options
+    return options, endpoints
 
 
 def xml_duration(micros: int) -> str:
     return f"<sec>{micros // 10**6}</sec><nanosec>{micros % 10**6 * 1000}</nanosec>"
 
 
-def profiles(options: argparse.Namespace) -> str:
+def profiles(options: argparse.Namespace, endpoints: list[argparse.Namespace]) -> str:
     """What ROS 2 has no call for: UDP only, addresses, the lease, properties, the latency budget."""
     addresses = "".join(f"<address>{address}</address>" for address in options.address or ["127.0.0.1"])
     properties = "".join(
@@ -98,10 +105,11 @@ def profiles(options: argparse.Namespace) -> str:
         for key, _, value in (escape(text).partition("=") for text in options.property)
     )
     policy = f"<propertiesPolicy><properties>{properties}</properties></propertiesPolicy>"
-    endpoints = "".join(
-        f"""<{kind} profile_name={quoteattr("/" + options.topic)}>
-          <qos><latencyBudget><duration>{xml_duration(options.latency_us)}</duration></latencyBudget></qos>
+    budgets = "".join(
+        f"""<{kind} profile_name={quoteattr("/" + topic)}>
+          <qos><latencyBudget><duration>{xml_duration(micros)}</duration></latencyBudget></qos>
         </{kind}>"""
+        for topic, micros in {own.topic: own.latency_us for own in endpoints if own.latency_us}.items()
         for kind in ["data_writer", "data_reader"]
     )
     return f"""<profiles xmlns="http://www.eprosima.com">
@@ -118,7 +126,7 @@ def profiles(options: argparse.Namespace) -> str:
         </discovery_config></builtin>
         {policy if properties else ""}
       </rtps></participant>
-      {endpoints}
+      {budgets}
     </profiles>"""
 
 
@@ -229,11 +237,12 @@ def spin_until_stopped(node: Node, stopped: threading.Event) -> None:
 
 
 def main() -> None:
-    options, stopped = parse(), threading.Event()
+    options, endpoints = parse()
+    stopped = threading.Event()
     for number in [signal.SIGTERM, signal.SIGINT]:
         signal.signal(number, lambda *_: stopped.set())
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as file:
-        print(profiles(options), file=file, flush=True)
+        print(profiles(options, endpoints), file=file, flush=True)
         os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = file.name
         os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
         os.environ["ROS_SUPER_CLIENT"] = str(int(options.super_client))
@@ -243,8 +252,8 @@ def main() -> None:
             signal_handler_options=SignalHandlerOptions.NO,
         )
         node = Node(f"app_{os.getpid()}")
-    if options.role:
-        {"writer": write, "reader": read, "service": serve, "client": call}[options.role](node, options)
+    for endpoint in endpoints:
+        {"writer": write, "reader": read, "service": serve, "client": call}[endpoint.role](node, endpoint)
     if options.super_client:
         watch_graph(node)
     report("started")

@@ -1,7 +1,7 @@
 // What the CUC has discovered, and why a flow has no stream.
 
 import { get, pause, statusOf } from "./api.js";
-import { hint, html, short, show, table } from "./dom.js";
+import { hint, html, short, show, table, time } from "./dom.js";
 
 const POLL_MS = 1000;
 
@@ -12,6 +12,19 @@ function outcome(flow) {
   return html("div", {}, verdict, ...flow.warnings.map((warning) => html("div", { class: "hint" }, warning)));
 }
 
+/** Each figure with its origin. @type {(flow: Flow | Unmatched) => HTMLElement} */
+function figures(flow) {
+  if (!("stream" in flow)) return html("div", {});
+  const { period_ns: period, burst, size, origins } = flow;
+  return html(
+    "div",
+    {},
+    period !== null && html("div", {}, short(`every ${time(period)}, ${origins.period_ns}`)),
+    burst > 1 && html("div", {}, short(`${burst} samples, ${origins.burst}`)),
+    size !== null && html("div", {}, short(`${size} bytes, ${origins.size}`)),
+  );
+}
+
 /** A flow that gets no stream makes no event, so this asks. @type {(signal: AbortSignal) => Promise<void>} */
 export async function followFlows(signal) {
   for (let last = ""; !signal.aborted; await pause(POLL_MS)) {
@@ -19,11 +32,12 @@ export async function followFlows(signal) {
     try {
       /** @type {(Flow | Unmatched)[]} */
       const flows = (await Promise.all([get("v1/flows"), get("v1/unmatched")])).flat();
-      const text = JSON.stringify(flows);
+      // The count of samples changes all the time, and is not shown.
+      const text = JSON.stringify(flows, (key, value) => (["measured", "answer"].includes(key) ? undefined : value));
       if (text === last) continue;
       last = text;
-      const list = table(["Topic", "Protocol", "Talker", "Listener", "Outcome"], flows, (flow) => [
-        flow.topic, short(flow.protocol), short(flow.talker ?? ""), short(flow.listener ?? ""), outcome(flow),
+      const list = table(["Topic", "Protocol", "Talker", "Listener", "Figures", "Outcome"], flows, (flow) => [
+        flow.topic, short(flow.protocol), short(flow.talker ?? ""), short(flow.listener ?? ""), figures(flow), outcome(flow),
       ]);
       show("#flows", flows.length ? list : hint("No application has announced a flow."));
     } catch (error) {

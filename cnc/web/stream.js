@@ -52,11 +52,13 @@ export function describe({ priority, vid, dest_mac: address, offset_ns: offset, 
 }
 
 /** @type {(status: StreamStatus) => Child[]} */
-function caveats({ devices, talker_gated: isGated, degraded }) {
+function caveats({ devices, talker_gated: isGated, degraded, counters, warnings = [] }) {
   const behind = devices.filter((device) => device.state !== "configured");
   return [
     ...behind.map((device) => html("p", { class: "bad" }, [device.name, device.state, device.message].filter(Boolean).join(": "))),
     degraded && html("p", { class: "bad" }, "A link under one member is down."),
+    ...warnings.map((warning) => html("p", { class: "bad" }, warning)),
+    counters && hint(`Frames: ${counters.passed} passed, ${counters.demoted} demoted, ${counters.dropped} dropped.`),
     !isGated && hint("No agent gates the talker. The bounds hold only if it keeps to its gate list."),
   ];
 }
@@ -68,7 +70,7 @@ export function showStream(chosen, network) {
   show(
     "#stream",
     html("h3", {}, request.name),
-    hint(`${request.frame_bytes} bytes every ${time(request.period_ns)}${request.owner ? `, requested by ${request.owner}` : ""}`),
+    hint(`${request.frame_bytes} bytes every ${time(request.period_ns)}, ${request.figures ?? "stated"}${request.owner ? `, requested by ${request.owner}` : ""}`),
     ...(answer.admitted ? describe(answer, network) : explain(answer.reason)),
     ...(answer.admitted && answer.status ? caveats(answer.status) : []),
   );

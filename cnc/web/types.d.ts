@@ -3,12 +3,18 @@
 interface NetworkNode { name: string; kind: "bridge" | "station" }
 interface Link { a: string; b: string; mbps: number; down?: boolean }
 interface Network { nodes: NetworkNode[]; links: Link[] }
-interface StreamRequest { name: string; talker: string; listeners: string[]; frame_bytes: number; period_ns: number; owner?: string }
+type Origin = "stated" | "measured" | "assumed";
+interface StreamRequest {
+  name: string; talker: string; listeners: string[]; frame_bytes: number; period_ns: number; owner?: string; figures?: Origin;
+}
 interface Hop { port: string; members: number[] }
 interface Guarantee { name: string; latency_ns: number; jitter_ns: number }
 interface Refusal { code: number; proven: boolean; message: string; conflicts?: string[]; would_fit?: Record<string, number> }
 interface Device { name: string; state: string; message?: string }
-interface StreamStatus { state: string; devices: Device[]; talker_gated: boolean; degraded?: boolean }
+interface FrameCounters { passed: number; demoted: number; dropped: number }
+interface StreamStatus {
+  state: string; devices: Device[]; talker_gated: boolean; degraded?: boolean; counters?: FrameCounters; warnings?: string[];
+}
 interface Admitted {
   admitted: true; name: string; offset_ns: number; priority: number; vid: number; dest_mac: string;
   hops: Hop[]; listeners: Guarantee[]; statistical?: Statistical; status?: StreamStatus;
@@ -28,6 +34,7 @@ interface Revision {
 }
 interface Flow {
   protocol: string; topic: string; talker: string | null; listener: string | null;
+  period_ns: number | null; burst: number; size: number | null; origins: Record<"period_ns" | "burst" | "size", Origin | null>;
   stream: string | null; reason: string | null; warnings: string[];
 }
 interface Unmatched { protocol: string; topic: string; talker: string | null; listener: string | null; reason: string }

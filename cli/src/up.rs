@@ -81,6 +81,7 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     );
     (cuc.files, cuc.options, cnc.planning) = (files, options, planning);
     cuc.files.participants.get_or_insert(location.data.join("participants.json"));
+    cuc.files.learned.get_or_insert(location.data.join("learned.json"));
     let key_files = ["cnc-key", "agent-key"].map(|name| location.data.join(name));
     cnc.location = location;
     if operation.check {

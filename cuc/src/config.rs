@@ -27,6 +27,8 @@ pub struct Config {
     pub grace: Duration,
     pub files: Files,
     pub options: Options,
+    /// Interfaces whose frames come through [`Cuc::mirror`](crate::Cuc::mirror), so that `--hear` need not open them.
+    pub mirrored: Vec<String>,
 }
 
 impl Config {
@@ -41,6 +43,7 @@ impl Config {
             grace: Duration::from_secs(60),
             files: Files::default(),
             options: Options::default(),
+            mirrored: Vec::new(),
         }
     }
 }
@@ -49,7 +52,7 @@ impl Config {
 #[derive(Debug, Clone, Default, clap::Args)]
 #[non_exhaustive]
 pub struct Files {
-    /// Rules that give flows their needs by topic pattern (JSON or TOML)
+    /// Rules that give flows their needs by topic pattern (JSON or TOML); it is read again when it changes
     #[arg(long, value_name = "FILE")]
     pub rules: Option<PathBuf>,
     /// Streams to request without discovery, such as cameras (JSON or TOML)
@@ -64,6 +67,9 @@ pub struct Files {
     /// Where to keep the list of participants, so that a restart can tell clients who has gone meanwhile
     #[arg(long, value_name = "FILE")]
     pub participants: Option<PathBuf>,
+    /// Where to keep what has been measured of flows, and which of them have sent more than was assumed
+    #[arg(long, value_name = "FILE")]
+    pub learned: Option<PathBuf>,
 }
 
 // The flags of discovery. A program sets them through `clap`.
@@ -76,13 +82,14 @@ pub struct Options {
     /// Introduce Fast DDS clients across DDS domains, as fast-discovery-server does
     #[arg(long)]
     pub(crate) merge_dds_domains: bool,
-    /// Also learn flows from the SOME/IP-SD and DDS discovery on this interface; may be repeated
+    /// Measure the flows on this interface, and learn more from its SOME/IP-SD and DDS discovery; may be repeated
     #[arg(long, value_name = "INTERFACE")]
     pub(crate) hear: Vec<String>,
     /// Ignore discovery from outside this subnet, such as 192.0.2.0/24; may be repeated
     #[arg(long, value_name = "SUBNET", value_parser = parse_subnet, value_delimiter = ',')]
     allow: Vec<IpNet>,
-    /// The most that a station, or each one not named, may claim as a talker; may be repeated
+    /// The most that a station, or each one not named, may claim as a talker; may be repeated. Without
+    /// it, measurement may raise a claim to half of the station's link, and at most to 100 Mb/s
     #[arg(long, value_name = "[STATION=]MBPS", value_parser = parse_limit)]
     pub(crate) max_mbps: Vec<StationLimit>,
     /// Hold back each match until the switches have confirmed its stream

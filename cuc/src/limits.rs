@@ -28,6 +28,10 @@ pub(crate) const FRAMES_A_SECOND: u32 = 2_000;
 pub(crate) const SOMEIP_ENTRIES: usize = 16_384;
 /// With a period and a size, and as many without.
 pub(crate) const FLOWS: usize = 65_536;
+/// Writers and services that are measured, each to one address, and as many hosts.
+pub(crate) const SERIES: usize = 16_384;
+/// What counted excess may add to each period of a stream.
+pub(crate) const SPARE_FRAMES: u32 = 32;
 pub(crate) const UNMATCHED: usize = 16_384;
 pub(crate) const RULES: usize = 4_096;
 pub(crate) const FLOW_INFO_BYTES: usize = 32 << 20;

@@ -18,6 +18,8 @@ pub(crate) struct Shared {
     pub(crate) schedules_wanted: Notify,
     /// Wakes the export.
     pub(crate) flows_revision: watch::Sender<u64>,
+    /// Wakes the writer of the learned figures.
+    pub(crate) learned_revision: watch::Sender<u64>,
     pub(crate) metrics: Metrics,
 }
 
@@ -26,12 +28,14 @@ impl Shared {
         let metrics = Metrics::default();
         metrics.flows.set(ledger.flow_count() as i64);
         let flows_revision = watch::Sender::new(ledger.revision());
+        let learned_revision = watch::Sender::new(ledger.learned().revision());
         Self {
             ledger: Mutex::new(ledger),
             changed: Notify::new(),
             released: Notify::new(),
             schedules_wanted: Notify::new(),
             flows_revision,
+            learned_revision,
             metrics,
         }
     }
@@ -61,8 +65,11 @@ impl Shared {
         let result = edit(&mut ledger);
         ledger.note_requests_ready(std::time::Instant::now());
         self.metrics.flows.set(ledger.flow_count() as i64);
-        let revision = ledger.revision();
-        self.flows_revision.send_if_modified(|seen| std::mem::replace(seen, revision) != revision);
+        for (watch, revision) in
+            [(&self.flows_revision, ledger.revision()), (&self.learned_revision, ledger.learned().revision())]
+        {
+            watch.send_if_modified(|seen| std::mem::replace(seen, revision) != revision);
+        }
         self.wake_server_for(&ledger);
         if ledger.has_configurable_flows() {
             self.schedules_wanted.notify_one();

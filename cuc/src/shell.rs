@@ -11,7 +11,7 @@ use crate::flows::Rules;
 use crate::ledger::Ledger;
 use crate::shared::Shared;
 use crate::uni::{Client, Reservations};
-use crate::{Config, api, discovery, flow_info, hearing, streams};
+use crate::{Config, Mirror, api, discovery, flow_info, hearing, learned, reload, streams};
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -29,6 +29,7 @@ pub enum StartError {
 pub struct Cuc {
     shared: Arc<Shared>,
     discovery_address: SocketAddr,
+    hearing: Arc<hearing::Common>,
     _tasks: JoinSet<()>,
 }
 
@@ -37,23 +38,38 @@ impl Cuc {
     pub fn start(config: Config) -> BoxFuture<'static, Result<Self, StartError>> {
         Box::pin(async move {
             let client = Client::new(&config)?;
-            let shared = Arc::new(Shared::new(read_ledger(&config)?));
+            let rules_stamp = config.files.rules.as_deref().and_then(reload::stamp);
+            let mut ledger = read_ledger(&config)?;
+            ledger.remember(
+                config.files.learned.as_deref().map(learned::read).transpose()?.unwrap_or_default(),
+            );
+            let shared = Arc::new(Shared::new(ledger));
             let socket = discovery::Socket::bind(&config).await?;
             let discovery_address = socket.address;
             let mut tasks = JoinSet::new();
             if let Some(path) = config.files.export_flow_info {
                 tasks.spawn(flow_info::mirror(path, shared.clone())?);
             }
+            if let Some(path) = config.files.learned {
+                tasks.spawn(learned::keep(path, shared.clone())?);
+            }
+            if let Some(path) = config.files.rules {
+                tasks.spawn(reload::follow_rules(path, rules_stamp, shared.clone())?);
+            }
             // A restarted CUC is the same holder, and so need not wait for its own lease to end.
             let holder = format!("server {} at {}", config.options.server_id, config.discovery);
-            if !config.options.hear.is_empty() {
-                tasks.spawn(hearing::hear(config.options, discovery_address, shared.clone())?);
+            let (hearing, listening) =
+                hearing::start(config.options.clone(), discovery_address, shared.clone());
+            for interface in config.options.hear.iter().filter(|name| !config.mirrored.contains(name)) {
+                hearing::tap(interface, Mirror::new(hearing.clone()))?;
             }
+            tasks.spawn(listening);
             tasks.spawn(socket.serve(shared.clone()));
             tasks.spawn(client.clone().hold_lease(config.name, holder, shared.clone()));
             tasks.spawn(client.clone().follow_schedules(shared.clone()));
+            tasks.spawn(client.clone().follow_counters(shared.clone()));
             tasks.spawn(client.keep_cnc_in_line(shared.clone()));
-            Ok(Self { shared, discovery_address, _tasks: tasks })
+            Ok(Self { shared, discovery_address, hearing, _tasks: tasks })
         })
     }
 
@@ -65,6 +81,11 @@ impl Cuc {
 
     pub fn discovery_address(&self) -> SocketAddr {
         self.discovery_address
+    }
+
+    /// A way to show it frames that pass no interface, such as those of emulated switches.
+    pub fn mirror(&self) -> Mirror {
+        Mirror::new(self.hearing.clone())
     }
 
     /// `/v1/flows`, and the other routes of `docs/discovery.md`.

@@ -15,7 +15,7 @@ impl EntityId {
     pub const PARTICIPANT: Self = Self([0, 0, 1, 0xc1]);
 
     /// Whether it is an application's, and not one of discovery or of a vendor.
-    pub(crate) fn is_users(self) -> bool {
+    pub fn is_users(self) -> bool {
         self.0[3] & 0xc0 == 0
     }
 

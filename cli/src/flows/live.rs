@@ -16,6 +16,7 @@ pub(super) fn fetch(url: &str, access: &Access) -> anyhow::Result<Found> {
             flows: remote.get(remote.url(&["flows"])).await?,
             unmatched: remote.get(remote.url(&["unmatched"])).await?,
             streams: remote.get(remote.url(&["requested-streams"])).await?,
+            unmeasured: 0,
         })
     });
     found.with_context(|| format!("no CUC answers at {url}"))

@@ -1,6 +1,8 @@
 //! `takt flows`: the flows of a capture, or of a running CUC.
 
 mod live;
+mod profiles;
+mod rules;
 mod table;
 
 use std::fs::File;
@@ -28,6 +30,12 @@ pub(crate) struct Arguments {
     /// Print only the pairs that do not match
     #[arg(long)]
     unmatched: bool,
+    /// Print what was measured as a file of rules, with a margin
+    #[arg(long, conflicts_with_all = ["json", "streams", "unmatched", "rules"])]
+    as_rules: bool,
+    /// Print the Fast DDS profiles that give each reader on a shared port a port of its own
+    #[arg(long, conflicts_with_all = ["json", "streams", "unmatched", "as_rules"])]
+    profiles: bool,
     /// Rules that give a capture's flows their needs by topic pattern (JSON or TOML)
     #[arg(long, value_name = "FILE")]
     rules: Option<PathBuf>,
@@ -43,6 +51,8 @@ struct Found {
     flows: Vec<Value>,
     unmatched: Vec<Value>,
     streams: Vec<takt_model::Stream>,
+    /// The UDP traffic of a capture that has too few datagrams to be listed.
+    unmeasured: usize,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
@@ -55,6 +65,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         None => recorded(arguments, scenario.as_ref().map(|scenario| scenario.network.clone()))?,
     };
     crate::print(&match (arguments.streams, arguments.json, arguments.unmatched) {
+        _ if arguments.as_rules => as_rules(&found),
+        _ if arguments.profiles => profiles::describe(&profiles::advised(&found.flows)),
         (true, ..) => as_streams(found, scenario)?,
         (_, true, false) => serde_json::to_string_pretty(&found.flows)?,
         (_, true, true) => serde_json::to_string_pretty(&found.unmatched)?,
@@ -72,10 +84,21 @@ fn recorded(arguments: &Arguments, network: Option<Network>) -> Result<Found, In
             File::open(&arguments.source).map_err(|error| InputError::new(&name, error.to_string()))?;
         (name, Box::new(file))
     };
-    let Recording { flows, unmatched, streams, warnings, .. } =
+    let Recording { flows, unmatched, streams, unmeasured, warnings, .. } =
         Recording::read(&name, file, arguments.rules.as_deref(), network)?;
     warnings.iter().for_each(|warning| eprintln!("warning: {name}: {warning}"));
-    Ok(Found { flows, unmatched, streams })
+    Ok(Found { flows, unmatched, streams, unmeasured })
+}
+
+fn as_rules(found: &Found) -> String {
+    let (text, left_out) = rules::describe(&found.flows);
+    if left_out > 0 {
+        eprintln!(
+            "warning: {left_out} of {} flows get no rule: too few samples for a figure",
+            found.flows.len()
+        );
+    }
+    text
 }
 
 fn as_streams(Found { flows, streams, .. }: Found, scenario: Option<Scenario>) -> serde_json::Result<String> {

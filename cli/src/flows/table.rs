@@ -4,7 +4,7 @@ use comfy_table::{Table, presets};
 use serde_json::Value;
 use takt_model::Nanos;
 
-use super::Found;
+use super::{Found, profiles};
 
 pub(super) fn describe(found: &Found, only_unmatched: bool) -> String {
     let flows = if only_unmatched { &[] } else { &found.flows[..] };
@@ -18,17 +18,31 @@ pub(super) fn describe(found: &Found, only_unmatched: bool) -> String {
         .iter()
         .map(|pair| ["topic", "talker", "listener", "reason"].map(|key| text(&pair[key])));
     let with_stream = found.flows.iter().filter(|flow| flow["reason"].is_null()).count();
+    let crowded = profiles::advised(flows);
+    let advice = (!crowded.is_empty()).then(|| {
+        let head = "These topics share a port, and so a stream. With this file as FASTDDS_DEFAULT_PROFILES_FILE \
+                    (--profiles prints it alone), each Fast DDS reader has its own:";
+        format!("{head}\n{}", profiles::describe(&crowded))
+    });
+    let unmeasured = (found.unmeasured > 0).then(|| {
+        format!(" UDP traffic with too few samples for a figure, not listed: {}.", found.unmeasured)
+    });
     let sections = [
         table(
-            ["PROTOCOL", "TOPIC", "TALKER", "LISTENER", "PERIOD", "SIZE", "LATENCY", "STATE", "STREAM"],
+            [
+                "PROTOCOL", "TOPIC", "TALKER", "LISTENER", "PERIOD", "SIZE", "LATENCY", "MEASURED", "STATE",
+                "STREAM",
+            ],
             flows.iter().map(row),
         ),
         table(["TOPIC", "LISTENER", "NOTE"], notes),
         table(["UNMATCHED", "TALKER", "LISTENER", "REASON"], unmatched),
+        advice.unwrap_or_default(),
         format!(
-            "Flows: {}, of them with a stream: {with_stream}. Unmatched pairs: {}.",
+            "Flows: {}, of them with a stream: {with_stream}. Unmatched pairs: {}.{}",
             found.flows.len(),
-            found.unmatched.len()
+            found.unmatched.len(),
+            unmeasured.unwrap_or_default()
         ),
     ];
     Vec::from_iter(sections.into_iter().filter(|section| !section.is_empty())).join("\n\n")
@@ -42,9 +56,17 @@ fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; 
     if table.is_empty() { String::new() } else { table.trim_fmt() }
 }
 
-fn row(flow: &Value) -> [String; 9] {
-    let time =
-        |key: &str| flow[key].as_u64().map_or_else(|| text(&Value::Null), |nanos| Nanos(nanos).to_string());
+fn row(flow: &Value) -> [String; 10] {
+    let figure = |key: &str, show: &dyn Fn(u64) -> String| match (flow[key].as_u64(), &flow["origins"][key]) {
+        (None, _) => text(&Value::Null),
+        (Some(number), Value::Null) => show(number),
+        (Some(number), origin) => format!("{} ({})", show(number), text(origin)),
+    };
+    let time = |key| figure(key, &|nanos| Nanos(nanos).to_string());
+    let size = figure("size", &|bytes| match flow["burst"].as_u64() {
+        Some(burst @ 2..) => format!("{burst} × {bytes}"),
+        _ => bytes.to_string(),
+    });
     let listener = match &flow["multicast"] {
         Value::Null => text(&flow["listener"]),
         group => format!("{} in {}", text(&flow["listener"]), text(group)),
@@ -58,8 +80,19 @@ fn row(flow: &Value) -> [String; 9] {
     } else {
         format!("best effort ({})", text(&flow["reason"]))
     };
-    let [protocol, topic, talker, size] = ["protocol", "topic", "talker", "size"].map(|key| text(&flow[key]));
-    [protocol, topic, talker, listener, time("period_ns"), size, time("latency_ns"), state, stream]
+    let [protocol, topic, talker] = ["protocol", "topic", "talker"].map(|key| text(&flow[key]));
+    let (period, latency) = (time("period_ns"), time("latency_ns"));
+    [protocol, topic, talker, listener, period, size, latency, measured(flow), state, stream]
+}
+
+pub(super) fn measured(flow: &Value) -> String {
+    let measured = &flow["measured"];
+    let [samples, size, burst] = ["samples", "size", "burst"].map(|key| text(&measured[key]));
+    match measured["period_ns"].as_u64() {
+        _ if measured.is_null() => text(measured),
+        None => format!("too few samples ({samples}), up to {size} bytes"),
+        Some(nanos) => format!("{burst} every {}, up to {size} bytes, in {samples} samples", Nanos(nanos)),
+    }
 }
 
 /// Names come from the network, so they must not be able to steer the terminal.

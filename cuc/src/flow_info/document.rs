@@ -42,7 +42,7 @@ pub(super) struct NodeInfo {
     pub(super) multicast_address: Option<Text<Address>>,
 }
 
-/// Times are in nanoseconds. The last three are not in the paper.
+/// Times are in nanoseconds. The last five are not in the paper.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "PascalCase")]
 pub(super) struct QosInfo {
@@ -63,6 +63,11 @@ pub(super) struct QosInfo {
     pub(super) time_aware: Option<Text<bool>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) keyed: Option<Text<bool>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) burst: Option<Text<u32>>,
+    /// Whether the size or the deadline was measured or assumed, and so may be overridden.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) unstated: Option<Text<bool>>,
 }
 
 impl Document {

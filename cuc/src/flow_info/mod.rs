@@ -12,10 +12,10 @@ use std::net::{IpAddr, SocketAddr};
 
 use document::{Document, FlowElement, NodeInfo, QosInfo};
 pub(crate) use file::{mirror, read};
-use takt_model::{InputError, Nanos};
+use takt_model::{InputError, Nanos, Origin};
 use values::{Address, ProtocolName, Reliability, Text};
 
-use crate::flows::{End, Flow, Hints, Needs, Protocol};
+use crate::flows::{End, Flow, Habits, Hints, Needs, Protocol};
 use crate::ledger::{FlowOrigin, FlowReport};
 use crate::limits;
 
@@ -54,6 +54,7 @@ fn element(report: &FlowReport, id: u32) -> Option<FlowElement> {
     let talker =
         report.talker.filter(|talker| talker.port() != 0 && report.protocol != Protocol::SomeIpOverTcp)?;
     let guid = |guid: &String| (!guid.is_empty()).then(|| Text(guid.clone()));
+    let is_unstated = needs.origins.of_traffic().any(|origin| origin != Origin::Stated);
     Some(FlowElement {
         id: Some(id.to_string()),
         // XML 1.0 has no way to write most control characters.
@@ -79,6 +80,8 @@ fn element(report: &FlowReport, id: u32) -> Option<FlowElement> {
             redundancy: needs.redundancy.map(Text),
             time_aware: needs.time_aware.then_some(Text(true)),
             keyed: needs.keyed.then_some(Text(true)),
+            burst: (needs.burst > 1).then_some(Text(needs.burst)),
+            unstated: is_unstated.then_some(Text(true)),
         },
     })
 }
@@ -91,6 +94,8 @@ fn flow(element: FlowElement) -> Result<Flow, InputError> {
     }
     let stated = Hints {
         miss_rate: None,
+        excess: None,
+        burst: value(qos.burst),
         priority: value(qos.priority),
         vid: value(qos.vid),
         period_ns: value(qos.deadline).map(Nanos),
@@ -110,15 +115,24 @@ fn flow(element: FlowElement) -> Result<Flow, InputError> {
     if multicast.is_some_and(|group| !group.ip().is_multicast()) {
         return Err(InputError::new("NodeInfo.MulticastAddress", "not the address of a multicast group"));
     }
+    let protocol = value(protocol).map_or(Protocol::Dds, |ProtocolName(protocol)| protocol);
+    let mut needs = Needs::new(stated, reliable, value(qos.keyed).unwrap_or(false));
+    if value(qos.unstated) == Some(true) {
+        let origins = &mut needs.origins;
+        for origin in [&mut origins.period_ns, &mut origins.burst, &mut origins.size] {
+            *origin = origin.and(Some(Origin::Assumed));
+        }
+    }
     Ok(Flow {
-        protocol: value(protocol).map_or(Protocol::Dds, |ProtocolName(protocol)| protocol),
+        protocol,
+        habits: if protocol == Protocol::Dds { Habits::STOCK } else { Habits::PLAIN },
         multicast,
         dds_domain: None,
         is_heard: false,
         topic,
         talker: end(nodes.talker_guid, nodes.talker_address),
         listener: end(nodes.listener_guid, nodes.listener_address),
-        needs: Needs::new(stated, reliable, value(qos.keyed).unwrap_or(false)),
+        needs,
         warnings: Vec::new(),
     })
 }
@@ -130,6 +144,7 @@ fn value<T>(text: Option<Text<T>>) -> Option<T> {
 fn element_of(hint: &str) -> &str {
     match hint {
         "size" => "Size",
+        "burst" => "QoSInfo.Burst",
         "vid" => "QoSInfo.VID",
         "priority" => "QoSInfo.Priority",
         "period_ns" => "QoSInfo.Deadline",

@@ -73,7 +73,11 @@ pub(super) struct ProtocolName(pub(super) Protocol);
 
 impl Display for ProtocolName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.0 == Protocol::Dds { "DDS" } else { "SOME/IP" })
+        f.write_str(match self.0 {
+            Protocol::Dds => "DDS",
+            Protocol::SomeIp | Protocol::SomeIpOverTcp => "SOME/IP",
+            Protocol::Udp => "UDP",
+        })
     }
 }
 
@@ -84,7 +88,8 @@ impl FromStr for ProtocolName {
         match text.to_ascii_lowercase().replace([' ', '_', '-', '/'], "").as_str() {
             "dds" => Ok(Self(Protocol::Dds)),
             "someip" => Ok(Self(Protocol::SomeIp)),
-            _ => Err("neither DDS nor SOME/IP"),
+            "udp" => Ok(Self(Protocol::Udp)),
+            _ => Err("neither DDS nor SOME/IP nor UDP"),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
-use takt_model::{Fraction, InputError, Nanos, limits};
+use takt_model::{Excess, Fraction, InputError, Nanos, limits};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -15,6 +15,9 @@ pub(crate) struct Hints {
     #[serde(deserialize_with = "whole")]
     pub(crate) vid: Option<u16>,
     pub(crate) period_ns: Option<Nanos>,
+    /// The samples of one period.
+    #[serde(deserialize_with = "whole")]
+    pub(crate) burst: Option<u32>,
     /// 0 means the period.
     pub(crate) latency_ns: Option<Nanos>,
     pub(crate) jitter_ns: Option<Nanos>,
@@ -23,6 +26,7 @@ pub(crate) struct Hints {
     #[serde(deserialize_with = "whole")]
     pub(crate) redundancy: Option<u8>,
     pub(crate) time_aware: Option<bool>,
+    pub(crate) excess: Option<Excess>,
     /// Only a W2RP writer states it.
     pub(crate) miss_rate: Option<Fraction>,
 }
@@ -63,6 +67,14 @@ impl Hints {
             "latency_ns" => hint.latency_ns = Some(Nanos(in_range(key, number()?)?)),
             "jitter_ns" => hint.jitter_ns = Some(Nanos(in_range(key, number()?)?)),
             "size" => hint.size = Some(in_range(key, number()?)? as u32),
+            "burst" => hint.burst = Some(in_range(key, number()?)? as u32),
+            "excess" => {
+                hint.excess = match text.to_ascii_lowercase().as_str() {
+                    "drop" => Some(Excess::Drop),
+                    "demote" => Some(Excess::Demote),
+                    _ => return Err(fault("drop or demote")),
+                }
+            }
             "redundancy" => hint.redundancy = Some(in_range(key, number()?)? as u8),
             "miss_rate" => {
                 let rate = text.parse::<f64>().ok().and_then(|rate| rate.try_into().ok());
@@ -89,6 +101,7 @@ impl Hints {
             ("latency_ns", self.latency_ns.map(|time| time.0)),
             ("jitter_ns", self.jitter_ns.map(|time| time.0)),
             ("size", self.size.map(u64::from)),
+            ("burst", self.burst.map(u64::from)),
             ("redundancy", self.redundancy.map(u64::from)),
         ];
         numbers
@@ -107,6 +120,8 @@ impl Hints {
             latency_ns: self.latency_ns.or(weaker.latency_ns),
             jitter_ns: self.jitter_ns.or(weaker.jitter_ns),
             size: self.size.or(weaker.size),
+            burst: self.burst.or(weaker.burst),
+            excess: self.excess.or(weaker.excess),
             redundancy: self.redundancy.or(weaker.redundancy),
             time_aware: self.time_aware.or(weaker.time_aware),
             miss_rate: self.miss_rate.or(weaker.miss_rate),
@@ -115,8 +130,8 @@ impl Hints {
 
     /// The writer knows best what it sends, and the reader what it needs.
     pub(super) fn of_pair(writer: Self, reader: Self) -> Self {
-        let Self { period_ns, size, time_aware, .. } = writer.or(reader);
-        Self { period_ns, size, time_aware, ..reader.or(writer) }
+        let Self { period_ns, burst, size, time_aware, .. } = writer.or(reader);
+        Self { period_ns, burst, size, time_aware, ..reader.or(writer) }
     }
 }
 
@@ -135,6 +150,7 @@ fn range(key: &str) -> RangeInclusive<u64> {
         "vid" => 1..=4094,
         "period_ns" => 1..=limits::TIME.0,
         "size" => 1..=u32::MAX.into(),
+        "burst" => 1..=limits::FRAMES.into(),
         "redundancy" => 1..=limits::REDUNDANCY.into(),
         _ => 0..=limits::TIME.0,
     }

@@ -6,14 +6,16 @@ use std::net::SocketAddr;
 use takt_dds::{EndpointData, Guid, Role};
 
 use super::{
-    End, Flow, FlowId, Hints, Needs, Pairing, Protocol, Rules, Unmatched, compatibility, subscriptions,
+    End, Flow, FlowId, Habits, Hints, Needs, Pairing, Protocol, Rules, Unmatched, compatibility,
+    subscriptions,
 };
 use crate::discovery::Pair;
-use crate::events::{Endpoint, Event, Source};
+use crate::events::{Endpoint, Event, Source, Subscription, SubscriptionId};
 
 pub(crate) struct Matcher {
     rules: Rules,
     topics: HashMap<String, Topic>,
+    subscriptions: BTreeMap<SubscriptionId, Subscription>,
 }
 
 #[derive(Default)]
@@ -25,7 +27,34 @@ struct Topic {
 
 impl Matcher {
     pub(crate) fn new(rules: Rules) -> Self {
-        Self { rules, topics: HashMap::new() }
+        Self { rules, topics: HashMap::new(), subscriptions: BTreeMap::new() }
+    }
+
+    pub(crate) fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    /// Returns every pair that the new rules may have changed.
+    pub(crate) fn set_rules(&mut self, rules: Rules) -> Vec<(FlowId, Option<Pairing>)> {
+        let subscribed = self
+            .subscriptions
+            .iter()
+            .map(|(&id, &state)| (FlowId::Subscribed(id), Some(subscriptions::pairing(id, state, &rules))));
+        let mut pairings: Vec<_> = subscribed.collect();
+        for (name, topic) in &mut self.topics {
+            let rule = rules.for_topic(name);
+            if std::mem::replace(&mut topic.rule, rule) == rule {
+                continue;
+            }
+            for writer in topic.writers.values() {
+                pairings.extend(topic.readers.values().map(|reader| {
+                    let id = FlowId::Discovered(Pair::of(&writer.data, reader.data.guid));
+                    (id, Some(topic.pairing(writer, reader)))
+                }));
+            }
+        }
+        self.rules = rules;
+        pairings
     }
 
     /// Every pair that the event bears on, with what it now is; `None` for one that has ended.
@@ -34,6 +63,10 @@ impl Matcher {
             Event::Alive(endpoint) => (endpoint.data.clone(), endpoint.source, Some(endpoint)),
             Event::Gone(data, source) => (data, source, None),
             Event::Subscription(id, state) => {
+                match state {
+                    Some(state) => self.subscriptions.insert(id, state),
+                    None => self.subscriptions.remove(&id),
+                };
                 return vec![(
                     FlowId::Subscribed(id),
                     state.map(|state| subscriptions::pairing(id, state, &self.rules)),
@@ -108,6 +141,7 @@ impl Topic {
             multicast: groups(reader).iter().copied().find(is_used),
             dds_domain: writer.participant.dds_domain.or(reader.participant.dds_domain),
             is_heard: [writer.source, reader.source].contains(&Source::Heard),
+            habits: Habits::of_pair(writer, reader, &listener.addresses),
             topic,
             talker,
             listener,

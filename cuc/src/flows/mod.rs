@@ -1,17 +1,20 @@
 //! From endpoints to flows and their needs.
 
 mod compatibility;
+mod habits;
 mod hints;
 mod matcher;
 mod needs;
+pub(crate) mod plain;
 mod rules;
 mod subscriptions;
 #[cfg(test)]
 mod tests;
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 pub(crate) use compatibility::Mismatch;
+pub(crate) use habits::{Habits, is_housekeeping};
 pub(crate) use hints::Hints;
 pub(crate) use matcher::Matcher;
 pub(crate) use needs::Needs;
@@ -20,13 +23,28 @@ use serde::Serialize;
 
 use crate::discovery::Pair;
 use crate::events::SubscriptionId;
+use crate::measure::Sender;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum FlowId {
     Discovered(Pair),
     Subscribed(SubscriptionId),
+    /// By its talker and its destination.
+    Plain(IpAddr, SocketAddr),
     /// By its place in the FlowInfo document.
     Imported(usize),
+}
+
+impl FlowId {
+    /// Whose samples are the flow's.
+    pub(crate) fn sender(self) -> Option<Sender> {
+        match self {
+            Self::Discovered(pair) => Some(Sender::Writer(pair.writer)),
+            Self::Subscribed(id) => Some(Sender::Service(id.service.server, id.service.service)),
+            Self::Plain(talker, _) => Some(Sender::Host(talker)),
+            Self::Imported(_) => None,
+        }
+    }
 }
 
 pub(crate) type Pairing = Result<Flow, Box<Unmatched>>;
@@ -39,6 +57,9 @@ pub(crate) enum Protocol {
     SomeIp,
     #[serde(rename = "someip")]
     SomeIpOverTcp,
+    /// Without discovery.
+    #[serde(rename = "udp")]
+    Udp,
 }
 
 /// The samples of one writer on their way to one reader, or the events of one subscription.
@@ -53,7 +74,9 @@ pub(crate) struct Flow {
     pub(crate) multicast: Option<SocketAddr>,
     /// Whether its discovery went past the server.
     pub(crate) is_heard: bool,
+    /// As announced and stated, without what has been measured.
     pub(crate) needs: Needs,
+    pub(crate) habits: Habits,
     /// What was stated and could not be used.
     pub(crate) warnings: Vec<String>,
 }

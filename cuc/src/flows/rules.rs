@@ -4,12 +4,16 @@ use serde::Deserialize;
 use takt_dds::Pattern;
 use takt_model::InputError;
 
-use super::Hints;
+use super::{Hints, plain};
 use crate::limits;
 
 /// The operator's hints, by topic pattern.
 #[derive(Debug, Default)]
-pub(crate) struct Rules(Vec<(Pattern, Hints)>);
+pub(crate) struct Rules {
+    all: Vec<(Pattern, Hints)>,
+    /// The places of those that are written for plain UDP.
+    for_plain: Vec<usize>,
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -33,19 +37,31 @@ impl Rules {
         if rules.len() > limits::RULES {
             return Err(InputError::new("rules", format!("more than the limit of {}", limits::RULES)));
         }
+        let is_for_plain = |&i: &usize| rules[i].topic.trim().starts_with(plain::PREFIX);
+        let for_plain = (0..rules.len()).filter(is_for_plain).collect();
         let check = |(i, rule): (usize, Rule)| {
             let pattern = topic_pattern(rule.topic.trim())
                 .map_err(|cause| InputError::new(format!("rules[{i}].topic"), cause))?;
             rule.tsn.validate().map_err(|error| error.within(&format!("rules[{i}].tsn")))?;
             Ok((pattern, rule.tsn))
         };
-        rules.into_iter().enumerate().map(check).collect::<Result<_, _>>().map(Self)
+        let all = rules.into_iter().enumerate().map(check).collect::<Result<_, InputError>>()?;
+        Ok(Self { all, for_plain })
     }
 
     /// Each key comes from the first matching rule that has it.
-    pub(super) fn for_topic(&self, topic: &str) -> Hints {
-        let matching = self.0.iter().filter(|(pattern, _)| pattern.matches(topic));
+    pub(crate) fn for_topic(&self, topic: &str) -> Hints {
+        let matching = self.all.iter().filter(|(pattern, _)| pattern.matches(topic));
         matching.fold(Hints::default(), |found, (_, hints)| found.or(*hints))
+    }
+
+    pub(crate) fn has_any_for_plain(&self) -> bool {
+        !self.for_plain.is_empty()
+    }
+
+    /// Whether a rule asks for this plain UDP flow. One for `*` does not, or all traffic would get streams.
+    pub(crate) fn asks_for_plain(&self, topic: &str) -> bool {
+        self.for_plain.iter().any(|&i| self.all[i].0.matches(topic))
     }
 }
 

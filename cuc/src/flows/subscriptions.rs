@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use super::{End, Flow, Mismatch, Needs, Pairing, Protocol, Rules, Unmatched};
+use super::{End, Flow, Habits, Mismatch, Needs, Pairing, Protocol, Rules, Unmatched};
 use crate::events::{Subscription, SubscriptionId};
 
 pub(super) fn pairing(id: SubscriptionId, state: Subscription, rules: &Rules) -> Pairing {
@@ -20,6 +20,7 @@ pub(super) fn pairing(id: SubscriptionId, state: Subscription, rules: &Rules) ->
         "only the multicast group is reserved; a server below its multicast threshold sends unicast";
     Ok(Flow {
         needs: Needs::new(rules.for_topic(&topic), false, false),
+        habits: Habits::PLAIN,
         warnings: state.multicast.map(|_| threshold.to_owned()).into_iter().collect(),
         protocol: if state.multicast.is_some() { Protocol::SomeIp } else { protocol },
         multicast: state.multicast,

@@ -1,7 +1,8 @@
-//! Discovery between others, heard on an interface or read from a capture.
+//! Discovery and samples between others, heard on an interface or read from a capture.
 
 mod capture;
 mod dds;
+mod live;
 mod packets;
 mod recording;
 mod someip;
@@ -11,8 +12,10 @@ mod tests;
 
 use std::time::{Duration, Instant};
 
+pub use live::Mirror;
+pub(crate) use live::{Common, start};
 pub use recording::Recording;
-pub(crate) use tap::hear;
+pub(crate) use tap::tap;
 
 use crate::events::Event;
 use crate::fault::Fault;

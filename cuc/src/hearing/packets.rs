@@ -1,13 +1,18 @@
 //! From frames to UDP datagrams.
 
+use std::borrow::Cow;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use etherparse::defrag::IpDefragPool;
-use etherparse::{EtherType, IpNumber, LaxSlicedPacket, NetSlice, SlicedPacket, TransportSlice, UdpSlice};
+use etherparse::{
+    EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, NetSlice, SlicedPacket, TransportSlice, UdpSlice,
+};
 use pcap_parser::Linktype;
 
 use super::Protocol;
+use crate::fault::Fault;
+use crate::measure::Measurements;
 
 /// A datagram's fragments must follow each other within this time, and within so many other fragments.
 const FRAGMENT_TIME: Duration = Duration::from_secs(30);
@@ -15,11 +20,21 @@ const FRAGMENT_WINDOW: u64 = 256;
 const R_TAG: u16 = 0xf1c1;
 const UDP_HEADER_BYTES: usize = 8;
 
-/// One of RTPS or SOME/IP-SD.
-pub(super) struct Datagram {
+pub(crate) struct Datagram<'a> {
     pub(super) from: SocketAddr,
     pub(super) to: SocketAddr,
-    pub(super) payload: Vec<u8>,
+    pub(super) payload: Cow<'a, [u8]>,
+}
+
+impl Datagram<'_> {
+    pub(super) fn measure(&self, measurements: &mut Measurements, time: Duration) -> Result<(), Fault> {
+        let ends = [self.from, self.to];
+        match Protocol::of(&self.payload) {
+            Some(Protocol::Rtps) => measurements.add_rtps(ends, &self.payload, time),
+            Some(Protocol::SomeIpSd) => Ok(()),
+            None => measurements.add_other(ends, &self.payload, time),
+        }
+    }
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -34,29 +49,29 @@ pub(super) struct Packets {
 
 impl Packets {
     /// `None` for other traffic, for a damaged frame, and for a fragment that completes nothing.
-    pub(super) fn handle(
+    pub(super) fn handle<'a>(
         &mut self,
         link: Linktype,
-        frame: &[u8],
+        frame: &'a [u8],
         now: Instant,
-    ) -> Result<Option<Datagram>, UnknownLink> {
+    ) -> Result<Option<Datagram<'a>>, UnknownLink> {
         let packet = unwrap_link(link, frame)?.and_then(|ip| SlicedPacket::from_ip(ip).ok());
         Ok(packet.and_then(|packet| self.datagram(&packet, now)))
     }
 
-    fn datagram(&mut self, packet: &SlicedPacket, now: Instant) -> Option<Datagram> {
+    fn datagram<'a>(&mut self, packet: &SlicedPacket<'a>, now: Instant) -> Option<Datagram<'a>> {
         let (from, to): (IpAddr, IpAddr) = match packet.net.as_ref()? {
             NetSlice::Ipv4(ip) => (ip.header().source_addr().into(), ip.header().destination_addr().into()),
             NetSlice::Ipv6(ip) => (ip.header().source_addr().into(), ip.header().destination_addr().into()),
             NetSlice::Arp(_) => return None,
         };
-        let datagram = |udp: &UdpSlice| {
-            Protocol::of(udp.payload())?;
-            let (from, to) = ((from, udp.source_port()).into(), (to, udp.destination_port()).into());
-            Some(Datagram { from, to, payload: udp.payload().to_vec() })
+        let datagram = |udp: &UdpSlice, payload| Datagram {
+            from: (from, udp.source_port()).into(),
+            to: (to, udp.destination_port()).into(),
+            payload,
         };
         if let Some(TransportSlice::Udp(udp)) = &packet.transport {
-            return datagram(udp);
+            return Some(datagram(udp, Cow::Borrowed(udp.payload())));
         }
         packet.ip_payload().filter(|payload| payload.fragmented && payload.ip_number == IpNumber::UDP)?;
         self.fragment_count += 1;
@@ -65,8 +80,22 @@ impl Packets {
             now.duration_since(time) < FRAGMENT_TIME && count - number < FRAGMENT_WINDOW
         });
         let whole = self.fragments.process_sliced_packet(packet, (now, count), ()).ok()??;
-        datagram(&UdpSlice::from_slice(&whole.payload).ok()?)
+        let udp = UdpSlice::from_slice(&whole.payload).ok()?;
+        Some(datagram(&udp, Cow::Owned(udp.payload().to_vec())))
     }
+}
+
+/// Of a frame that the snap length has cut: the two ends of its datagram, and the length of the payload.
+pub(super) fn outline(link: Linktype, start: &[u8]) -> Option<([SocketAddr; 2], u32)> {
+    let packet = LaxSlicedPacket::from_ip(unwrap_link(link, start).ok()??).ok()?;
+    let Some(TransportSlice::Udp(udp)) = &packet.transport else { return None };
+    let (from, to): (IpAddr, IpAddr) = match packet.net.as_ref()? {
+        LaxNetSlice::Ipv4(ip) => (ip.header().source_addr().into(), ip.header().destination_addr().into()),
+        LaxNetSlice::Ipv6(ip) => (ip.header().source_addr().into(), ip.header().destination_addr().into()),
+        LaxNetSlice::Arp(_) => return None,
+    };
+    let ends = [(from, udp.source_port()).into(), (to, udp.destination_port()).into()];
+    Some((ends, u32::from(udp.length()).checked_sub(UDP_HEADER_BYTES as u32)?))
 }
 
 /// Of a frame that the snap length has cut: whether its start leaves open that it was discovery.

@@ -1,20 +1,21 @@
 //! The flows of a capture.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::io::Read;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use takt_model::{InputError, Network, Scenario, Stream};
+use takt_model::{InputError, Network, Profile, Scenario, Stream};
 
 use super::Listener;
 use super::capture::{self, Frame};
-use super::packets::{Packets, UnknownLink, may_be_discovery};
+use super::packets::{Packets, UnknownLink, may_be_discovery, outline};
 use crate::fault::Fault;
-use crate::flows::{FlowId, Matcher, Mismatch, Pairing, Rules};
+use crate::flows::{FlowId, Matcher, Mismatch, Pairing, Rules, plain};
 use crate::ledger::Ledger;
+use crate::measure::{LEAST_PERIODS, Measurements};
 use crate::uni::Reservations;
 use crate::{Options, limits};
 
@@ -22,7 +23,7 @@ use crate::{Options, limits};
 const LONGEST_STEP: Duration = Duration::from_secs(1 << 24);
 const MOST_CAUSES: usize = 16;
 
-/// What discovery in a capture amounts to.
+/// What the discovery and the samples in a capture amount to.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Recording {
@@ -32,6 +33,8 @@ pub struct Recording {
     pub unmatched: Vec<Value>,
     /// What a CUC would ask for if all the flows ran at once.
     pub streams: Vec<Stream>,
+    /// The UDP traffic without discovery that is not listed, since it has too few datagrams for a period.
+    pub unmeasured: usize,
     /// What could not be read.
     pub warnings: Vec<String>,
 }
@@ -50,7 +53,9 @@ impl Recording {
         let mut replay = Replay::new(rules.map(Rules::read).transpose()?.unwrap_or_default());
         let early_end = capture::read(file, |frame| replay.handle(&frame))
             .map_err(|cause| InputError::new(name, cause))?;
-        let Replay { now, seen, faults, .. } = replay;
+        replay.measurements.finish();
+        let unmeasured = replay.add_plain_flows();
+        let Replay { now, seen, faults, measurements, .. } = replay;
         let mut faults = Vec::from_iter(faults);
         faults.sort_by_key(|&(_, (first, _))| first);
         let warnings = faults.into_iter().map(|(cause, (first, count))| match count {
@@ -58,6 +63,11 @@ impl Recording {
             _ => format!("frame {first} and {} more: {cause}", count - 1),
         });
         let mut warnings: Vec<String> = warnings.chain(early_end).collect();
+        if seen.is_empty() && unmeasured > 0 {
+            let least = LEAST_PERIODS + 1;
+            warnings
+                .push(format!("too few samples for a figure: UDP without discovery needs {least} releases"));
+        }
         let network = network.map_or_else(|| star(&seen), Ok)?;
         let (options, owner) = (Options::default(), String::new());
         let reservations = Reservations::new(owner, now, Duration::ZERO, &options);
@@ -71,7 +81,10 @@ impl Recording {
                 .err()
                 .map(|fault| format!("some flows are left out: {fault}")),
         );
+        let linux = network.nodes.iter().filter(|node| node.profile == Profile::Linux);
+        ledger.set_agents(linux.map(|node| node.name.clone()).collect());
         ledger.compare(Some(Scenario::new(network, Vec::new())), now);
+        ledger.observe(&measurements, now, Duration::ZERO);
         let flow = |report: crate::ledger::FlowReport| {
             let has_ended = ended.contains(&report.id);
             let mut flow = json!(report.without_a_cnc());
@@ -84,6 +97,7 @@ impl Recording {
             flows: ledger.flow_reports().into_iter().map(flow).collect(),
             unmatched: ledger.unmatched_reports().iter().map(|pair| json!(pair)).collect(),
             streams,
+            unmeasured,
             warnings,
         })
     }
@@ -93,6 +107,7 @@ struct Replay {
     packets: Packets,
     listener: Listener,
     matcher: Matcher,
+    measurements: Measurements,
     /// The latest time in the capture, and the instant that stands for it.
     clock: Option<Duration>,
     now: Instant,
@@ -109,6 +124,7 @@ impl Replay {
             packets: Packets::default(),
             listener: Listener::default(),
             matcher: Matcher::new(rules),
+            measurements: Measurements::default(),
             clock: None,
             now: Instant::now(),
             frames: 0,
@@ -124,21 +140,49 @@ impl Replay {
         }
         self.clock = self.clock.max(frame.time);
         self.listener.handle_timeout(self.now);
-        match self.packets.handle(frame.link, frame.bytes, self.now) {
+        // Merged captures have several clocks, so each sample keeps its own time.
+        let time = frame.time.or(self.clock).unwrap_or_default();
+        let outcome = match self.packets.handle(frame.link, frame.bytes, self.now) {
             Ok(Some(datagram)) => {
-                if let Err(fault) = self.listener.handle(&datagram, self.now) {
-                    self.note(fault.to_string());
-                }
+                let measured = datagram.measure(&mut self.measurements, time);
+                self.listener.handle(&datagram, self.now).and(measured).map_err(|fault| fault.to_string())
             }
             Ok(None) if frame.is_cut && may_be_discovery(frame.link, frame.bytes) => {
-                self.note("only its start was captured; record with a larger snap length".to_owned())
+                Err("only its start was captured; record with a larger snap length".to_owned())
             }
-            Ok(None) => {}
-            Err(UnknownLink(link)) => self.note(format!("link type {link} is not supported")),
-        }
+            Ok(None) => match frame.is_cut.then(|| outline(frame.link, frame.bytes)).flatten() {
+                Some((ends, bytes)) => {
+                    self.measurements.add_plain(ends, bytes, time).map_err(|fault| fault.to_string())
+                }
+                None => Ok(()),
+            },
+            Err(UnknownLink(link)) => Err(format!("link type {link} is not supported")),
+        };
+        outcome.unwrap_or_else(|cause| self.note(cause));
         for event in self.listener.take_events() {
             self.matcher.handle(event).into_iter().for_each(|(id, pairing)| self.record(id, pairing));
         }
+    }
+
+    /// Makes a flow of the UDP traffic that no discovery accounts for. Returns how much has no period.
+    fn add_plain_flows(&mut self) -> usize {
+        let flows = self.seen.values().filter_map(|(pairing, _)| pairing.as_ref().ok());
+        let discovered: HashSet<SocketAddr> =
+            flows.flat_map(|flow| flow.listener.addresses.iter().chain(&flow.multicast)).copied().collect();
+        let mut unmeasured = 0;
+        for ((_, destination), series) in self.measurements.of_hosts() {
+            if discovered.contains(&destination) {
+                continue;
+            }
+            if series.cadence.is_none() {
+                unmeasured += 1;
+                continue;
+            }
+            let rule = self.matcher.rules().for_topic(&plain::topic(destination));
+            let flow = plain::flow(series.source, destination, rule);
+            self.seen.insert(FlowId::Plain(series.source.ip(), destination), (Ok(flow), false));
+        }
+        unmeasured
     }
 
     /// A flow keeps its last state, and its multicast group if it ever had one.

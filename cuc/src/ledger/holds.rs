@@ -7,11 +7,11 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Entry, Ledger};
+use crate::Options;
 use crate::config::OnRefusal;
 use crate::discovery::{Gate, Pair, Verdict};
 use crate::flows::{Flow, FlowId, Mismatch};
 use crate::uni::Progress;
-use crate::{Options, streams};
 
 /// What network first has done with a flow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
@@ -37,7 +37,7 @@ impl Hold {
             Self::Waiting => "held until the switches confirm its stream",
             Self::Blocked => "held, because its stream is refused",
             Self::Confirmed => "introduced after the switches had confirmed its stream",
-            Self::NotNeeded => "introduced at once, because it gets no stream",
+            Self::NotNeeded => "introduced without waiting for a stream, because it gets none",
             Self::TimedOut => "introduced at the time limit, before the switches had confirmed its stream",
             Self::Refused => "introduced although its stream was refused",
             Self::TooLate => {
@@ -149,7 +149,13 @@ impl Ledger {
 
     /// `None` while that is open.
     fn outcome(&self, entry: &Entry) -> Option<Hold> {
-        if streams::traffic_of(&entry.flow).is_err() || entry.route.as_ref()?.is_err() {
+        if entry.traffic().is_err() || self.is_left_out(entry) {
+            // The stream on its port must first have room for it.
+            let shared = self.stream_at(entry).and_then(|stream| stream.as_ref().ok());
+            let is_pending = shared.is_some_and(|name| self.reservations.progress(name) == Progress::Pending);
+            return (!is_pending).then_some(Hold::NotNeeded);
+        }
+        if entry.route.as_ref()?.is_err() {
             return Some(Hold::NotNeeded);
         }
         match self

@@ -1,32 +1,42 @@
 //! Every flow, the stream that it is part of, and what the CNC has said of that. No I/O.
 
 mod configs;
+mod excess;
+mod groups;
 mod holds;
+mod learning;
 mod phase;
 mod report;
 mod room;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
+pub(crate) use learning::SPARSE_AFTER;
 pub(crate) use phase::PhaseReport;
 pub(crate) use report::{FlowOrigin, FlowReport, StaticReport, UnmatchedReport};
-use takt_model::{Scenario, Stream, UdpFlow};
+use takt_model::{Nanos, Scenario, Stream, UdpFlow};
 
 use crate::events::Event;
 use crate::fault::{Fault, at_most};
-use crate::flows::{Flow, FlowId, Matcher, Pairing, Rules, Unmatched};
+use crate::flows::{Flow, FlowId, Matcher, Needs, Pairing, Rules, Unmatched};
+use crate::learned::Learned;
+use crate::measure::Measured;
 use crate::streams::{self, Route, Stations};
 use crate::uni::{Reply, Request, Reservations};
 use crate::{Options, limits};
 use configs::Configs;
+use groups::Group;
 use holds::{Hold, Holds};
 use room::Room;
 
 struct Entry {
     flow: Flow,
+    /// Those of the flow, with what has been learned of it.
+    needs: Needs,
+    measured: Option<Measured>,
     /// Or why it has none. `None` while the network is unknown.
     route: Option<Result<Route, String>>,
     /// The arrival of the announcement that completed the flow. An imported one has none.
@@ -41,17 +51,11 @@ impl Entry {
     fn route(&self) -> Option<&Route> {
         self.route.as_ref()?.as_ref().ok()
     }
-}
 
-/// The traffic from one station to one port of another, or to one multicast group.
-#[derive(Default)]
-struct Group {
-    flows: BTreeSet<FlowId>,
-    /// Reliable flows in the other direction, whose ACKNACKs come to this port.
-    acknowledged: BTreeSet<FlowId>,
-    /// The stream's name, or what is wrong with the stream. The name stays while flows come and go,
-    /// because the CNC can replace a stream without a gap only under the same name.
-    stream: Option<Result<String, String>>,
+    /// The period and the size, or why the flow stays best effort.
+    fn traffic(&self) -> Result<(Nanos, u32), &'static str> {
+        streams::traffic_of(self.flow.protocol, &self.needs)
+    }
 }
 
 pub(crate) struct Ledger {
@@ -71,6 +75,9 @@ pub(crate) struct Ledger {
     /// Flows whose request has been made since the clock was last read.
     newly_requested: Vec<FlowId>,
     stations: Option<Stations>,
+    /// The Linux stations that an agent serves.
+    agents: HashSet<String>,
+    learned: Learned,
     cnc_away: Option<String>,
     reservations: Reservations,
 }
@@ -96,6 +103,8 @@ impl Ledger {
             stale: HashSet::new(),
             newly_requested: Vec::new(),
             stations: None,
+            agents: HashSet::new(),
+            learned: Learned::default(),
             cnc_away: None,
             reservations,
         }
@@ -161,6 +170,14 @@ impl Ledger {
         self.remake_streams();
     }
 
+    /// Takes in which stations an agent serves.
+    pub(crate) fn set_agents(&mut self, agents: HashSet<String>) {
+        if self.agents != agents {
+            self.agents = agents;
+            Vec::from_iter(self.groups.keys().copied()).into_iter().for_each(|udp| self.start_over(udp));
+        }
+    }
+
     /// Takes in what the CNC holds: `None` if it has no network.
     pub(crate) fn compare(&mut self, scenario: Option<Scenario>, now: Instant) {
         self.cnc_away = None;
@@ -175,7 +192,7 @@ impl Ledger {
             self.reroute_everything();
         }
         let is_renamed = |(&udp, group): (&UdpFlow, &Group)| {
-            let name = group.stream.as_ref()?.as_ref().ok()?;
+            let name = group.stream_name()?;
             (self.reservations.inherited_name(udp)? != name).then_some(udp)
         };
         self.stale.extend(self.groups.iter().filter_map(is_renamed));
@@ -216,8 +233,18 @@ impl Ledger {
 
     /// What to send in one request; empty if there is nothing.
     pub(crate) fn next_requests(&mut self) -> Vec<Request> {
-        let requests = self.stations.as_ref().map(|_| self.reservations.next_requests()).unwrap_or_default();
+        let next = |this: &mut Self| match this.stations {
+            Some(_) => this.reservations.next_requests(),
+            None => Vec::new(),
+        };
+        let mut requests = next(self);
         // A station's limit may have refused some.
+        while self.fall_back() && requests.is_empty() {
+            requests = next(self);
+        }
+        if requests.is_empty() {
+            requests = next(self);
+        }
         self.settle_all_holds();
         requests
     }
@@ -230,14 +257,18 @@ impl Ledger {
         for (request, reply) in replies {
             self.reservations.handle_reply(&request, reply);
             if let Request::Put { stream, .. } = request
-                && self.reservations.answer(&stream.name).is_some()
-                && let Some(group) = stream.udp.and_then(|udp| self.groups.get(&udp))
+                && let Some(answer) = self.reservations.answer(&stream.name)
+                && let Some(group) = stream.udp.and_then(|udp| self.groups.get_mut(&udp))
             {
+                if let Some(status) = &answer.status {
+                    group.watch.begin(status.counters.unwrap_or_default(), now);
+                }
                 for &id in &group.flows {
                     self.entries.entry(id).and_modify(|entry| entry.answered = entry.answered.or(Some(now)));
                 }
             }
         }
+        self.fall_back();
         self.settle_all_holds();
         self.configs.review();
     }
@@ -250,26 +281,25 @@ impl Ledger {
         let old = self.entries.remove(&id).inspect(|old| self.set_membership(id, old, false));
         let Some(flow) = flow else { return self.holds.end(id) };
         let hold = arrived.and_then(|now| self.holds.begin(id, &flow, old.and_then(|old| old.hold), now));
-        self.insert(id, Entry { flow, route: None, arrived, request_ready: None, answered: None, hold });
+        let needs = flow.needs;
+        let entry = Entry {
+            flow,
+            needs,
+            measured: None,
+            route: None,
+            arrived,
+            request_ready: None,
+            answered: None,
+            hold,
+        };
+        self.insert(id, entry);
     }
 
     fn insert(&mut self, id: FlowId, mut entry: Entry) {
         entry.route = self.stations.as_ref().map(|stations| stations.route(&entry.flow));
+        entry.needs = self.needs_of(&entry);
         self.set_membership(id, &entry, true);
         self.entries.insert(id, entry);
-    }
-
-    fn set_membership(&mut self, id: FlowId, entry: &Entry, is_member: bool) {
-        self.revision += 1;
-        let Some(route) = entry.route() else { return };
-        let set =
-            |members: &mut BTreeSet<_>| if is_member { members.insert(id) } else { members.remove(&id) };
-        set(&mut self.groups.entry(route.udp()).or_default().flows);
-        self.stale.insert(route.udp());
-        if entry.flow.needs.reliable {
-            set(&mut self.groups.entry(route.reverse_udp()).or_default().acknowledged);
-            self.stale.insert(route.reverse_udp());
-        }
     }
 
     fn reroute_everything(&mut self) {
@@ -286,58 +316,5 @@ impl Ledger {
                 _ => self.reservations.release(&stream.name),
             }
         }
-    }
-
-    fn remake_streams(&mut self) {
-        for udp in std::mem::take(&mut self.stale) {
-            let Some(mut group) = self.groups.remove(&udp) else { continue };
-            let made = self.make_stream(&group);
-            if let Some(Ok(name)) = &group.stream
-                && !matches!(&made, Some(Ok(stream)) if stream.name == *name)
-            {
-                self.reservations.release(name);
-            }
-            group.stream = made.map(|made| {
-                let stream = made?;
-                let name = stream.name.clone();
-                self.reservations.want(stream);
-                let is_untimed = |id: &&FlowId| self.entries[*id].request_ready.is_none();
-                self.newly_requested.extend(group.flows.iter().filter(is_untimed));
-                Ok(name)
-            });
-            if !group.flows.is_empty() || !group.acknowledged.is_empty() {
-                self.groups.insert(udp, group);
-            }
-        }
-        self.settle_new_holds();
-    }
-
-    fn make_stream(&self, group: &Group) -> Option<Result<Stream, String>> {
-        let stations = self.stations.as_ref()?;
-        let reserving = self.counted(&group.flows, |flow| streams::traffic_of(flow).is_ok());
-        let flows: Vec<_> =
-            reserving.iter().filter_map(|entry| Some((&entry.flow, entry.route()?))).collect();
-        let (_, route) = flows.first()?;
-        let name = match (self.reservations.inherited_name(route.udp()), &group.stream) {
-            (Some(name), _) | (_, Some(Ok(name))) => name.clone(),
-            _ => streams::stream_name(flows.iter().map(|(flow, _)| &flow.topic).min()?, route.udp()),
-        };
-        if self.statics.iter().any(|stream| stream.name == name || stream.udp == Some(route.udp())) {
-            return Some(Err("a static flow has the same name, or the same addresses and port".to_owned()));
-        }
-        let acknowledged = self.counted(&group.acknowledged, |_| true).len();
-        let stream =
-            streams::stream_for(name, &flows, acknowledged, |route| stations.has_second_path(route))?;
-        let checked = stream.validate(&stations.network);
-        Some(checked.map(|()| stream).map_err(|error| format!("its stream would be invalid: {error}")))
-    }
-
-    /// An imported flow stands in for a discovered one of its topic, so only one of the two counts.
-    fn counted(&self, ids: &BTreeSet<FlowId>, is_relevant: impl Fn(&Flow) -> bool) -> Vec<&Entry> {
-        let relevant = ids.iter().map(|id| &self.entries[id]).filter(|entry| is_relevant(&entry.flow));
-        let (mut counted, imported): (Vec<_>, Vec<_>) = relevant.partition(|entry| entry.arrived.is_some());
-        let discovered: HashSet<_> = counted.iter().map(|entry| &entry.flow.topic).collect();
-        counted.extend(imported.into_iter().filter(|entry| !discovered.contains(&entry.flow.topic)));
-        counted
     }
 }

@@ -4,19 +4,23 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use serde::Serialize;
-use takt_model::{Nanos, Stream, StreamAnswer};
+use takt_model::{Nanos, Origin, Stream, StreamAnswer};
 use utoipa::ToSchema;
 
 use super::phase::ConfirmationReport;
 use super::{Entry, Hold, Ledger};
-use crate::flows::{FlowId, Needs, Protocol, Unmatched};
-use crate::streams;
+use crate::flows::{FlowId, Needs, Protocol, Unmatched, is_housekeeping};
+use crate::measure::Measured;
+use crate::streams::{self, Edge};
+
+const LEFT_OUT: &str = "left out: it does not fit into one stream with the other flows to its port; give its \
+    reader a port of its own";
 
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct FlowReport {
     #[serde(skip)]
     pub(crate) id: FlowId,
-    /// `dds` or `someip`.
+    /// `dds`, `someip`, or `udp` for a flow without discovery.
     #[schema(value_type = String, example = "dds")]
     pub(crate) protocol: Protocol,
     pub(crate) origin: FlowOrigin,
@@ -36,6 +40,14 @@ pub(crate) struct FlowReport {
     pub(crate) listener_guid: String,
     #[serde(flatten)]
     pub(crate) needs: Needs,
+    /// What was seen of its samples, with no margin.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) measured: Option<Measured>,
+    /// The period that is assumed from the writer's deadline, even where a measurement has taken its place.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    deadline_ns: Option<Nanos>,
+    /// Whether another topic goes to the same port, apart from the housekeeping of ROS 2.
+    shares_port: bool,
     /// The name of its stream; null if it stays best effort.
     pub(super) stream: Option<String>,
     pub(super) answer: Option<StreamAnswer>,
@@ -152,8 +164,17 @@ impl Ledger {
         if let Some(Err(reason)) = &entry.route {
             return Err(reason.clone());
         }
-        streams::traffic_of(&entry.flow)?;
+        entry.traffic()?;
+        if self.is_left_out(entry) {
+            return Err(LEFT_OUT.to_owned());
+        }
         self.stream_at(entry).ok_or_else(|| self.why_no_network())?.as_ref().map_err(Clone::clone)
+    }
+
+    /// Whether the stream on its port gives it no guarantee, so that the others can have theirs.
+    pub(super) fn is_left_out(&self, entry: &Entry) -> bool {
+        let group = entry.route().and_then(|route| self.groups.get(&route.udp()));
+        group.is_some_and(|group| group.terms.left_out.contains(&entry.flow.topic))
     }
 
     /// The stream that the edge would put the flow's traffic into.
@@ -182,7 +203,13 @@ impl Ledger {
             listener: route.map(|route| route.listener_address).or(flow.listener.addresses.first().copied()),
             talker_guid: flow.talker.guid.clone(),
             listener_guid: flow.listener.guid.clone(),
-            needs: flow.needs,
+            needs: entry.needs,
+            measured: entry.measured,
+            shares_port: self.shares_port(entry),
+            deadline_ns: flow
+                .needs
+                .period_ns
+                .filter(|_| flow.needs.origins.period_ns == Some(Origin::Assumed)),
             stream: name.cloned(),
             answer: name.and_then(|name| self.reservations.answer(name)).cloned(),
             reason: stream.map_or_else(Some, |name| self.obstacle(name)),
@@ -193,13 +220,35 @@ impl Ledger {
         }
     }
 
+    fn shares_port(&self, entry: &Entry) -> bool {
+        let group = entry.route().and_then(|route| self.groups.get(&route.udp()));
+        group.is_some_and(|group| group.has_several_topics) && !is_housekeeping(&entry.flow.topic)
+    }
+
     fn warnings(&self, entry: &Entry) -> Vec<String> {
         let mut warnings = entry.flow.warnings.clone();
+        if entry.exceeds_its_statement() {
+            warnings.push("it sends more than its stated period and size allow".to_owned());
+        }
         let (Some(route), Some(Ok(name))) = (entry.route(), self.stream_at(entry)) else { return warnings };
-        if streams::traffic_of(&entry.flow).is_err() {
+        if entry.traffic().is_err() || self.is_left_out(entry) {
             warnings.push(format!("it has the addresses and port of stream {name}, and uses up room there"));
-        } else if streams::is_fragmented(&entry.flow, route.listener_address.is_ipv4()) {
+            return warnings;
+        }
+        let is_at_bridge = self.edge_of(&route.talker) == Edge::Bridge;
+        if is_at_bridge && streams::is_fragmented(&entry.flow, &entry.needs, route.listener_address.is_ipv4())
+        {
             warnings.push(streams::FRAGMENT_WARNING.to_owned());
+        }
+        let unsized_flows = self.groups.get(&route.udp()).map_or(0, |group| group.terms.unsized_flows);
+        if unsized_flows > 0 {
+            warnings.push(format!(
+                "flows without a period or a size share its port ({unsized_flows}), and may take its room"
+            ));
+        }
+        let granted = self.reservations.request(name).map(Stream::latency_bound);
+        if let Some(granted) = granted.filter(|&granted| Some(granted) > entry.needs.latency_ns) {
+            warnings.push(format!("its latency bound is {granted}, because slower flows share its stream"));
         }
         warnings
     }

@@ -39,7 +39,7 @@ impl Room {
 
 fn pool(flow: &Flow) -> Pool {
     (
-        streams::traffic_of(flow).is_ok(),
+        streams::traffic_of(flow.protocol, &flow.needs).is_ok(),
         [&flow.talker, &flow.listener].map(|end| Some(end.addresses.first()?.ip())),
     )
 }

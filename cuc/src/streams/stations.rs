@@ -7,6 +7,9 @@ use takt_model::{Network, NodeKind, UdpFlow};
 
 use crate::flows::{End, Flow};
 
+/// Without `--max-mbps`, measurement raises a station's claim no further.
+const MOST_LEARNED_MBPS: f64 = 100.0;
+
 /// The two stations of a flow, and the addresses by which they were recognised.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Route {
@@ -29,7 +32,7 @@ impl Route {
     }
 }
 
-fn from_any_port(source: SocketAddr, destination: SocketAddr) -> UdpFlow {
+pub(crate) fn from_any_port(source: SocketAddr, destination: SocketAddr) -> UdpFlow {
     UdpFlow::new(SocketAddr::new(source.ip(), 0), destination)
 }
 
@@ -77,6 +80,12 @@ impl Stations {
             _ if have_same_ips(&flow.talker, &flow.listener) => Err(ONE_HOST.to_owned()),
             (Err(reason), _) | (_, Err(reason)) => Err(reason),
         }
+    }
+
+    /// It leaves at least half of the station's link to others.
+    pub(crate) fn most_learned_mbps(&self, station: &str) -> f64 {
+        let own = self.network.links.iter().filter(|link| [link.a.node(), link.b.node()].contains(&station));
+        own.map(|link| f64::from(link.mbps) / 2.0).fold(MOST_LEARNED_MBPS, f64::min)
     }
 
     fn has_radio(&self, nodes: [usize; 2]) -> bool {

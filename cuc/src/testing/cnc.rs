@@ -18,6 +18,8 @@ pub(crate) struct MockCnc {
     pub(crate) network: Option<Network>,
     pub(crate) streams: BTreeMap<String, Stream>,
     pub(crate) room: usize,
+    /// Whether a stream, or a new version of one, can be admitted at all.
+    pub(crate) fits: fn(&Stream) -> bool,
     pub(crate) switches_answer: bool,
     /// This many PUTs are still to get a 503.
     pub(crate) busy_for: usize,
@@ -34,6 +36,7 @@ impl MockCnc {
             network,
             streams: BTreeMap::new(),
             room: usize::MAX,
+            fits: |_| true,
             switches_answer: true,
             busy_for: 0,
             finds_fault: false,
@@ -55,6 +58,9 @@ impl MockCnc {
                 Reply::Failed("busy".to_owned())
             }
             Request::Put { .. } if self.finds_fault => Reply::Invalid("vid: reserved".to_owned()),
+            Request::Put { stream, .. } if !(self.fits)(stream) => {
+                Reply::Answer(serde_json::from_value(refusal(&stream.name)).unwrap())
+            }
             Request::Put { stream, .. } => {
                 if self.streams.len() < self.room || self.streams.contains_key(&stream.name) {
                     self.streams.insert(stream.name.clone(), (**stream).clone());
@@ -78,7 +84,7 @@ impl MockCnc {
                 "status": {"state": state, "devices": [], "talker_gated": false},
             })
         } else {
-            json!({"name": name, "admitted": false, "reason": {"code": 1, "message": "no room"}})
+            refusal(name)
         };
         serde_json::from_value(answer).unwrap()
     }
@@ -113,6 +119,10 @@ impl MockCnc {
             .route("/v1/domains/default/streams/{name}/status", get(status))
             .with_state(cnc)
     }
+}
+
+fn refusal(name: &str) -> Value {
+    json!({"name": name, "admitted": false, "reason": {"code": 1, "message": "no room"}})
 }
 
 fn respond(cnc: &Shared, request: &Request) -> Response {

@@ -4,6 +4,7 @@ mod application;
 mod cnc;
 #[path = "../../../dds/tests/captures/pcap.rs"]
 pub(crate) mod pcap;
+pub(crate) mod traffic;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use takt_model::Stream;
+use takt_model::{Origin, Stream};
 
 use crate::config::StationLimit;
 
@@ -12,8 +12,20 @@ const FRAME_OVERHEAD: u32 = 20;
 #[derive(Default)]
 pub(super) struct Claims {
     limits: Vec<StationLimit>,
-    /// In Mb/s, by talker and stream.
-    granted: HashMap<String, HashMap<String, f64>>,
+    /// By talker and stream.
+    granted: HashMap<String, HashMap<String, Claim>>,
+}
+
+#[derive(Clone, Copy)]
+struct Claim {
+    mbps: f64,
+    is_stated: bool,
+}
+
+impl Claim {
+    fn of(stream: &Stream) -> Self {
+        Self { mbps: mbps(stream), is_stated: stream.figures == Origin::Stated }
+    }
 }
 
 impl Claims {
@@ -24,28 +36,37 @@ impl Claims {
     /// Starts again from what the CNC holds.
     pub(super) fn reset(&mut self, streams: &[Stream]) {
         self.granted.clear();
-        for stream in streams.iter().filter(|_| !self.limits.is_empty()) {
-            self.granted.entry(stream.talker.clone()).or_default().insert(stream.name.clone(), mbps(stream));
+        for stream in streams {
+            self.granted
+                .entry(stream.talker.clone())
+                .or_default()
+                .insert(stream.name.clone(), Claim::of(stream));
         }
     }
 
     /// Or says why not. The larger of two versions counts until the next reset, since the CNC may keep the old.
-    pub(super) fn grant(&mut self, stream: &Stream) -> Result<(), String> {
+    /// Where the operator has set no limit, `ceiling` is one on the streams whose figures nobody has stated.
+    pub(super) fn grant(&mut self, stream: &Stream, ceiling: Option<f64>) -> Result<(), String> {
         let named = self.limits.iter().rfind(|limit| limit.station.as_ref() == Some(&stream.talker));
-        let Some(limit) = named.or(self.limits.iter().rfind(|limit| limit.station.is_none())) else {
-            return Ok(());
-        };
+        let limit =
+            named.or(self.limits.iter().rfind(|limit| limit.station.is_none())).map(|limit| limit.mbps);
         let own = self.granted.entry(stream.talker.clone()).or_default();
-        let (old, new) = (own.get(&stream.name).copied().unwrap_or(0.0), mbps(stream));
-        let total = own.values().sum::<f64>() - old + new;
-        if new <= old {
+        let new = Claim::of(stream);
+        if own.get(&stream.name).is_some_and(|old| new.mbps <= old.mbps) {
             return Ok(());
         }
-        if total > limit.mbps {
-            return Err(format!(
-                "{} would claim {total:.2} Mb/s, over its limit of {}",
-                stream.talker, limit.mbps
-            ));
+        if let Some(most) = limit.or(ceiling) {
+            let others = own.iter().filter(|(name, _)| **name != stream.name).map(|(_, claim)| claim);
+            let counted = others.filter(|claim| limit.is_some() || !claim.is_stated);
+            let total = new.mbps + counted.map(|claim| claim.mbps).sum::<f64>();
+            if total > most {
+                let remedy =
+                    if limit.is_some() { "" } else { " for measured flows, which --max-mbps changes" };
+                return Err(format!(
+                    "{} would claim {total:.2} Mb/s, over its limit of {most}{remedy}",
+                    stream.talker
+                ));
+            }
         }
         own.insert(stream.name.clone(), new);
         Ok(())

@@ -1,13 +1,13 @@
 //! The HTTP connection to the CNC, and the clock that paces it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use reqwest::{RequestBuilder, StatusCode, Url};
 use serde::Deserialize;
 use serde_json::json;
-use takt_model::{InputError, Scenario, StreamAnswer, limits};
+use takt_model::{DeviceStatus, InputError, NodeKind, Profile, Scenario, StreamAnswer, limits};
 
 use super::{Reply, Request};
 use crate::shared::Shared;
@@ -59,7 +59,11 @@ impl Client {
     async fn compare_then_push(&self, shared: &Shared) -> Result<(), String> {
         let scenario = self.scenario().await?;
         let until = Instant::now() + if scenario.is_some() { COMPARE_EVERY } else { LOOK_AGAIN_AFTER };
-        shared.change(|ledger| ledger.compare(scenario, Instant::now()));
+        let agents = self.served_stations(scenario.as_ref()).await?;
+        shared.change(|ledger| {
+            ledger.set_agents(agents);
+            ledger.compare(scenario, Instant::now());
+        });
         while Instant::now() < until {
             let requests = shared.next_requests();
             let replies = match &requests[..] {
@@ -91,6 +95,19 @@ impl Client {
             }
             (status, body) => Err(detail(status, &body)),
         }
+    }
+
+    /// The Linux stations that an agent serves, and that can therefore demote excess.
+    async fn served_stations(&self, scenario: Option<&Scenario>) -> Result<HashSet<String>, String> {
+        let nodes = scenario.iter().flat_map(|scenario| &scenario.network.nodes);
+        let linux = nodes.filter(|node| node.kind == NodeKind::Station && node.profile == Profile::Linux);
+        let linux: HashSet<&String> = linux.map(|node| &node.name).collect();
+        if linux.is_empty() {
+            return Ok(HashSet::new());
+        }
+        let (status, body) = exchange(self.http.get(self.url(&["devices"]))).await?;
+        let devices: Vec<DeviceStatus> = serde_json::from_slice(&body).map_err(|_| detail(status, &body))?;
+        Ok(devices.into_iter().map(|device| device.name).filter(|name| linux.contains(name)).collect())
     }
 
     async fn send(&self, request: &Request) -> Result<Reply, String> {

@@ -51,6 +51,7 @@ impl Inheritance {
         (wide.priority, wide.vid) = (stream.priority.max(old.priority), old.vid.or(stream.vid));
         (wide.redundancy, wide.time_aware) =
             (stream.redundancy.max(old.redundancy), stream.time_aware && old.time_aware);
+        wide.figures = stream.figures.max(old.figures);
         Some(wide)
     }
 }

@@ -2,6 +2,7 @@
 
 mod claims;
 mod client;
+mod counters;
 mod inheritance;
 mod lease;
 mod reservations;

@@ -34,9 +34,26 @@ struct Wanted {
     narrower: Option<Stream>,
     /// The latest reply about this version of the stream.
     reply: Option<Reply>,
+    /// The Mb/s that its talker may claim for figures that nobody has stated.
+    ceiling: Option<f64>,
+    /// The last version that was admitted.
+    earlier: Option<Box<Stream>>,
+    /// That version would drop frames, so it must go although this one is refused.
+    has_outgrown_earlier: bool,
 }
 
 impl Wanted {
+    fn new(stream: Stream) -> Self {
+        Self {
+            stream,
+            narrower: None,
+            reply: None,
+            ceiling: None,
+            earlier: None,
+            has_outgrown_earlier: false,
+        }
+    }
+
     fn answer(&self) -> Option<&StreamAnswer> {
         match &self.reply {
             Some(Reply::Answer(answer)) => Some(answer),
@@ -79,6 +96,8 @@ pub(crate) struct Reservations {
     to_retry: BTreeSet<String>,
     to_refresh: BTreeSet<String>,
     last_refreshed: String,
+    /// Those that have been refused since the ledger last asked.
+    refused: BTreeSet<String>,
 }
 
 impl Reservations {
@@ -99,6 +118,7 @@ impl Reservations {
             to_retry: BTreeSet::new(),
             to_refresh: BTreeSet::new(),
             last_refreshed: String::new(),
+            refused: BTreeSet::new(),
         }
     }
 
@@ -119,7 +139,12 @@ impl Reservations {
         self.inherited.name_for(udp)
     }
 
-    pub(crate) fn want(&mut self, mut needed: Stream) {
+    pub(crate) fn want(&mut self, needed: Stream) {
+        self.want_within(needed, None);
+    }
+
+    /// `ceiling` is the most Mb/s that its talker may claim for figures that nobody has stated.
+    pub(crate) fn want_within(&mut self, mut needed: Stream, ceiling: Option<f64>) {
         needed.owner = Some(self.owner.clone());
         let name = needed.name.clone();
         let (stream, narrower) = match self.inherited.widened(&needed).filter(|wide| *wide != needed) {
@@ -140,6 +165,8 @@ impl Reservations {
         }
         if let Some(wanted) = self.wanted.get_mut(&name).filter(|wanted| wanted.stream == stream) {
             wanted.narrower = narrower;
+            wanted.ceiling = ceiling;
+            self.refused.extend(wanted.is_refused().then_some(name));
             return;
         }
         if !self.is_active && self.inherited.get(&name) == Some(&stream) {
@@ -147,7 +174,38 @@ impl Reservations {
         }
         self.to_withdraw.remove(&name);
         self.to_put.insert(name.clone());
-        self.wanted.insert(name, Wanted { stream, narrower, reply: None });
+        let earlier = self.wanted.remove(&name).and_then(|wanted| wanted.earlier);
+        self.wanted.insert(name, Wanted { narrower, ceiling, earlier, ..Wanted::new(stream) });
+    }
+
+    /// The wanted streams that have been refused since the last call.
+    pub(crate) fn take_refused(&mut self) -> Vec<Stream> {
+        let refused = std::mem::take(&mut self.refused).into_iter().filter_map(|name| self.wanted.get(&name));
+        refused.filter(|wanted| wanted.is_refused()).map(|wanted| wanted.stream.clone()).collect()
+    }
+
+    /// For a refused stream whose edge can only drop: its earlier version goes if it has less room.
+    pub(crate) fn withdraw_if_outgrown(&mut self, name: &str) {
+        let Some(wanted) = self.wanted.get_mut(name).filter(|_| self.held.contains(name)) else { return };
+        let new = &wanted.stream;
+        let has_room = |old: &Stream| {
+            old.frames >= new.frames && old.frame_bytes >= new.frame_bytes && old.period_ns <= new.period_ns
+        };
+        if !wanted.earlier.as_deref().is_some_and(has_room) {
+            wanted.has_outgrown_earlier = true;
+            self.inherited.remove(name);
+            self.to_withdraw.insert(name.to_owned());
+        }
+    }
+
+    /// An earlier run's stream for this traffic goes at once, since it is known to do harm.
+    pub(crate) fn disinherit(&mut self, udp: UdpFlow) {
+        if let Some(name) = self.inherited.name_for(udp).filter(|_| self.is_active).cloned()
+            && !self.wanted.contains_key(&name)
+        {
+            self.inherited.remove(&name);
+            self.to_withdraw.insert(name);
+        }
     }
 
     pub(crate) fn release(&mut self, name: &str) {
@@ -233,12 +291,15 @@ impl Reservations {
         while let Some(name) = (batch.len() < BATCH).then(|| queue(self).pop_first()).flatten() {
             self.to_retry.remove(&name);
             let Some(wanted) = self.wanted.get_mut(&name) else { continue };
-            match self.claims.grant(&wanted.stream) {
+            match self.claims.grant(&wanted.stream, wanted.ceiling) {
                 Ok(()) => batch.push(Request::Put {
                     stream: wanted.stream.clone().into(),
                     replaces: !self.held.insert(name),
                 }),
-                Err(cause) => wanted.reply = Some(Reply::OverLimit(cause)),
+                Err(cause) => {
+                    wanted.reply = Some(Reply::OverLimit(cause));
+                    self.refused.insert(name);
+                }
             }
         }
     }
@@ -247,8 +308,13 @@ impl Reservations {
         match request {
             Request::Withdraw(_) => self.retry_refused(),
             Request::Put { stream, replaces } => {
-                let outcome = Wanted { stream: (**stream).clone(), narrower: None, reply: Some(reply) };
+                let outcome = Wanted { reply: Some(reply), ..Wanted::new((**stream).clone()) };
                 let (admitted, refused) = (outcome.is_admitted(), outcome.is_refused());
+                if let Some(wanted) = self.wanted.get_mut(&stream.name).filter(|_| admitted) {
+                    wanted.earlier = Some(stream.clone());
+                    wanted.has_outgrown_earlier = false;
+                }
+                self.refused.extend(refused.then(|| stream.name.clone()));
                 // A reply about a version that has since changed is of no use.
                 if let Some(wanted) =
                     self.wanted.get_mut(&stream.name).filter(|wanted| wanted.stream == **stream)
@@ -311,17 +377,21 @@ impl Reservations {
         }
         self.claims.reset(&own);
         (self.held, self.foreign) = (own.into_iter().map(|stream| stream.name).collect(), foreign);
-        let is_orphan =
-            |name: &&String| !self.wanted.contains_key(*name) && self.inherited.get(name).is_none();
-        self.to_withdraw = self.held.iter().filter(is_orphan).cloned().collect();
+        let must_go = |name: &&String| match self.wanted.get(*name) {
+            Some(wanted) => wanted.has_outgrown_earlier,
+            None => self.inherited.get(name).is_none(),
+        };
+        self.to_withdraw = self.held.iter().filter(must_go).cloned().collect();
         self.refresh_in_turn();
     }
 
     fn inherit(&mut self, streams: Vec<Stream>) {
         self.inherited = Inheritance::new(streams);
-        let needed =
-            self.wanted.values().map(|wanted| wanted.narrower.as_ref().unwrap_or(&wanted.stream).clone());
-        needed.collect::<Vec<_>>().into_iter().for_each(|stream| self.want(stream));
+        let needed = self
+            .wanted
+            .values()
+            .map(|wanted| (wanted.narrower.as_ref().unwrap_or(&wanted.stream).clone(), wanted.ceiling));
+        Vec::from_iter(needed).into_iter().for_each(|(stream, ceiling)| self.want_within(stream, ceiling));
     }
 
     pub(crate) fn retry_refused(&mut self) {

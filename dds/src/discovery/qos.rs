@@ -72,6 +72,11 @@ impl Qos {
         }
     }
 
+    /// Whether its durability is more than volatile, so that a late reader gets earlier samples.
+    pub fn is_durable(&self) -> bool {
+        self.durability > 0
+    }
+
     /// The policies in which this offer of a writer falls short of a reader's request. Partitions are
     /// no part of the comparison.
     pub fn shortfalls(

@@ -78,7 +78,8 @@ impl Wire {
     /// A capture shows that time has passed only by a later frame.
     fn wait(&mut self, millis: u64) -> &mut Self {
         self.now += Duration::from_millis(millis);
-        self.send(at(1, 5000), at(2, 5000), b"other traffic")
+        self.packets.push((self.now, b"other traffic".to_vec()));
+        self
     }
 
     fn file(&self) -> Vec<u8> {

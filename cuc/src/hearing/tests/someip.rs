@@ -205,7 +205,7 @@ fn with_rules(wire: &Wire) -> Recording {
 fn rules_give_the_period_and_the_size() {
     let hosts = Hosts::subscribed(3, 3);
     let without = read(&hosts.file());
-    assert_eq!(without.flows[0]["reason"], "no period: state tsn.period_ns in a rule");
+    assert_eq!(without.flows[0]["reason"], "no period: state tsn.period_ns in a rule, or let it be measured");
     assert_eq!(without.streams, []);
 
     let Recording { flows, streams, .. } = with_rules(&hosts);

@@ -1,13 +1,17 @@
+mod learning;
+mod sharing;
+
 use std::time::{Duration, Instant};
 
 use takt_dds::EndpointData;
-use takt_model::{Nanos, Stream};
+use takt_model::{Excess, Nanos, Stream};
 
-use super::{FlowReport, Hold, Ledger};
+use super::{FlowReport, Hold, Ledger, SPARSE_AFTER};
 use crate::discovery::{Gate, Pair, Verdict};
 use crate::events::Event;
 use crate::flows::Rules;
-use crate::testing::{MockCnc, alive, gone, hinted, options, reader, reliable, with, writer};
+use crate::measure::Measurements;
+use crate::testing::{MockCnc, alive, gone, hinted, options, reader, reliable, traffic, with, writer};
 use crate::uni::Reservations;
 use crate::{flow_info, streams};
 
@@ -16,7 +20,25 @@ const BRAKE: &str = "Brake-192.0.2.11-192.0.2.10-7411";
 struct Bench {
     ledger: Ledger,
     cnc: MockCnc,
+    started: Instant,
     now: Instant,
+    measurements: Measurements,
+    sequence: u32,
+}
+
+/// How a writer on ZCU1 sends to the CCU.
+#[derive(Clone, Copy)]
+struct Sending {
+    every_ms: u64,
+    burst: u32,
+    size: u32,
+    datagram_bytes: u32,
+}
+
+impl Default for Sending {
+    fn default() -> Self {
+        Self { every_ms: 100, burst: 1, size: 68, datagram_bytes: 1400 }
+    }
 }
 
 impl Bench {
@@ -28,7 +50,10 @@ impl Bench {
         let (now, options) = (Instant::now(), options(flags));
         let reservations = Reservations::new("cuc".to_owned(), now, Duration::from_secs(1), &options);
         let ledger = Ledger::new(Rules::default(), statics, reservations, &options);
-        with(Self { ledger, cnc, now }, Self::compare)
+        with(
+            Self { ledger, cnc, started: now, now, measurements: Measurements::default(), sequence: 0 },
+            Self::compare,
+        )
     }
 
     fn of(endpoints: impl IntoIterator<Item = EndpointData>) -> Self {
@@ -56,6 +81,57 @@ impl Bench {
         }
     }
 
+    fn send(&mut self, topic: &str, sending: Sending, seconds: u64) {
+        let ends = ["192.0.2.11:40000", "192.0.2.10:7411"].map(|end| end.parse().unwrap());
+        let began = self.now;
+        for millis in (0..1000 * seconds).step_by(sending.every_ms as usize) {
+            self.now = began + Duration::from_millis(millis);
+            for _ in 0..sending.burst {
+                self.sequence += 1;
+                let guid = writer(11, topic).guid;
+                for datagram in traffic::datagrams(guid, self.sequence, sending.size, sending.datagram_bytes)
+                {
+                    self.measurements.add_rtps(ends, &datagram, self.now - self.started).unwrap();
+                }
+            }
+            if millis % 200 == 0 {
+                self.observe();
+            }
+        }
+        self.now = began + Duration::from_secs(seconds);
+    }
+
+    fn observe(&mut self) {
+        let now = self.now;
+        self.measurements.sweep(now - self.started);
+        self.ledger.follow_plain_flows(&self.measurements, now).unwrap();
+        self.ledger.observe(&self.measurements, now, SPARSE_AFTER);
+        self.push();
+        self.now = now;
+    }
+
+    fn set_rules(&mut self, text: &str) {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, text).unwrap();
+        self.ledger.set_rules(Rules::read(file.path()).unwrap(), self.now).unwrap();
+        self.push();
+    }
+
+    fn serve_with_agent(&mut self) {
+        self.ledger.set_agents(["ZCU1".to_owned()].into());
+        self.compare();
+    }
+
+    /// The only one that the CNC holds.
+    fn stream(&self) -> &Stream {
+        assert_eq!(self.cnc.streams.len(), 1, "{:?}", self.ledger.flow_reports());
+        self.cnc.streams.values().next().unwrap()
+    }
+
+    fn flow(&self, topic: &str) -> FlowReport {
+        self.ledger.flow_reports().into_iter().find(|flow| flow.topic == topic).unwrap()
+    }
+
     fn hold(&self) -> (Hold, Verdict) {
         (self.first_flow().network_first.unwrap().state, self.ledger.verdict(brake()))
     }
@@ -69,6 +145,12 @@ fn pair(topic: &str) -> [EndpointData; 2] {
     [writer(11, topic), reader(10, topic)]
 }
 
+/// A pair that announces neither a period nor a size.
+fn unknown(topic: &str) -> [EndpointData; 2] {
+    let silent = |data: &mut EndpointData| (data.qos.deadline, data.max_sample_bytes) = (Duration::MAX, None);
+    [with(writer(11, topic), silent), reader(10, topic)]
+}
+
 #[test]
 fn a_pair_becomes_a_stream_until_one_end_goes() {
     let mut bench = Bench::of([hinted(writer(11, "Brake"), "tsn.priority=7;"), reader(10, "Brake")]);
@@ -76,6 +158,7 @@ fn a_pair_becomes_a_stream_until_one_end_goes() {
         "name": BRAKE, "talker": "ZCU1", "listeners": ["CCU"], "frame_bytes": 250, "min_frame_bytes": 98,
         "period_ns": 1_000_000, "max_latency_ns": 1_000_000, "time_aware": false, "priority": 7,
         "udp": {"source": "192.0.2.11:0", "destination": "192.0.2.10:7411"}, "owner": "cuc",
+        "excess": "demote", "figures": "assumed",
     });
     assert_eq!(serde_json::to_value(&bench.cnc.streams[BRAKE]).unwrap(), expected);
     let flow = bench.first_flow();

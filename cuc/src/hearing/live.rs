@@ -1,0 +1,152 @@
+//! What becomes of the frames that are heard: their samples are measured, and their discovery is read.
+
+use std::borrow::Cow;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use pcap_parser::Linktype;
+use tokio::sync::{Notify, mpsc};
+
+use super::packets::Packets;
+use super::{Datagram, Listener, Protocol, SWEEP_EVERY};
+use crate::Options;
+use crate::fault::Fault;
+use crate::ledger::SPARSE_AFTER;
+use crate::measure::{self, Measurements};
+use crate::shared::Shared;
+
+const QUEUED_DATAGRAMS: usize = 1024;
+const OBSERVE_EVERY: Duration = Duration::from_millis(200);
+
+/// Takes the frames that stations send, as a mirror port would show them to `--hear`.
+pub struct Mirror {
+    /// Each source of frames has its own, so that their fragments do not mix.
+    packets: Mutex<Packets>,
+    common: Arc<Common>,
+}
+
+pub(crate) struct Common {
+    options: Options,
+    /// What goes to or from the discovery server is left to that.
+    server: SocketAddr,
+    shared: Arc<Shared>,
+    queue: mpsc::Sender<Datagram<'static>>,
+    measurements: Mutex<Measurements>,
+    started: Instant,
+    has_mirror: Notify,
+}
+
+/// Returns what mirrors are made from, and the task that serves them. It sleeps until there is one.
+pub(crate) fn start(
+    options: Options,
+    server: SocketAddr,
+    shared: Arc<Shared>,
+) -> (Arc<Common>, impl Future<Output = ()>) {
+    let (queue, datagrams) = mpsc::channel(QUEUED_DATAGRAMS);
+    let common = Arc::new(Common {
+        options,
+        server,
+        shared,
+        queue,
+        measurements: Mutex::default(),
+        started: Instant::now(),
+        has_mirror: Notify::new(),
+    });
+    (common.clone(), common.serve(datagrams))
+}
+
+impl Mirror {
+    pub(crate) fn new(common: Arc<Common>) -> Self {
+        common.has_mirror.notify_one();
+        Self { packets: Mutex::default(), common }
+    }
+
+    /// Takes an Ethernet frame with the time of its arrival. It never waits for the CUC.
+    pub fn hear(&self, frame: &[u8], arrived: Instant) {
+        let heard = lock(&self.packets).handle(Linktype::ETHERNET, frame, arrived);
+        if let Ok(Some(datagram)) = heard {
+            let from = datagram.from;
+            self.common.take(datagram, arrived).unwrap_or_else(|fault| self.common.count(Some(from), &fault));
+        }
+    }
+
+    pub(super) fn is_needed(&self) -> bool {
+        !self.common.queue.is_closed()
+    }
+}
+
+impl Common {
+    fn take(&self, datagram: Datagram, arrived: Instant) -> Result<(), Fault> {
+        if self.is_server(datagram.from) || self.is_server(datagram.to) {
+            return Ok(());
+        }
+        let protocol = Protocol::of(&datagram.payload);
+        self.shared.metrics.heard.inc_by(protocol.is_some().into());
+        if let Err(denied) = self.options.check_subnet(datagram.from.ip()) {
+            return protocol.map_or(Ok(()), |_| Err(denied));
+        }
+        let measured =
+            datagram.measure(&mut lock(&self.measurements), arrived.saturating_duration_since(self.started));
+        // Samples are only a sign of life to discovery, and must not crowd it out.
+        let is_busy = self.queue.capacity() < QUEUED_DATAGRAMS / 2;
+        if protocol.is_some() && !(is_busy && measure::has_rtps_samples(&datagram.payload)) {
+            let owned = Datagram {
+                payload: Cow::Owned(datagram.payload.into_owned()),
+                from: datagram.from,
+                to: datagram.to,
+            };
+            self.queue.try_send(owned).map_err(|_| Fault::OverLimit("the queue of heard datagrams"))?;
+        }
+        measured
+    }
+
+    fn is_server(&self, address: SocketAddr) -> bool {
+        let server = self.server;
+        address.port() == server.port() && (server.ip().is_unspecified() || address.ip() == server.ip())
+    }
+
+    fn count(&self, from: Option<SocketAddr>, fault: &Fault) {
+        self.shared.metrics.count(from, fault);
+    }
+
+    async fn serve(self: Arc<Self>, mut datagrams: mpsc::Receiver<Datagram<'static>>) {
+        self.has_mirror.notified().await;
+        let mut listener = Listener::default();
+        let mut next_observation = Instant::now();
+        loop {
+            let received = tokio::time::timeout(SWEEP_EVERY, datagrams.recv()).await;
+            let now = Instant::now();
+            if let Ok(Some(datagram)) = received {
+                listener
+                    .handle(&datagram, now)
+                    .unwrap_or_else(|fault| self.count(Some(datagram.from), &fault));
+            }
+            listener.handle_timeout(now);
+            let events = listener.take_events();
+            if !events.is_empty() {
+                let outcome = self.shared.change(|ledger| ledger.handle_events(events, now));
+                outcome.unwrap_or_else(|fault| self.count(None, &fault));
+            }
+            if next_observation <= now {
+                next_observation = now + OBSERVE_EVERY;
+                self.observe(now).unwrap_or_else(|fault| self.count(None, &fault));
+            }
+        }
+    }
+
+    fn observe(&self, now: Instant) -> Result<(), Fault> {
+        // The ledger is locked first, so that no frame waits for it.
+        self.shared.change(|ledger| {
+            let mut measurements = lock(&self.measurements);
+            measurements.sweep(now.duration_since(self.started));
+            let outcome = ledger.follow_plain_flows(&measurements, now);
+            ledger.observe(&measurements, now, SPARSE_AFTER);
+            outcome
+        })
+    }
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,138 @@
+//! What the CUC does when an edge has dropped frames: it drops only what exceeds a stated figure.
+
+use std::collections::{HashMap, HashSet};
+use std::time::{Duration, Instant};
+
+use takt_model::{Excess, FrameCounters, Origin, UdpFlow};
+
+use super::groups::Group;
+use super::{Entry, Ledger};
+use crate::uni::Progress;
+
+/// So few drops are a burst that a wider stream can take. More are met by withdrawing it.
+const SLIGHT_EXCESS: u64 = 8;
+/// The same, if the last excess is this long ago.
+const FORGIVEN_AFTER: Duration = Duration::from_secs(10);
+/// Long enough to measure the flows anew. Each further pause is twice as long.
+const FIRST_PAUSE: Duration = Duration::from_secs(2);
+const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+
+/// The record of one port's excess.
+#[derive(Default)]
+pub(super) struct Watch {
+    /// Its stream's counters, and when they were known.
+    seen: Option<(FrameCounters, Instant)>,
+    last_excess: Option<Instant>,
+    last_pause: Duration,
+    paused_until: Option<Instant>,
+}
+
+impl Watch {
+    /// What was dropped before this answer is not held against the stream's new version.
+    pub(super) fn begin(&mut self, counters: FrameCounters, now: Instant) {
+        self.seen = Some((counters, now));
+    }
+
+    pub(super) fn why_paused(&self) -> Option<String> {
+        let seconds = self.last_pause.as_secs();
+        self.paused_until.map(|_| format!("withdrawn for {seconds} s, because its stream has dropped frames"))
+    }
+
+    /// The frames that have been dropped since the last look, and whether a queue has overflowed.
+    fn advance(&mut self, counters: FrameCounters, asked: Instant) -> (u64, bool) {
+        match self.seen {
+            Some((_, known)) if asked < known => (0, false),
+            seen => {
+                self.seen = Some((counters, asked));
+                let before = seen.map_or(counters, |(before, _)| before);
+                (counters.dropped.saturating_sub(before.dropped), counters.overflowed > before.overflowed)
+            }
+        }
+    }
+
+    fn pause(&mut self, now: Instant) {
+        let is_repeated = self.last_excess.is_some_and(|last| now.duration_since(last) < 2 * LONGEST_PAUSE);
+        let doubled = if is_repeated { 2 * self.last_pause } else { Duration::ZERO };
+        self.last_pause = doubled.clamp(FIRST_PAUSE, LONGEST_PAUSE);
+        self.paused_until = Some(now + self.last_pause);
+    }
+}
+
+impl Ledger {
+    /// Whether counters could change anything.
+    pub(crate) fn watches_counters(&self) -> bool {
+        self.reservations.is_active() && self.groups.values().any(|group| group.stream_name().is_some())
+    }
+
+    /// `counters` were asked for at `asked`, and may leave out the streams without excess.
+    pub(crate) fn handle_counters(
+        &mut self,
+        counters: &HashMap<String, FrameCounters>,
+        asked: Instant,
+        now: Instant,
+    ) {
+        let mut exceeded = Vec::new();
+        for (&udp, group) in &mut self.groups {
+            let Some(Ok(name)) = &group.stream else { continue };
+            let (dropped, has_overflowed) =
+                group.watch.advance(counters.get(name).copied().unwrap_or_default(), asked);
+            // A new version is on its way, and may be the cure.
+            if dropped > 0 && self.reservations.progress(name) != Progress::Pending {
+                exceeded.push((udp, dropped, has_overflowed));
+            }
+        }
+        for (udp, dropped, has_overflowed) in exceeded {
+            if !self.is_meant_to_drop(&self.groups[&udp], has_overflowed) {
+                self.make_way(udp, dropped > SLIGHT_EXCESS || has_overflowed, now);
+            }
+        }
+    }
+
+    /// Gives their streams back to the ports whose pause is over.
+    pub(crate) fn end_pauses(&mut self, now: Instant) {
+        let is_over = |group: &mut Group| group.watch.paused_until.take_if(|until| *until <= now).is_some();
+        let over = self.groups.iter_mut().filter_map(|(&udp, group)| is_over(group).then_some(udp));
+        Vec::from_iter(over).into_iter().for_each(|udp| self.start_over(udp));
+        self.remake_streams();
+    }
+
+    /// Whether a rule has asked for it, or one topic has exceeded what was stated of it.
+    fn is_meant_to_drop(&self, group: &Group, has_overflowed: bool) -> bool {
+        let request = group.stream_name().and_then(|name| self.reservations.request(name));
+        let Some(request) = request.filter(|request| request.excess != Excess::Drop) else { return true };
+        let is_culprit = !group.terms.has_allowance
+            || group.flows.iter().any(|id| self.entries[id].exceeds_its_statement());
+        request.figures == Origin::Stated && !group.has_several_topics && is_culprit && !has_overflowed
+    }
+
+    /// Counters do not say whose frames were dropped. An assumed figure is the first suspect, and
+    /// else the room for what is no sample.
+    fn make_way(&mut self, udp: UdpFlow, is_grave: bool, now: Instant) {
+        let Some(group) = self.groups.get_mut(&udp) else { return };
+        let is_assumed = |entry: &&Entry| {
+            let origins = entry.needs.origins;
+            !entry.needs.is_scheduled() && [origins.period_ns, origins.size].contains(&Some(Origin::Assumed))
+        };
+        let sized = group.flows.iter().map(|id| &self.entries[id]).filter(|entry| entry.traffic().is_ok());
+        let suspects: HashSet<_> = sized.filter(is_assumed).filter_map(Entry::subject).collect();
+        for subject in &suspects {
+            self.learned.revise(subject.clone(), |lesson| lesson.has_exceeded = true);
+        }
+        if suspects.is_empty() {
+            self.learned.add_spare_frames(udp);
+        }
+        let watch = &mut group.watch;
+        let is_repeated = watch.last_excess.is_some_and(|last| now.duration_since(last) < FORGIVEN_AFTER);
+        if suspects.is_empty() && (is_grave || is_repeated) {
+            watch.pause(now);
+        }
+        watch.last_excess = Some(now);
+        let stream = group.stream_name();
+        tracing::warn!(
+            stream,
+            "frames were dropped over a figure that nobody stated; it is widened or withdrawn"
+        );
+        self.start_over(udp);
+        self.apply_lessons(&suspects);
+    }
+}

@@ -1,0 +1,148 @@
+//! From the gaps between a flow's samples to its period and its burst.
+
+use std::time::Duration;
+
+use takt_model::{Nanos, limits};
+
+/// A period is given only once it has been seen this often.
+pub(crate) const LEAST_PERIODS: u64 = 5;
+/// Samples that follow each other faster than this may be one release.
+const BACK_TO_BACK_NS: u64 = 1_000_000;
+/// Less time than this holds one burst, and no period.
+const LEAST_SPAN_NS: u64 = 10_000_000;
+/// A gap of more typical ones than this is a pause.
+const PAUSE_IN_GAPS: u64 = 8;
+/// Gaps of one length that are rarer than this are pauses too.
+const LEAST_RECURRENCES: u64 = 2;
+
+/// How a flow typically sends: `burst` samples together, once in each period.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Cadence {
+    pub(crate) period: Nanos,
+    pub(crate) burst: u32,
+    /// For how long it has sent so, without its pauses.
+    pub(crate) span: Duration,
+}
+
+/// A histogram with four classes to each doubling, so that its size does not grow with the samples.
+#[derive(Debug, Default)]
+pub(super) struct Gaps(Vec<Class>);
+
+#[derive(Debug)]
+struct Class {
+    number: u32,
+    count: u64,
+    total_ns: u64,
+}
+
+impl Class {
+    fn mean_ns(&self) -> u64 {
+        self.total_ns / self.count
+    }
+}
+
+impl Gaps {
+    pub(super) fn add(&mut self, gap: Duration) {
+        let gap = Nanos::from(gap).min(limits::TIME).0;
+        let number = class_of(gap);
+        match self.0.binary_search_by_key(&number, |class| class.number) {
+            Ok(place) => {
+                let class = &mut self.0[place];
+                class.count += 1;
+                class.total_ns = class.total_ns.saturating_add(gap);
+            }
+            Err(place) => self.0.insert(place, Class { number, count: 1, total_ns: gap }),
+        }
+    }
+
+    /// `None` if there are too few gaps.
+    pub(super) fn cadence(&self) -> Option<Cadence> {
+        let typical = self.typical_gap()?;
+        let (mut gaps, mut periods, mut regular_ns, mut span_ns) = (0, 0, 0u64, 0u64);
+        for class in self.0.iter().take_while(|class| class.mean_ns() <= PAUSE_IN_GAPS * typical) {
+            span_ns = span_ns.saturating_add(class.total_ns);
+            // A lost or skipped sample must not lengthen the period.
+            if class.mean_ns() <= typical + typical / 2 {
+                gaps += class.count;
+                regular_ns = regular_ns.saturating_add(class.total_ns);
+                periods += if class.mean_ns() >= typical / 4 { class.count } else { 0 };
+            }
+        }
+        (periods >= LEAST_PERIODS && span_ns >= LEAST_SPAN_NS).then(|| Cadence {
+            period: Nanos((regular_ns / periods).clamp(1, limits::TIME.0)),
+            burst: ((gaps + periods / 2) / periods).try_into().unwrap_or(u32::MAX),
+            span: Duration::from_nanos(span_ns),
+        })
+    }
+
+    /// The gap from one release to the next. In a flow of bursts most gaps lie within a release, and
+    /// most of the time between two.
+    fn typical_gap(&self) -> Option<u64> {
+        let most_gaps = self.median(|class| class.count)?;
+        if most_gaps >= BACK_TO_BACK_NS {
+            return Some(most_gaps);
+        }
+        self.median(|class| if class.count >= LEAST_RECURRENCES { class.total_ns } else { 0 })
+    }
+
+    fn median(&self, weight: fn(&Class) -> u64) -> Option<u64> {
+        let total: u128 = self.0.iter().map(|class| u128::from(weight(class))).sum();
+        let mut so_far = 0;
+        let middle = self.0.iter().find(|class| {
+            so_far += u128::from(weight(class));
+            2 * so_far > total
+        });
+        middle.map(Class::mean_ns)
+    }
+}
+
+/// All gaps below a microsecond share the first class.
+fn class_of(gap_ns: u64) -> u32 {
+    let gap_ns = gap_ns.max(1 << 10);
+    let doublings = gap_ns.ilog2();
+    4 * doublings + (gap_ns >> (doublings - 2) & 3) as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The period in microseconds, and the burst.
+    fn cadence_of(micros: impl IntoIterator<Item = u64>) -> Option<(u64, u32)> {
+        let mut gaps = Gaps::default();
+        micros.into_iter().for_each(|gap| gaps.add(Duration::from_micros(gap)));
+        gaps.cadence().map(|cadence| (cadence.period.0 / 1000, cadence.burst))
+    }
+
+    #[test]
+    fn bursts_of_any_length_are_told_from_their_period() {
+        for (period, burst) in [(125, 1), (10_000, 1), (100_000, 2), (100_000, 4), (33_000, 300)] {
+            let release = (1..burst).map(|_| 12).chain([period - 12 * u64::from(burst - 1)]);
+            let gaps = std::iter::repeat_n(release, 200).flatten();
+            assert_eq!(cadence_of(gaps), Some((period, burst)));
+        }
+    }
+
+    #[test]
+    fn jitter_losses_and_pauses_leave_the_period_as_it_is() {
+        for seed in 0..20 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let gaps = (0..500).map(|_| match random.u8(..100) {
+                0 => random.u64(1_000_000..60_000_000),
+                1..10 => 20_000,
+                _ => random.u64(9_000..=11_000),
+            });
+            let (period, burst) = cadence_of(gaps).unwrap();
+            assert!((9_800..=10_200).contains(&period) && burst == 1, "seed {seed}: {period}, {burst}");
+        }
+    }
+
+    #[test]
+    fn a_few_samples_or_one_burst_give_no_figure() {
+        assert_eq!(cadence_of([]), None);
+        assert_eq!(cadence_of([100_000; 4]), None);
+        assert_eq!(cadence_of([100_000; 5]), Some((100_000, 1)));
+        assert_eq!(cadence_of([20; 100]), None);
+        assert_eq!(cadence_of([0; 100]), None);
+    }
+}

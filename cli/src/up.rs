@@ -82,6 +82,7 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     (cuc.files, cuc.options, cnc.planning) = (files, options, planning);
     cuc.files.participants.get_or_insert(location.data.join("participants.json"));
     cuc.files.learned.get_or_insert(location.data.join("learned.json"));
+    cuc.mirrored = taps.iter().map(|tap| tap.name().to_owned()).collect();
     let key_files = ["cnc-key", "agent-key"].map(|name| location.data.join(name));
     cnc.location = location;
     if operation.check {
@@ -112,7 +113,9 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     if !taps.is_empty() {
         // The CNC tells the agent of the network only later, and a wrong flag should stop the start.
         let given = scenario.as_ref().map(|scenario| scenario.network.clone());
-        agent.attach(&taps, given.or_else(|| cnc.network(DOMAIN)).as_ref(), |_frame, _arrival| {}).await?;
+        let mirror = cuc.mirror();
+        let hear = move |frame: &[u8], arrived| mirror.hear(frame, arrived);
+        agent.attach(&taps, given.or_else(|| cnc.network(DOMAIN)).as_ref(), hear).await?;
     }
     if let Some(scenario) = scenario {
         for entry in cnc.merge_scenario(DOMAIN, scenario).await?.streams {

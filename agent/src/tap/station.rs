@@ -17,6 +17,11 @@ pub struct Tap {
 }
 
 impl Tap {
+    /// Of the device.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Checks that each of `taps` has a name and a port of its own, and that `network` has that port.
     pub fn check_all(taps: &[Self], network: Option<&Network>) -> Result<(), InputError> {
         for (place, tap) in taps.iter().enumerate() {

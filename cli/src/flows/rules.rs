@@ -44,11 +44,11 @@ pub(super) fn describe(flows: &[Value]) -> (String, usize) {
 }
 
 fn rule_for(flow: &Value) -> Option<Rule> {
-    flow["measured"]["period_ns"].as_u64()?;
+    let reserved = &flow["reserved"];
     Some(Rule {
-        period_ns: flow["period_ns"].as_u64()?,
-        burst: flow["burst"].as_u64()?,
-        size: flow["size"].as_u64()?,
+        period_ns: reserved["period_ns"].as_u64()?,
+        burst: reserved["burst"].as_u64()?,
+        size: reserved["size"].as_u64()?,
         comment: super::table::measured(flow),
     })
 }

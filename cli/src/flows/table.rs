@@ -91,8 +91,14 @@ pub(super) fn measured(flow: &Value) -> String {
     match measured["period_ns"].as_u64() {
         _ if measured.is_null() => text(measured),
         None => format!("too few samples ({samples}), up to {size} bytes"),
-        Some(nanos) => format!("{burst} every {}, up to {size} bytes, in {samples} samples", Nanos(nanos)),
+        Some(nanos) => format!("{burst} every {}, up to {size} bytes, in {samples} samples", rounded(nanos)),
     }
+}
+
+/// To three digits.
+fn rounded(nanos: u64) -> Nanos {
+    let unit = 10u64.pow(nanos.max(1).ilog10().saturating_sub(2));
+    Nanos(nanos.saturating_add(unit / 2) / unit * unit)
 }
 
 /// Names come from the network, so they must not be able to steer the terminal.

@@ -39,7 +39,7 @@ fn a_running_cuc_is_shown_without_the_control_characters_in_its_names() {
     assert_eq!(
         rows(&folder.takt(&format!("flows {url}"), 0).out)[1..5],
         [
-            "dds|Brake\u{fffd}[2J|192.0.2.11:7411|192.0.2.10:7411 in 239.255.0.1:7401|-|-|-|active|brake",
+            "dds|Brake\u{fffd}[2J|192.0.2.11:7411|192.0.2.10:7411 in 239.255.0.1:7401|-|-|-|-|active|brake",
             "",
             "TOPIC|LISTENER|NOTE",
             "Brake\u{fffd}[2J|192.0.2.10:7411|a hint is ignored",

@@ -4,6 +4,7 @@
 #[expect(dead_code, reason = "the CUC's own tests cover the other formats")]
 mod build;
 mod live;
+mod measuring;
 mod oracle;
 mod output;
 mod pdml;

@@ -41,12 +41,12 @@ fn folder() -> Folder {
 fn the_table_shows_flows_and_unmatched_pairs() {
     let (folder, summary) = (folder(), "Flows: 2, of them with a stream: 1. Unmatched pairs: 1.");
     let flows = [
-        "PROTOCOL|TOPIC|TALKER|LISTENER|PERIOD|SIZE|LATENCY|STATE|STREAM",
+        "PROTOCOL|TOPIC|TALKER|LISTENER|PERIOD|SIZE|LATENCY|MEASURED|STATE|STREAM",
         &format!(
-            "someip|0x1234.0x0001.0x0005|192.0.2.11:30509|192.0.2.10:40005|10 ms|200|10 ms|running|{STREAM}"
+            "someip|0x1234.0x0001.0x0005|192.0.2.11:30509|192.0.2.10:40005|10 ms (stated)|200 (stated)|10 ms (assumed)|-|running|{STREAM}"
         ),
-        "someip|0x1234.0x0001.0x0006|192.0.2.11:30509|192.0.2.10:40006|-|-|-|ended|\
-         best effort (no period: state tsn.period_ns in a rule)",
+        "someip|0x1234.0x0001.0x0006|192.0.2.11:30509|192.0.2.10:40006|-|-|-|-|ended|\
+         best effort (no period: state tsn.period_ns in a rule, or let it be measured)",
         "",
     ];
     let unmatched = [

@@ -9,15 +9,19 @@ use serde_json::Value;
 use crate::oracle::Shown;
 use crate::{Folder, pdml};
 
-/// `None`, with a notice, if there are none.
-fn captures() -> Option<Vec<PathBuf>> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/captures");
-    let Ok(files) = folder.read_dir() else {
+/// A folder of `../shared`. `None`, with a notice, if it is not there.
+pub(crate) fn shared(name: &str) -> Option<PathBuf> {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(name);
+    if !folder.is_dir() {
         // The test harness would swallow what `eprintln!` writes.
         _ = writeln!(std::io::stderr(), "skipped: the flows of real captures need {}", folder.display());
         return None;
-    };
-    Some(files.map(|file| file.unwrap().path()).collect())
+    }
+    Some(folder)
+}
+
+fn captures() -> Option<Vec<PathBuf>> {
+    Some(shared("captures")?.read_dir().unwrap().map(|file| file.unwrap().path()).collect())
 }
 
 #[track_caller]
@@ -39,7 +43,9 @@ fn every_capture_gives_the_flows_that_tshark_shows() {
         let shown = Shown::in_packets(&pdml::packets(&capture));
         folder.write("capture", std::fs::read(&capture).unwrap());
         let printed = folder.takt("flows capture --json", 0);
-        assert_eq!(printed.err, "", "{}", capture.display());
+        let is_quiet =
+            printed.err.is_empty() || shown.flows.is_empty() && printed.err.contains("too few samples");
+        assert!(is_quiet, "{}: {}", capture.display(), printed.err);
         assert_same(&printed.json(), &shown.flows, &capture);
         assert_same(&folder.takt("flows capture --json --unmatched", 0).json(), &shown.unmatched, &capture);
         all.extend(shown.flows);
@@ -55,13 +61,18 @@ fn a_capture_that_editcap_converts_gives_the_same_flows() {
     let folder = Folder::new();
     for capture in captures {
         folder.write("original", std::fs::read(&capture).unwrap());
-        let table = folder.takt("flows original", 0).out;
+        let original = folder.takt("flows - < original", 0);
         for conversion in ["-F pcap", "-F nsecpcap", "-F pcapng", "-F modpcap"] {
             let mut editcap = Command::new("editcap");
             editcap.args(conversion.split(' ')).args(["original", "converted"]).current_dir(&folder.0);
             assert!(editcap.status().unwrap().success());
-            let printed = folder.takt("flows converted", 0);
-            assert_eq!((&printed.out, &*printed.err), (&table, ""), "{} {conversion}", capture.display());
+            let printed = folder.takt("flows - < converted", 0);
+            assert_eq!(
+                (&printed.out, &printed.err),
+                (&original.out, &original.err),
+                "{} {conversion}",
+                capture.display()
+            );
         }
     }
 }

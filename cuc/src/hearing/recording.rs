@@ -15,12 +15,14 @@ use super::packets::{Packets, UnknownLink, may_be_discovery, outline};
 use crate::fault::Fault;
 use crate::flows::{FlowId, Matcher, Mismatch, Pairing, Rules, plain};
 use crate::ledger::Ledger;
-use crate::measure::{LEAST_PERIODS, Measurements};
+use crate::measure::Measurements;
 use crate::uni::Reservations;
 use crate::{Options, limits};
 
 /// A longer step between two frames counts as this long. It ends every lease and every finite TTL.
 const LONGEST_STEP: Duration = Duration::from_secs(1 << 24);
+/// Nothing but its own datagrams says that plain UDP is a flow, and fewer may be the parts of one message.
+const LEAST_PLAIN_SAMPLES: u64 = 10;
 const MOST_CAUSES: usize = 16;
 
 /// What the discovery and the samples in a capture amount to.
@@ -64,9 +66,9 @@ impl Recording {
         });
         let mut warnings: Vec<String> = warnings.chain(early_end).collect();
         if seen.is_empty() && unmeasured > 0 {
-            let least = LEAST_PERIODS + 1;
-            warnings
-                .push(format!("too few samples for a figure: UDP without discovery needs {least} releases"));
+            warnings.push(format!(
+                "too few samples for a figure: UDP without discovery needs {LEAST_PLAIN_SAMPLES} datagrams at a steady pace"
+            ));
         }
         let network = network.map_or_else(|| star(&seen), Ok)?;
         let (options, owner) = (Options::default(), String::new());
@@ -174,7 +176,7 @@ impl Replay {
             if discovered.contains(&destination) {
                 continue;
             }
-            if series.cadence.is_none() {
+            if series.cadence.is_none() || series.measured().samples < LEAST_PLAIN_SAMPLES {
                 unmeasured += 1;
                 continue;
             }

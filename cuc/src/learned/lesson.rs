@@ -100,8 +100,9 @@ impl Lesson {
     pub(crate) fn note_sizes(&mut self, measured: &Measured) {
         if self.size.is_none_or(|size| size < measured.size) {
             self.size = Some(measured.size.saturating_add(measured.size / 8 + 16));
-            self.datagram_bytes = self.datagram_bytes.max(Some(measured.datagram_bytes));
         }
+        self.datagram_bytes =
+            self.datagram_bytes.max(Some(measured.datagram_bytes).filter(|&bytes| bytes > 0));
     }
 
     /// A stated figure stays. A measured one takes the place of an assumed one.

@@ -9,7 +9,7 @@ use super::{Entry, Ledger};
 use crate::fault::Fault;
 use crate::flows::{FlowId, Needs, Rules, is_housekeeping, plain};
 use crate::learned::{Learned, Lesson, Subject};
-use crate::measure::{LEAST_SPAN, Measurements, Series};
+use crate::measure::{Cadence, LEAST_SPAN, Measured, Measurements, Series};
 use crate::streams::from_any_port;
 
 /// A flow with no period after so long on a port that is heard counts as sparse.
@@ -44,11 +44,13 @@ impl Entry {
             || is_stated(needs.origins.size) && Some(measured.size) > stated_size
     }
 
+    /// A node's start is a burst of housekeeping, which says nothing of its later pace.
+    fn cadence(&self, series: &Series) -> Option<Cadence> {
+        series.cadence.filter(|cadence| cadence.span >= LEAST_SPAN || !is_housekeeping(&self.flow.topic))
+    }
+
     fn teach(&self, lesson: &mut Lesson, series: Option<&Series>, has_had_time: bool) {
-        // A node's start is a burst of housekeeping, which says nothing of its later pace.
-        let cadence = series.filter(|series| series.is_fresh).and_then(|series| series.cadence);
-        if let Some(cadence) =
-            cadence.filter(|it| it.span >= LEAST_SPAN || !is_housekeeping(&self.flow.topic))
+        if let Some(cadence) = series.filter(|series| series.is_fresh).and_then(|series| self.cadence(series))
         {
             lesson.note_cadence(cadence);
         } else if has_had_time && !lesson.has_pace() {
@@ -110,7 +112,12 @@ impl Ledger {
     pub(crate) fn observe(&mut self, measurements: &Measurements, now: Instant, sparse_after: Duration) {
         for (&id, entry) in &mut self.entries {
             let Some(series) = entry.series(id, measurements) else { continue };
-            entry.measured = Some(series.measured());
+            let cadence = entry.cadence(series);
+            entry.measured = Some(Measured {
+                period_ns: cadence.map(|cadence| cadence.period),
+                burst: cadence.map(|cadence| cadence.burst),
+                ..series.measured()
+            });
             if let Some(group) = entry.route().and_then(|route| self.groups.get_mut(&route.udp())) {
                 group.heard_since.get_or_insert(now);
             }

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Instant;
 
 use serde::Serialize;
-use takt_model::{Nanos, Origin, Stream, StreamAnswer};
+use takt_model::{Nanos, Stream, StreamAnswer};
 use utoipa::ToSchema;
 
 use super::phase::ConfirmationReport;
@@ -43,9 +43,12 @@ pub(crate) struct FlowReport {
     /// What was seen of its samples, with no margin.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) measured: Option<Measured>,
-    /// The period that is assumed from the writer's deadline, even where a measurement has taken its place.
+    /// The figures that its stream is made from; present once it has a measured period.
     #[serde(skip_serializing_if = "Option::is_none")]
-    deadline_ns: Option<Nanos>,
+    reserved: Option<Reserved>,
+    /// Its needs as discovery and rules give them.
+    #[serde(skip)]
+    announced: Needs,
     /// Whether another topic goes to the same port, apart from the housekeeping of ROS 2.
     shares_port: bool,
     /// The name of its stream; null if it stays best effort.
@@ -65,10 +68,25 @@ pub(crate) struct FlowReport {
 }
 
 impl FlowReport {
-    /// For a capture, whose streams nobody is asked for.
+    /// For a capture, whose streams nobody is asked for. What was announced is shown beside what was
+    /// measured, and does not give way to it.
     pub(crate) fn without_a_cnc(self) -> Self {
-        Self { reason: self.reason.filter(|_| self.stream.is_none()), timing: None, ..self }
+        let is_announced = self.announced.period_ns.is_some() || self.reserved.is_none();
+        Self {
+            needs: if is_announced { self.announced } else { self.needs },
+            reason: self.reason.filter(|_| self.stream.is_none()),
+            timing: None,
+            ..self
+        }
     }
+}
+
+/// Each is stated, or else measured and given a margin.
+#[derive(Debug, Serialize, ToSchema)]
+struct Reserved {
+    period_ns: Nanos,
+    burst: u32,
+    size: u32,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -186,6 +204,7 @@ impl Ledger {
         let (flow, route, stream) = (&entry.flow, entry.route(), self.stream_of(entry));
         let name = stream.as_ref().ok().copied();
         let since_arrival = |time: Option<Instant>| Some(Nanos::from(time?.duration_since(entry.arrived?)));
+        let has_period = entry.measured.is_some_and(|measured| measured.period_ns.is_some());
         FlowReport {
             id,
             protocol: flow.protocol,
@@ -206,10 +225,12 @@ impl Ledger {
             needs: entry.needs,
             measured: entry.measured,
             shares_port: self.shares_port(entry),
-            deadline_ns: flow
-                .needs
-                .period_ns
-                .filter(|_| flow.needs.origins.period_ns == Some(Origin::Assumed)),
+            reserved: entry.traffic().ok().filter(|_| has_period).map(|(period_ns, size)| Reserved {
+                period_ns,
+                burst: entry.needs.burst,
+                size,
+            }),
+            announced: flow.needs,
             stream: name.cloned(),
             answer: name.and_then(|name| self.reservations.answer(name)).cloned(),
             reason: stream.map_or_else(Some, |name| self.obstacle(name)),

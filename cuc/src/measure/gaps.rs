@@ -1,5 +1,6 @@
 //! From the gaps between a flow's samples to its period and its burst.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use takt_model::{Nanos, limits};
@@ -58,19 +59,24 @@ impl Gaps {
     /// `None` if there are too few gaps.
     pub(super) fn cadence(&self) -> Option<Cadence> {
         let typical = self.typical_gap()?;
-        let (mut gaps, mut periods, mut regular_ns, mut span_ns) = (0, 0, 0u64, 0u64);
-        for class in self.0.iter().take_while(|class| class.mean_ns() <= PAUSE_IN_GAPS * typical) {
-            span_ns = span_ns.saturating_add(class.total_ns);
-            // A lost or skipped sample must not lengthen the period.
-            if class.mean_ns() <= typical + typical / 2 {
-                gaps += class.count;
-                regular_ns = regular_ns.saturating_add(class.total_ns);
-                periods += if class.mean_ns() >= typical / 4 { class.count } else { 0 };
-            }
+        let sum = |range: RangeInclusive<u64>| {
+            let classes = self.0.iter().filter(|class| range.contains(&class.mean_ns()));
+            classes.fold((0, 0u64), |(count, ns), class| {
+                (count + class.count, ns.saturating_add(class.total_ns))
+            })
+        };
+        let (_, span_ns) = sum(0..=PAUSE_IN_GAPS * typical);
+        // A lost or skipped sample must not lengthen the period.
+        let (periods, between_ns) = sum(typical / 4 + 1..=typical + typical / 2);
+        let (followers, within_ns) = sum(0..=typical / 4);
+        if periods < LEAST_PERIODS || span_ns < LEAST_SPAN_NS {
+            return None;
         }
-        (periods >= LEAST_PERIODS && span_ns >= LEAST_SPAN_NS).then(|| Cadence {
-            period: Nanos((regular_ns / periods).clamp(1, limits::TIME.0)),
-            burst: ((gaps + periods / 2) / periods).try_into().unwrap_or(u32::MAX),
+        let followers_each = (followers + periods / 2) / periods;
+        let period = between_ns / periods + followers_each.saturating_mul(within_ns / followers.max(1));
+        Some(Cadence {
+            period: Nanos(period.clamp(1, limits::TIME.0)),
+            burst: (followers_each + 1).try_into().unwrap_or(u32::MAX),
             span: Duration::from_nanos(span_ns),
         })
     }

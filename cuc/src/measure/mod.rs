@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-pub(crate) use gaps::{Cadence, LEAST_PERIODS};
+pub(crate) use gaps::Cadence;
 pub(crate) use samples::Sender;
 use serde::Serialize;
 use takt_model::Nanos;
@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 
 use crate::fault::{Fault, at_most};
 use crate::limits;
-use gaps::Gaps;
+use gaps::{Gaps, LEAST_PERIODS};
 use samples::Sample;
 
 /// A live measurement covers at least this long, so that a burst at the start is not taken for a period.
@@ -39,7 +39,7 @@ pub(crate) struct Measured {
     pub(crate) burst: Option<u32>,
     /// Bytes of the largest serialized sample.
     pub(crate) size: u32,
-    /// The UDP payload of the largest datagram with a part of that sample.
+    /// The UDP payload of the largest datagram that had one sample, or a part of one.
     pub(crate) datagram_bytes: u32,
 }
 
@@ -77,10 +77,8 @@ impl Series {
     }
 
     fn add(&mut self, sample: &Sample, datagram_bytes: u32, time: Duration) {
-        if sample.bytes >= self.size {
-            self.size = sample.bytes;
-            self.datagram_bytes = self.datagram_bytes.max(datagram_bytes);
-        }
+        self.size = self.size.max(sample.bytes);
+        self.datagram_bytes = self.datagram_bytes.max(datagram_bytes);
         let gap = time.checked_sub(self.last_time);
         let is_known = sample.sequence.is_some() && sample.sequence <= self.newest;
         if is_known && (sample.sequence == self.newest || gap < Some(RESTART_AFTER)) {
@@ -139,11 +137,15 @@ impl Measurements {
         time: Duration,
     ) -> Result<(), Fault> {
         let bytes = payload.len() as u32;
-        let mut outcome = None;
-        for sample in samples::in_rtps(payload) {
-            outcome = Some(outcome.unwrap_or(Ok(())).and(self.add(ends, &sample, bytes, time)));
+        let samples = Vec::from_iter(samples::in_rtps(payload));
+        let Some(first) = samples.first() else { return Ok(()) };
+        // A datagram of packed repairs says nothing of how one sample travels.
+        let is_one =
+            samples.iter().all(|other| (other.sender, other.sequence) == (first.sender, first.sequence));
+        for sample in &samples {
+            self.add(ends, sample, if is_one { bytes } else { 0 }, time)?;
         }
-        outcome.map_or(Ok(()), |outcome| outcome.and(self.add_plain(ends, bytes, time)))
+        self.add_plain(ends, bytes, time)
     }
 
     /// For a datagram that is neither RTPS nor SOME/IP-SD.

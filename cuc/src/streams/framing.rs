@@ -96,7 +96,7 @@ impl Framing {
     pub(super) fn fragmented_datagrams(self, size: u32, flow: &Flow, needs: &Needs) -> Option<u32> {
         let datagram_bytes = needs.datagram_bytes.or(flow.habits.datagram_bytes);
         match flow.protocol {
-            Protocol::Udp => (size > self.datagram_room()).then_some(1),
+            Protocol::Udp => (datagram_bytes.unwrap_or(size) > self.datagram_room()).then_some(1),
             Protocol::Dds if self.single_frame(size, needs).is_none() => {
                 let bytes = datagram_bytes.filter(|&bytes| bytes > self.datagram_room())?;
                 Some(size.div_ceil(bytes - RTPS_HEADER - overhead(needs) - DATA_FRAG))

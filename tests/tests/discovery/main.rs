@@ -8,6 +8,7 @@ mod hearing;
 mod interop;
 mod matching;
 mod network_first;
+mod no_harm;
 mod restart;
 mod stacks;
 mod the_loop;

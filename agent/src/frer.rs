@@ -12,6 +12,11 @@ const R_TAG: [u8; 2] = [0xf1, 0xc1];
 /// The addresses and the VLAN tag, which the R-TAG follows.
 const HEAD: usize = 16;
 
+/// Of a frame that has a VLAN tag.
+pub(crate) fn has_r_tag(frame: &[u8]) -> bool {
+    frame.get(HEAD..HEAD + R_TAG.len()) == Some(&R_TAG)
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
     generated: Counter,

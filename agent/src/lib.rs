@@ -25,7 +25,7 @@ mod switch;
 mod tap;
 
 pub use agent::Agent;
-pub use emulator::Emulator;
+pub use emulator::{Emulator, SwitchPort};
 pub use error::StartError;
 pub use f123::SwitchKeys;
 pub use linux::{LinuxOptions, LinuxPort, dry_run};

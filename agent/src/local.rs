@@ -100,7 +100,8 @@ impl LocalAgent {
             return Err(InputError::new("TAP devices", "the agent has made them already"));
         }
         if !taps.is_empty() {
-            emulated.stations = Some(Stations::new(taps, network, self.rack.clone(), Box::new(mirror))?);
+            let mirror: Mirror = Box::new(move |_, frame, arrival| mirror(frame, arrival));
+            emulated.stations = Some(Stations::new(taps, network, self.rack.clone(), mirror)?);
             self.wire(emulated);
         }
         Ok(())
@@ -185,8 +186,7 @@ impl Stations {
             devices.push(device);
         }
         let devices: Arc<[Device]> = devices.into();
-        let pump = Pump::start(rack, devices.clone(), mirror)
-            .map_err(|error| InputError::new("TAP devices", format!("cannot serve them: {error}")))?;
+        let pump = Pump::start(rack, devices.clone(), mirror)?;
         Ok(Self { taps: taps.to_vec(), devices, addresses, _pump: pump })
     }
 

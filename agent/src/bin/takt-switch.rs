@@ -6,10 +6,10 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use prometheus_client::registry::Registry;
-use takt_agent::{Emulator, SwitchKeys};
+use takt_agent::{Emulator, SwitchKeys, SwitchPort};
 use takt_model::Profile;
 
-/// Emulates the configuration side of SJA1110 switches: it answers 0xF123 frames, and forwards nothing
+/// Emulates SJA1110 switches: they answer 0xF123 frames, and forward between their ports by the tables
 #[derive(Parser)]
 #[command(name = "takt-switch", version)]
 struct Arguments {
@@ -22,6 +22,9 @@ struct Arguments {
     /// The key of each switch, by its device ID
     #[arg(long, value_name = "FILE")]
     switch_keys: PathBuf,
+    /// An interface that is a port of a switch, at 1000 Mb/s unless a speed follows. May be repeated
+    #[arg(long, value_name = "[ID:]PORT=INTERFACE[@MBPS]")]
+    port: Vec<SwitchPort>,
     /// Whose limits to enforce
     #[arg(long, default_value = "sja1110")]
     profile: Limits,
@@ -50,6 +53,7 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
     };
     let keys = SwitchKeys::read(&arguments.switch_keys)?;
     let emulator = Emulator::start(&arguments.interface, &arguments.device_id, &keys, profile).await?;
+    let emulator = emulator.with_ports(&arguments.port)?;
     tracing::info!(device_ids = ?arguments.device_id, "the switch is ready");
     let mut metrics = Registry::default();
     emulator.register_metrics(&mut metrics);

@@ -8,6 +8,7 @@ use takt_yang::{ChangeTime, Configuration, Tables};
 
 use super::{Controller, Counters, Life};
 use crate::emulator::Rack;
+use crate::f123::counts::FIRST_PAGE;
 use crate::f123::{Frame, Operation, Status, claimed_device};
 use crate::{Switch, SwitchKeys, example};
 
@@ -20,6 +21,8 @@ pub(super) struct Simulation {
     pub random: fastrand::Rng,
     /// The chance of each mishap: a frame is lost, doubled, damaged or held up for as much as a second.
     pub mishaps: f64,
+    /// The switches are such as never answer a read of their counters.
+    pub ignores_counters: bool,
     /// The fragments of writes, as they were sent.
     pub written: Vec<Frame>,
     /// Every frame to the switches, as an eavesdropper would keep it.
@@ -49,6 +52,7 @@ impl Simulation {
             now: Instant::now(),
             random: fastrand::Rng::with_seed(seed),
             mishaps: 0.0,
+            ignores_counters: false,
             written: Vec::new(),
             wire: BTreeMap::new(),
             sent: 0,
@@ -122,6 +126,9 @@ impl Simulation {
                     Frame::parse(&frame, &self.keys.of(claimed_device(&frame).unwrap()).unwrap()).unwrap();
                 self.recorded.push(frame.clone());
                 assert_eq!(parsed.status, Status::Request);
+                if self.ignores_counters && parsed.payload == FIRST_PAGE.to_be_bytes() {
+                    continue;
+                }
                 self.written.extend(Some(parsed).filter(|frame| frame.operation == Operation::Write));
                 self.send(true, frame);
             }

@@ -6,7 +6,7 @@ use takt_yang::{ChangeTime, Configuration};
 
 use super::simulation::Simulation;
 use crate::example::{Example, MULTICAST, REDUNDANT, UNICAST, ring};
-use crate::f123::TsnType;
+use crate::f123::{self, TsnType};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -279,5 +279,50 @@ fn after_any_run_of_mishaps_and_restarts_the_switches_settle() {
         simulation.run_for(2 * SECOND);
         assert_eq!(simulation.states(), [Configured; 4], "seed {seed}");
         assert!(simulation.read() == *wanted.devices(), "seed {seed}");
+    }
+}
+
+fn count(simulation: &mut Simulation) -> Vec<takt_yang::StreamCount> {
+    simulation.controller.start_count();
+    simulation.run_while(|this| this.controller.is_counting());
+    simulation.controller.stream_counts()
+}
+
+#[test]
+fn counters_come_in_pages_from_the_switches_that_answer() {
+    let mut simulation = Simulation::new(1);
+    simulation.apply(&Example::new(ring(), &[UNICAST; 100]).configuration());
+    let counts = count(&mut simulation);
+    assert!(counts.iter().map(|count| (&*count.device, count.vid)).eq((2..102).map(|vid| ("SW3", vid))));
+
+    simulation.rack.unplug(3);
+    let before = simulation.now;
+    count(&mut simulation);
+    assert_eq!(simulation.now - before, Duration::from_millis(40));
+    simulation.run_for(Duration::from_secs(1));
+    assert_eq!(count(&mut simulation), []);
+}
+
+#[test]
+fn a_switch_that_knows_no_counters_stays_configured_and_is_not_waited_for() {
+    let mut simulation = Simulation::new(1);
+    simulation.apply(&Example::new(ring(), &[UNICAST]).configuration());
+    simulation.ignores_counters = true;
+    count(&mut simulation);
+    for _ in 0..20 {
+        simulation.run_for(Duration::from_millis(100));
+        let before = simulation.now;
+        assert_eq!((count(&mut simulation), simulation.now), (vec![], before));
+        assert_eq!(simulation.states(), [Configured; 4]);
+    }
+    assert_eq!(f123::counts::read_page(&[], f123::counts::FIRST_PAGE), Ok(Default::default()));
+}
+
+#[test]
+fn a_page_of_counters_must_be_whole_and_lead_on() {
+    let first = f123::counts::FIRST_PAGE;
+    let page = |next: u32, bytes| [next.to_be_bytes().to_vec(), vec![0; bytes]].concat();
+    for bytes in [vec![0x80], page(first, 31), page(first + 5, 32), page(7, 32), page(first + 6, 0)] {
+        assert!(f123::counts::read_page(&bytes, first + 5).is_err(), "{bytes:?}");
     }
 }

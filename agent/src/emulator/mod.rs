@@ -1,10 +1,13 @@
 //! Emulated switches. They judge the tables that 0xF123 brings, and give them to the data plane.
 
 mod chip;
+mod interfaces;
 pub(crate) mod limits;
 mod live;
+mod port;
 mod pump;
 mod rack;
+mod spanning;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
@@ -15,10 +18,12 @@ use std::sync::Arc;
 
 use prometheus_client::registry::Registry;
 use takt_model::{InputError, Profile};
-use tokio::task::AbortHandle;
+use tokio::task::JoinSet;
 
+use self::interfaces::Interfaces;
 pub(crate) use self::limits::SJA1110_PORTS;
 pub(crate) use self::live::LiveRack;
+pub use self::port::SwitchPort;
 pub(crate) use self::pump::{Mirror, Pump};
 pub(crate) use self::rack::{Counters, Rack};
 use crate::link::{Link, random_number};
@@ -28,7 +33,10 @@ use crate::{StartError, SwitchKeys};
 /// Emulated switches that answer 0xF123 frames on a real interface, until this is dropped.
 pub struct Emulator {
     rack: Arc<LiveRack>,
-    task: AbortHandle,
+    interface: String,
+    device_ids: Vec<u16>,
+    profile: Profile,
+    tasks: JoinSet<()>,
 }
 
 impl Emulator {
@@ -48,21 +56,28 @@ impl Emulator {
         device_ids.iter().zip(keys).for_each(|(&id, key)| rack.plug(id, profile, key));
         let rack = Arc::new(LiveRack::new(rack));
         let answering = rack.clone();
-        let task = tokio::spawn(async move {
+        let mut tasks = JoinSet::new();
+        tasks.spawn(async move {
             while let Some(frame) = frames.recv().await {
                 send(&answering.answer(&[frame]));
             }
         });
-        Ok(Self { rack, task: task.abort_handle() })
+        Ok(Self { rack, interface: interface.to_owned(), device_ids: device_ids.to_vec(), profile, tasks })
+    }
+
+    /// Has the switches forward the frames of `ports`. It needs `CAP_NET_ADMIN` and `/dev/net/tun`.
+    pub fn with_ports(mut self, ports: &[SwitchPort]) -> Result<Self, InputError> {
+        if self.tasks.len() > 1 {
+            return Err(InputError::new("ports", "the switches have theirs already"));
+        }
+        if !ports.is_empty() {
+            let ids = SwitchPort::switches_of(ports, &self.device_ids, self.profile, &self.interface)?;
+            self.tasks.spawn(Interfaces::new(self.rack.clone(), ports, &ids)?.run());
+        }
+        Ok(self)
     }
 
     pub fn register_metrics(&self, registry: &mut Registry) {
         self.rack.lock().register_metrics(registry);
-    }
-}
-
-impl Drop for Emulator {
-    fn drop(&mut self) {
-        self.task.abort();
     }
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
+use takt_model::InputError;
 
 use super::LiveRack;
 use crate::plane::{Action, Look};
@@ -25,8 +26,8 @@ const MILLISECOND_NS: u64 = 1_000_000;
 /// The largest MTU of a TAP device, with the Ethernet header and a tag.
 const LONGEST_FRAME: usize = 65_535 + 18;
 
-/// Is given each frame that enters, with the time of its arrival.
-pub(crate) type Mirror = Box<dyn Fn(&[u8], Instant) + Send>;
+/// Is given each frame that enters, with its device and the time of its arrival.
+pub(crate) type Mirror = Box<dyn Fn(usize, &[u8], Instant) + Send>;
 
 /// The thread ends when this is dropped.
 pub(crate) struct Pump {
@@ -36,7 +37,16 @@ pub(crate) struct Pump {
 
 impl Pump {
     /// The data plane knows each of `devices` by its place.
-    pub(crate) fn start(rack: Arc<LiveRack>, devices: Arc<[Device]>, mirror: Mirror) -> io::Result<Self> {
+    pub(crate) fn start(
+        rack: Arc<LiveRack>,
+        devices: Arc<[Device]>,
+        mirror: Mirror,
+    ) -> Result<Self, InputError> {
+        Self::spawn(rack, devices, mirror)
+            .map_err(|error| InputError::new("TAP devices", format!("cannot serve them: {error}")))
+    }
+
+    fn spawn(rack: Arc<LiveRack>, devices: Arc<[Device]>, mirror: Mirror) -> io::Result<Self> {
         let poll = Poll::new()?;
         for device in devices.iter() {
             poll.registry().register(&mut SourceFd(&device.as_raw_fd()), Token(0), Interest::READABLE)?;
@@ -104,7 +114,9 @@ impl Worker {
 
             for action in actions {
                 match action {
-                    Action::Mirror(time, frame) => (self.mirror)(&frame, self.rack.instant_of(time)),
+                    Action::Mirror(device, time, frame) => {
+                        (self.mirror)(device, &frame, self.rack.instant_of(time))
+                    }
                     Action::Send(device, frame) => self.devices[device].write(&frame),
                 }
             }

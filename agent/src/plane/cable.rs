@@ -23,5 +23,7 @@ pub(crate) struct Cable {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Carries {
     Nothing,
+    /// Best effort stays off it, since it may close a loop.
+    Streams,
     Everything,
 }

@@ -62,8 +62,8 @@ impl Counters {
 }
 
 pub(crate) enum Action {
-    /// A frame from outside has arrived at that time. No filter has seen it yet.
-    Mirror(u64, Bytes),
+    /// A frame from that device has arrived at that time. No filter has seen it yet.
+    Mirror(usize, u64, Bytes),
     /// A frame leaves by that device.
     Send(usize, Bytes),
 }
@@ -142,6 +142,11 @@ impl Plane {
     pub(crate) fn set_cables(&mut self, cables: Vec<Cable>) {
         self.cables = cables;
         self.is_stale = true;
+    }
+
+    /// For a change in a tree that reaches beyond these switches.
+    pub(crate) fn forget_addresses(&mut self, id: u16) {
+        self.bridges.entry(id).and_modify(|bridge| bridge.addresses.forget());
     }
 
     /// Commits a switch's tables, whose ports are named by their numbers.
@@ -253,7 +258,7 @@ impl Plane {
     fn enter(&mut self, device: usize, frame: Bytes, span: Span, actions: &mut Vec<Action>) {
         self.intakes.entry(device).and_modify(|intake| intake.waiting -= 1);
         if let Some(end) = self.ports.get(&End::Outside(device)).map(|port| port.far_end) {
-            actions.push(Action::Mirror(self.now, frame.clone()));
+            actions.push(Action::Mirror(device, self.now, frame.clone()));
             self.arrive(end, frame, Class::BestEffort(self.tree_number), span, actions);
         }
     }

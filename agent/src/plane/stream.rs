@@ -11,7 +11,7 @@ use takt_model::FrameCounters;
 use super::frame::{self, StreamKey};
 use super::intake::Span;
 use super::police::Police;
-use super::treatment::Treatment;
+use super::treatment::{Treatment, number};
 use crate::frer;
 
 pub(super) struct Stream {
@@ -97,7 +97,7 @@ impl Stream {
         let version = match (wanted.filter(takes), former.filter(takes)) {
             (Some(wanted), Some(former)) => {
                 let (first, second) = if is_admitted { (wanted, former) } else { (former, wanted) };
-                if first.is_short_enough(&frame) { first } else { second }
+                if first.is_meant_for(ingress.port, &frame) { first } else { second }
             }
             (wanted, former) => wanted.or(former)?,
         };
@@ -122,8 +122,11 @@ impl Version {
         Self { police: treatment.functions.filter.map(Police::new), frer, treatment }
     }
 
-    fn is_short_enough(&self, frame: &[u8]) -> bool {
-        self.police.as_ref().is_none_or(|police| police.is_short_enough(frame))
+    /// A frame that is still on its way from before a change may differ in its size and in its R-TAG.
+    fn is_meant_for(&self, port: u16, frame: &[u8]) -> bool {
+        let decodes = self.treatment.functions.decode.iter().any(|name| number(name) == port);
+        decodes == frer::has_r_tag(frame)
+            && self.police.as_ref().is_none_or(|police| police.is_short_enough(frame))
     }
 
     fn copies(&mut self, ingress: Ingress, frame: &Bytes) -> Vec<(u16, Bytes)> {

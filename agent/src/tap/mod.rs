@@ -1,5 +1,6 @@
 //! TAP devices, through which frames reach the emulated switches.
 
+mod splice;
 mod station;
 
 use std::io::{self, ErrorKind};
@@ -9,6 +10,7 @@ use rustix::net::{AddressFamily, SocketType, netdevice, socket};
 use takt_model::{InputError, MacAddress};
 use tun::{Configuration, Layer};
 
+pub(crate) use self::splice::Splice;
 pub use self::station::Tap;
 use crate::netlink::{Attributes, Request, Socket, words};
 
@@ -100,7 +102,7 @@ fn explain(error: &io::Error) -> String {
 }
 
 /// As the kernel's `dev_valid_name`, which would also take a `%` for a pattern.
-fn check_name(name: &str) -> Result<(), String> {
+pub(crate) fn check_name(name: &str) -> Result<(), String> {
     let is_allowed = |byte: u8| byte.is_ascii_graphic() && !b"/:%".contains(&byte);
     if !(1..=NAME_BYTES).contains(&name.len()) || !name.bytes().all(is_allowed) || [".", ".."].contains(&name)
     {

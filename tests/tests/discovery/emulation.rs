@@ -10,18 +10,18 @@ use takt_tests::{Host, Up, enter_own_network, example, ip, program};
 
 use crate::*;
 
-const ELSEWHERE: IpAddr = IpAddr::V4(Ipv4Addr::new(198, 51, 100, 1));
-const LISTENER: &str = "192.0.2.10:7000";
+pub(crate) const ELSEWHERE: IpAddr = IpAddr::V4(Ipv4Addr::new(198, 51, 100, 1));
+pub(crate) const LISTENER: &str = "192.0.2.10:7000";
 const PERIOD: Duration = Duration::from_millis(2);
 /// There only so that a failure ends.
-const PATIENCE: Duration = Duration::from_secs(30);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
 
-fn empty_ring() -> Result<Scenario> {
+pub(crate) fn empty_ring() -> Result<Scenario> {
     let ring: Scenario = read_file(&example("zonal-ring.json"))?;
     Ok(Scenario::new(ring.network, Vec::new()))
 }
 
-fn socket(host: &Host, address: &str) -> Result<UdpSocket> {
+pub(crate) fn socket(host: &Host, address: &str) -> Result<UdpSocket> {
     let socket = host.within(|| Ok(UdpSocket::bind(address)?))?;
     socket.set_read_timeout(Some(PATIENCE))?;
     Ok(socket)
@@ -36,7 +36,7 @@ fn exchange(talker: &UdpSocket, listener: &UdpSocket, number: u64) -> Result<()>
     Ok(())
 }
 
-fn request(api: &Client, frame_bytes: u32) -> Result<()> {
+pub(crate) fn request(api: &Client, frame_bytes: u32) -> Result<()> {
     let stream = json!({
         "talker": "ZCU2", "listeners": ["CCU"], "frame_bytes": frame_bytes, "period_ns": PERIOD.as_nanos() as u64,
         "redundancy": 2, "time_aware": false, "udp": {"source": "192.0.2.12:0", "destination": LISTENER},
@@ -46,7 +46,7 @@ fn request(api: &Client, frame_bytes: u32) -> Result<()> {
     Ok(())
 }
 
-fn counted(api: &Client, holds: impl Fn(FrameCounters) -> bool) -> Result<FrameCounters> {
+pub(crate) fn counted(api: &Client, holds: impl Fn(FrameCounters) -> bool) -> Result<FrameCounters> {
     eventually("the stream's counters", || {
         let answer: StreamAnswer = api.get("streams/plain/status")?;
         Ok(answer.status.and_then(|status| status.counters).filter(|&counters| holds(counters)))

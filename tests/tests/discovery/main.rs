@@ -11,6 +11,7 @@ mod network_first;
 mod no_harm;
 mod restart;
 mod stacks;
+mod switch_ports;
 mod the_loop;
 mod vehicle;
 mod w2rp;

@@ -1,0 +1,6 @@
+//! The ring's four switches in virtual time, with a device at each station.
+
+mod bench;
+mod best_effort;
+mod changes;
+mod streams;

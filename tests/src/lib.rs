@@ -19,7 +19,9 @@ pub use cells::chain_of_cells;
 pub use client::{Client, Flow, Reply};
 pub use dds::{Application, Stack, StockServer, someip_command};
 pub use files::{example, loopback_ring, program, repository, shared};
-pub use namespace::{Host, add_bridge, enter_own_network, ip, move_to_own_network, system_path};
+pub use namespace::{
+    Host, add_bridge, enter_own_network, ip, move_to_network_with_taps, move_to_own_network, system_path,
+};
 pub use plot::Plot;
 pub use postgres::Postgres;
 pub use process::{Process, eventually};

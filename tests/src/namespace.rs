@@ -69,6 +69,17 @@ pub fn move_to_own_network() -> Result<()> {
     Err(own_program_in_new_network()?.args(std::env::args_os().skip(1)).exec().into())
 }
 
+/// As [`move_to_own_network`] if TAP devices can be made there without `sudo`. Returns false if not.
+pub fn move_to_network_with_taps() -> Result<bool> {
+    let mut trial = Command::new("unshare");
+    // The second `unshare` is the one that a host needs.
+    trial.args("--map-root-user --net unshare --net --mount ip tuntap add name trial mode tap".split(' '));
+    if std::env::var_os(INSIDE).is_none() && run(trial).is_err() {
+        return Ok(false);
+    }
+    move_to_own_network().map(|()| true)
+}
+
 /// The bridge that [`Host::at`] plugs into. It floods multicast, and keeps its address as ports come.
 pub fn add_bridge(address: IpAddr) -> Result<()> {
     ip(&format!("link add name {BRIDGE} address 02:00:00:00:00:01 up type bridge mcast_snooping 0"))?;

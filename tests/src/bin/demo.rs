@@ -1,10 +1,19 @@
-//! `make demo`: the whole loop on the zonal ring, on loopback addresses.
+//! `make demo`: the whole loop on the zonal ring.
+//!
+//! Where it may make TAP devices, the stations are network namespaces on the emulated switches. Elsewhere
+//! they are loopback addresses.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use takt_model::{DeviceStatus, Nanos, Network, Schedule};
-use takt_tests::{Application, Flow, Up, eventually, example, loopback_ring};
+use serde_json::json;
+use takt_model::{
+    DeviceStatus, FrameCounters, Link, Nanos, Network, Node, NodeKind, Scenario, Schedule, read_file,
+};
+use takt_tests::{
+    Application, Client, Flow, Host, Up, eventually, example, ip, loopback_ring, move_to_network_with_taps,
+};
 
 /// Topic, talker, listener, sample bytes, period in µs, and priority.
 const CONTROL_FLOWS: [(&str, &str, &str, u32, u32, u8); 6] = [
@@ -16,11 +25,69 @@ const CONTROL_FLOWS: [(&str, &str, &str, u32, u32, u8); 6] = [
     ("flow6", "CCU", "ZCU3", 100, 300, 7),
 ];
 
+const STATIONS: [&str; 4] = ["CCU", "ZCU1", "ZCU2", "ZCU3"];
+/// Of the station on which Takt itself runs.
+const OWN_ADDRESS: &str = "192.0.2.1";
+/// One member of each redundant stream crosses it.
+const CABLE: [&str; 2] = ["SW1:1", "SW2:1"];
+
+struct Vehicle {
+    takt: Up,
+    network: Network,
+    /// By station. There are none on loopback addresses.
+    hosts: BTreeMap<&'static str, Host>,
+}
+
+impl Vehicle {
+    fn on_loopback(folder: &Path, flags: &[&str]) -> Result<Self> {
+        let ring = loopback_ring()?;
+        Ok(Self {
+            takt: Up::start(folder, Some(&ring), flags)?,
+            network: ring.network,
+            hosts: BTreeMap::new(),
+        })
+    }
+
+    /// Takt's host is one more station, so that discovery crosses the switches too.
+    fn on_taps(folder: &Path, flags: &[&str]) -> Result<Self> {
+        let mut network = read_file::<Scenario>(&example("zonal-ring.json"))?.network;
+        network.nodes.push(Node::new("Takt".to_owned(), NodeKind::Station));
+        let port = |name: &str| name.parse().map_err(anyhow::Error::msg);
+        network.links.push(Link::new(port("SW1:4")?, port("Takt:1")?, 1000));
+        // The discovery server needs its address before the TAP device exists.
+        ip(&format!("address add {OWN_ADDRESS}/32 dev lo"))?;
+        let discovery = format!("{OWN_ADDRESS}:11811");
+        let flags = [flags, &["--tap=Takt=tap-Takt", "--discovery", &discovery]].concat();
+        let (takt, hosts) =
+            Up::with_taps(folder, &Scenario::new(network.clone(), Vec::new()), STATIONS, &flags)?;
+        ip(&format!("address add {OWN_ADDRESS}/24 dev tap-Takt"))?;
+        Ok(Self { takt, network, hosts: STATIONS.into_iter().zip(hosts).collect() })
+    }
+
+    fn start(&self, station: &str, arguments: &str) -> Result<Application> {
+        let command = Application::command(&self.network, station, &self.takt.discovery, arguments)?;
+        Application::start(match self.hosts.get(station) {
+            Some(host) => host.inside(&command),
+            None => command,
+        })
+    }
+}
+
 fn main() -> Result<()> {
-    let (folder, ring) = (tempfile::tempdir()?, loopback_ring()?);
-    let cameras = example("cameras.toml");
-    let mut takt = Up::start(folder.path(), Some(&ring), &["--static-flows", &cameras.to_string_lossy()])?;
+    let has_taps = move_to_network_with_taps()?;
+    let folder = tempfile::tempdir()?;
+    let cameras = format!("--static-flows={}", example("cameras.toml").display());
+    let start = if has_taps { Vehicle::on_taps } else { Vehicle::on_loopback };
+    let mut vehicle = start(folder.path(), &[&cameras])?;
+    let Vehicle { takt, network, .. } = &vehicle;
     println!("Takt serves a ring of four emulated SJA1110 switches, with discovery on {}.", takt.discovery);
+    if has_taps {
+        println!("Each station is a network namespace, and its frames cross the switches.");
+    } else {
+        println!(
+            "No TAP device can be made here, so the samples go by loopback and not through the switches."
+        );
+    }
 
     println!("\n1. Only the two cameras are configured.");
     let cameras = eventually("the cameras' streams", || {
@@ -29,27 +96,25 @@ fn main() -> Result<()> {
     })?;
     for camera in &cameras {
         println!("\n   {} (static)", camera.stream.as_deref().unwrap_or_default());
-        show(camera, &ring.network)?;
+        show(camera, network)?;
     }
 
     println!(
         "\n2. Stock Fast DDS applications start, with a writer and a reliable reader for each control flow."
     );
-    let start = |station, arguments: String| {
-        Application::start(Application::command(&ring.network, station, &takt.discovery, &arguments)?)
-    };
     let mut pairs = Vec::new();
     for (topic, talker, listener, bytes, period, priority) in CONTROL_FLOWS {
         let common = format!("--topic {topic} --reliable --size {bytes} --deadline-us {period}");
-        let writer = start(talker, format!("writer {common} --user-data tsn.priority={priority};"))?;
-        let mut reader = start(listener, format!("reader {common}"))?;
+        let writer =
+            vehicle.start(talker, &format!("writer {common} --user-data tsn.priority={priority};"))?;
+        let mut reader = vehicle.start(listener, &format!("reader {common}"))?;
         let flow = takt.api.protected_flow(topic)?;
         let (from, to) =
             (flow.talker.as_deref().unwrap_or_default(), flow.listener.as_deref().unwrap_or_default());
         println!(
             "\n   {topic} found: {bytes} bytes every {period} µs from {talker} ({from}) to {listener} ({to})"
         );
-        show(&flow, &ring.network)?;
+        show(&flow, network)?;
         reader.wait_for_samples()?;
         println!("     samples   arrive; the reader matched {:.0?} after its start", reader.matched()?);
         pairs.push((writer, reader, flow));
@@ -74,7 +139,44 @@ fn main() -> Result<()> {
             .then_some(switches))
     })?;
     println!("     switches  {}", replies(&switches));
-    takt.process.stop()
+    if has_taps {
+        cut_a_cable(&takt.api, pairs.iter().map(|(_, _, flow)| flow))?;
+    }
+    vehicle.takt.process.stop()
+}
+
+fn cut_a_cable<'a>(api: &Client, flows: impl Iterator<Item = &'a Flow>) -> Result<()> {
+    let streams: Vec<_> = flows.filter_map(|flow| Some((&flow.topic, flow.stream.as_ref()?))).collect();
+    let show_counters = |least: &[u64]| {
+        let mut targets = Vec::new();
+        for (&(topic, stream), &least) in streams.iter().zip(least) {
+            let FrameCounters { passed, dropped, .. } = eventually("the switches' counters", || {
+                let mut all: BTreeMap<String, FrameCounters> = api.get("counters")?;
+                Ok(all.remove(stream).filter(|counters| counters.passed >= least))
+            })?;
+            println!("     {topic:9} {passed} frames passed, {dropped} dropped");
+            targets.push(passed + 10);
+        }
+        anyhow::Ok(targets)
+    };
+    println!("\n4. The switches have counted each stream's frames.\n");
+    let ten_more = show_counters(&vec![1; streams.len()])?;
+
+    let [near, far] = CABLE;
+    println!("\n5. The cable between {near} and {far} is cut, and the other FRER copy carries on.\n");
+    let (status, answer) = api.put(&format!("/v1/emulation/cables/{near}"), &json!({"up": false}))?;
+    ensure!(status == 204, "the cable is not cut: {answer}");
+    eventually("the CNC to notice", || {
+        Ok(api.scenario()?.network.links.iter().any(|link| link.down).then_some(()))
+    })?;
+    show_counters(&ten_more)?;
+    // The two differ while a frame is on its way, and for good once one is lost.
+    let frames = eventually("every frame to arrive", || {
+        let entered = api.metric("frer_generated_total")?;
+        Ok((api.metric("frer_passed_total")? == entered).then_some(entered))
+    })?;
+    println!("\n   All {frames} frames that entered the ring have left it, each once. None is lost.");
+    Ok(())
 }
 
 fn show(flow: &Flow, network: &Network) -> Result<()> {

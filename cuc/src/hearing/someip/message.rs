@@ -14,6 +14,8 @@ use crate::fault::Fault;
 
 pub(super) struct Message<'a> {
     pub(super) bytes: &'a [u8],
+    /// Who speaks: the SD endpoint option if there is one, or else the datagram's source.
+    pub(super) sender: SocketAddr,
     /// Set from a start until the session id first wraps.
     pub(super) reboot: bool,
     pub(super) session: u16,
@@ -47,15 +49,15 @@ pub(super) struct Addresses {
 }
 
 impl<'a> Message<'a> {
-    pub(super) fn all_in(datagram: &'a [u8]) -> impl Iterator<Item = Result<Self, Fault>> {
+    pub(super) fn all_in(datagram: &'a [u8], from: SocketAddr) -> impl Iterator<Item = Result<Self, Fault>> {
         let messages = SomeipMsgsIterator::new(datagram);
         let of_discovery =
             messages.filter(|message| message.as_ref().map_or(true, SomeipMsgSlice::is_someip_sd));
-        of_discovery.map(|message| Self::read(&message.map_err(malformed)?))
+        of_discovery.map(move |message| Self::read(&message.map_err(malformed)?, from))
     }
 
     /// The library's `SdSlice` would refuse all entries for one, and a message that fills a frame.
-    fn read(message: &SomeipMsgSlice<'a>) -> Result<Self, Fault> {
+    fn read(message: &SomeipMsgSlice<'a>, from: SocketAddr) -> Result<Self, Fault> {
         let cut = || malformed("its entries or options do not fit its length");
         let (&[flags, ..], rest) = message.payload().split_first_chunk::<4>().ok_or_else(cut)?;
         let (entries, rest) = split_array(rest).ok_or_else(cut)?;
@@ -65,11 +67,25 @@ impl<'a> Message<'a> {
             entries.chunks(ENTRY_LEN).flat_map(|one| SdEntriesWithOptionsIterator::new(one, &options));
         Ok(Self {
             bytes: message.slice(),
+            sender: sd_endpoint(&options, from)?.unwrap_or(from),
             reboot: flags & REBOOT_FLAG != 0,
             session: message.request_id() as u16,
             entries: entries.filter_map(|item| item.map(entry).map_err(malformed).transpose()).collect(),
         })
     }
+}
+
+/// The option counts only in the first place, and only if it is of the datagram's IP version.
+fn sd_endpoint(options: &SdOptionsIndex, from: SocketAddr) -> Result<Option<SocketAddr>, Fault> {
+    let address: SocketAddr = match options.get(0) {
+        Some(SdOptionSlice::Ipv4SdEndpoint(it)) if from.is_ipv4() => (it.ipv4_address(), it.port()).into(),
+        Some(SdOptionSlice::Ipv6SdEndpoint(it)) if from.is_ipv6() => (it.ipv6_address(), it.port()).into(),
+        _ => return Ok(None),
+    };
+    if address.ip().is_unspecified() || address.ip().is_multicast() {
+        return Err(malformed("its SD endpoint option names no host"));
+    }
+    Ok(Some(address))
 }
 
 /// An array that starts with its length, and what follows it.

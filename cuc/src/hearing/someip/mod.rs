@@ -16,6 +16,8 @@ use sessions::{Arrival, Sessions};
 
 struct Offer {
     addresses: Addresses,
+    /// The source of its datagram.
+    via: IpAddr,
     expiry: Option<Instant>,
 }
 
@@ -23,12 +25,26 @@ struct Subscribed {
     state: Subscription,
     /// The group that the client itself has named.
     own_multicast: Option<SocketAddr>,
+    /// The source of its datagram.
+    via: IpAddr,
     expiry: Option<Instant>,
+}
+
+/// The hosts of a message.
+#[derive(Clone, Copy)]
+struct Hosts {
+    /// Whose message it is, which an SD endpoint option may say.
+    from: IpAddr,
+    /// The source of its datagram. A stack that does not know that option, such as vsomeip, replies there.
+    via: IpAddr,
+    to: IpAddr,
 }
 
 #[derive(Default)]
 pub(super) struct Listener {
     offers: BTreeMap<ServiceId, Offer>,
+    /// The server of each offer, by the source of the offer's datagram.
+    servers: BTreeMap<ServiceId, IpAddr>,
     subscriptions: BTreeMap<SubscriptionId, Subscribed>,
     /// How many of both each host has made.
     counts: HashMap<IpAddr, usize>,
@@ -43,7 +59,7 @@ impl Listener {
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         let mut outcome = Ok(());
-        for message in Message::all_in(&datagram.payload) {
+        for message in Message::all_in(&datagram.payload, datagram.from) {
             outcome =
                 outcome.and(message.and_then(|message| self.handle_message(datagram, message, now, events)));
         }
@@ -57,8 +73,9 @@ impl Listener {
         now: Instant,
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
-        let (from, to) = (datagram.from.ip(), datagram.to.ip());
-        match self.sessions.note(datagram, &message, now) {
+        let hosts = Hosts { from: message.sender.ip(), via: datagram.from.ip(), to: datagram.to.ip() };
+        let Hosts { from, to, .. } = hosts;
+        match self.sessions.note(&message, to, now) {
             Arrival::Copy => return Ok(()),
             Arrival::AfterReboot => {
                 self.end_offers(|id, _| id.server == from, events);
@@ -74,7 +91,7 @@ impl Listener {
                 if entries.peek().is_some_and(|next| next.as_ref().is_ok_and(is_renewed)) {
                     return Ok(());
                 }
-                self.handle_entry(&entry, from, to, now, events)
+                self.handle_entry(&entry, hosts, now, events)
             }));
         }
         outcome
@@ -83,8 +100,7 @@ impl Listener {
     fn handle_entry(
         &mut self,
         entry: &Entry,
-        from: IpAddr,
-        to: IpAddr,
+        Hosts { from, via, to }: Hosts,
         now: Instant,
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
@@ -100,7 +116,10 @@ impl Listener {
                 if !self.offers.contains_key(&at(from)) {
                     self.count_new(from, self.offers.len())?;
                 }
-                self.offers.insert(at(from), Offer { addresses, expiry });
+                if let Some(old) = self.offers.insert(at(from), Offer { addresses, via, expiry }) {
+                    self.servers.remove(&at(old.via));
+                }
+                self.servers.insert(at(via), from);
                 self.update(at(from), events, |_, subscribed| {
                     subscribed.state.talker = talker(addresses, subscribed.state.is_tcp)
                 });
@@ -108,8 +127,10 @@ impl Listener {
             Kind::Subscribe { eventgroup, counter } => {
                 let in_group = addresses.multicast.map(|group| SocketAddr::new(from, group.port()));
                 let listener = addresses.udp.or(in_group).or(addresses.tcp);
+                let behind = self.servers.get(&at(to)).filter(|_| !self.offers.contains_key(&at(to)));
+                let server = behind.copied().unwrap_or(to);
                 let id = |listener| SubscriptionId {
-                    service: at(to),
+                    service: at(server),
                     eventgroup,
                     client: from,
                     counter,
@@ -119,14 +140,16 @@ impl Listener {
                     _ if is_stop => {
                         self.end_subscriptions(|own, _| *own == id(listener.unwrap_or(own.listener)), events)
                     }
-                    Some(listener) => self.subscribe(id(listener), addresses, expiry, events)?,
+                    Some(listener) => self.subscribe(id(listener), addresses, via, expiry, events)?,
                     None => {
                         return Err(Fault::MalformedSomeIp("a subscription names no endpoint".to_owned()));
                     }
                 }
             }
             Kind::Answer { eventgroup, counter } => self.update(at(from), events, |id, subscribed| {
-                if (id.eventgroup, id.client, id.counter) == (eventgroup, to, counter) {
+                if (id.eventgroup, id.counter) == (eventgroup, counter)
+                    && [id.client, subscribed.via].contains(&to)
+                {
                     subscribed.state.is_accepted = Some(!is_stop);
                     subscribed.state.multicast = subscribed.own_multicast.or(addresses.multicast);
                 }
@@ -139,18 +162,20 @@ impl Listener {
         &mut self,
         id: SubscriptionId,
         addresses: Addresses,
+        via: IpAddr,
         expiry: Option<Instant>,
         events: &mut Vec<Event>,
     ) -> Result<(), Fault> {
         if let Some(subscribed) = self.subscriptions.get_mut(&id) {
             (subscribed.expiry, subscribed.own_multicast) = (expiry, addresses.multicast);
+            subscribed.via = via;
             return Ok(());
         }
         self.count_new(id.client, self.subscriptions.len())?;
         let is_tcp = addresses.udp.or(addresses.multicast).is_none();
         let talker = self.offers.get(&id.service).and_then(|offer| talker(offer.addresses, is_tcp));
         let state = Subscription { talker, multicast: addresses.multicast, is_tcp, is_accepted: None };
-        self.subscriptions.insert(id, Subscribed { state, own_multicast: addresses.multicast, expiry });
+        self.subscriptions.insert(id, Subscribed { state, own_multicast: addresses.multicast, via, expiry });
         events.push(Event::Subscription(id, Some(state)));
         Ok(())
     }
@@ -190,7 +215,10 @@ impl Listener {
     fn end_offers(&mut self, has_ended: impl Fn(&ServiceId, &Offer) -> bool, events: &mut Vec<Event>) {
         let ended: BTreeMap<_, _> = self.offers.extract_if(.., |id, offer| has_ended(id, offer)).collect();
         if !ended.is_empty() {
-            ended.keys().for_each(|id| self.count_end(id.server));
+            for (&id, offer) in &ended {
+                self.count_end(id.server);
+                self.servers.remove(&ServiceId { server: offer.via, ..id });
+            }
             self.end_subscriptions(|id, _| ended.contains_key(&id.service), events);
         }
     }

@@ -6,7 +6,6 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use super::message::Message;
-use crate::hearing::Datagram;
 use crate::limits;
 
 /// A mirror port may show a datagram twice, which must not pass for a reboot.
@@ -32,8 +31,8 @@ struct Relation {
 pub(super) struct Sessions(HashMap<(SocketAddr, IpAddr), Relation>);
 
 impl Sessions {
-    pub(super) fn note(&mut self, datagram: &Datagram, message: &Message, now: Instant) -> Arrival {
-        let (key, hash) = ((datagram.from, datagram.to.ip()), self.0.hasher().hash_one(message.bytes));
+    pub(super) fn note(&mut self, message: &Message, to: IpAddr, now: Instant) -> Arrival {
+        let (key, hash) = ((message.sender, to), self.0.hasher().hash_one(message.bytes));
         let mut arrival = Arrival::InTurn;
         if let Some(Relation { latest: (was_rebooting, session), recent }) = self.0.get(&key) {
             if recent.iter().any(|&(other, time)| other == hash && now.duration_since(time) < COPIES_WITHIN) {
@@ -42,7 +41,7 @@ impl Sessions {
             // Session id 0 means that the sender does not count.
             if message.reboot && (!was_rebooting || (1..=*session).contains(&message.session)) {
                 // Its other relations start again too, and that is the same reboot.
-                self.0.retain(|(sender, _), _| *sender != datagram.from);
+                self.0.retain(|(sender, _), _| *sender != message.sender);
                 arrival = Arrival::AfterReboot;
             }
         } else if self.0.len() >= limits::SOMEIP_ENTRIES {

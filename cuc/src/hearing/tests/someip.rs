@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::ops::{Deref, DerefMut};
 
-use super::build::sd::{Entry, FOREVER, PORT, TCP, UDP, ack, message, offer, subscribe};
+use super::build::sd::{Entry, FOREVER, PORT, TCP, UDP, ack, message, message_of, offer, subscribe};
 use super::{ENDED, FLOW, NONE, Recording, Wire, at, describe, read};
 use crate::limits;
 use crate::testing::ring;
@@ -306,4 +306,58 @@ fn one_host_cannot_fill_the_tables_and_gets_its_share_back() {
 
     hosts.wait(4_000);
     assert_eq!(describe(&read(&hosts.join(CLIENT, FOREVER).file())), [FLOW, &other]);
+}
+
+const PROXY: u8 = 99;
+
+impl Wire {
+    /// The datagram is the proxy's, and its SD endpoint option names the `host`.
+    fn say_for(&mut self, host: u8, to: u8, session: u16, entry: Entry) -> &mut Self {
+        self.send(at(PROXY, PORT), at(to, PORT), &message_of(Some(at(host, PORT)), true, session, &[entry]))
+    }
+}
+
+#[test]
+fn the_sd_endpoint_option_names_the_server_wherever_the_client_replies() {
+    for replies_to in [SERVER, PROXY] {
+        let mut wire = Wire::default();
+        wire.say_for(SERVER, CLIENT, 1, offer(3, talker()));
+        wire.send(at(CLIENT, PORT), at(replies_to, PORT), &message(true, 1, &[subscribe(3, listener())]));
+        assert_eq!(wire.say_for(SERVER, CLIENT, 2, ack(3)).flows(), [FLOW]);
+        assert_eq!(wire.clone().say_for(SERVER, CLIENT, 3, offer(0, talker())).flows(), [ENDED]);
+        // Each host behind the proxy counts its own sessions.
+        assert_eq!(wire.wait(200).say_for(12, CLIENT, 1, offer(3, at(12, 30509))).flows(), [FLOW]);
+        assert_eq!(wire.say_for(SERVER, CLIENT, 1, offer(3, talker())).flows(), [ENDED]);
+    }
+}
+
+#[test]
+fn the_sd_endpoint_option_names_the_client_wherever_the_server_replies() {
+    for replies_to in [CLIENT, PROXY] {
+        let mut hosts = Hosts::default();
+        hosts.say(SERVER, ALL, &[offer(3, talker())]).say_for(CLIENT, SERVER, 1, subscribe(3, listener()));
+        assert_eq!(hosts.say(SERVER, replies_to, &[ack(3)]).flows(), [FLOW]);
+        assert_eq!(hosts.say_for(CLIENT, SERVER, 2, subscribe(0, listener())).flows(), [ENDED]);
+    }
+}
+
+#[test]
+fn an_sd_endpoint_option_counts_only_in_its_own_ip_version() {
+    let at6 = |host: u8, port| SocketAddr::from(([0xfd00, 0, 0, 0, 0, 0, 0, host.into()], port));
+    let flows_with = |sender| {
+        let mut wire = Wire::default();
+        let of_server = |session, entry| message_of(Some(sender), true, session, &[entry]);
+        wire.send(at6(PROXY, PORT), at6(CLIENT, PORT), &of_server(1, offer(3, at6(SERVER, 30509))));
+        wire.send(
+            at6(CLIENT, PORT),
+            at6(SERVER, PORT),
+            &message(true, 1, &[subscribe(3, at6(CLIENT, 40000))]),
+        );
+        wire.send(at6(PROXY, PORT), at6(CLIENT, PORT), &of_server(2, ack(3)));
+        let recording = read(&wire.file());
+        (recording.flows.len(), recording.warnings.concat())
+    };
+    assert_eq!(flows_with(at6(SERVER, PORT)), (1, String::new()));
+    assert_eq!(flows_with(at(SERVER, PORT)), (0, String::new()));
+    assert!(flows_with("[::]:30490".parse().unwrap()).1.contains("names no host"));
 }

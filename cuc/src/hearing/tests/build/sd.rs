@@ -30,7 +30,19 @@ pub(crate) fn ack(ttl: u32) -> Entry {
 }
 
 pub(crate) fn message(reboot: bool, session: u16, entries: &[Entry]) -> Vec<u8> {
-    let (mut listed, mut options) = (Vec::new(), Vec::new());
+    message_of(None, reboot, session, entries)
+}
+
+/// With an SD endpoint option for the `sender`.
+pub(crate) fn message_of(
+    sender: Option<SocketAddr>,
+    reboot: bool,
+    session: u16,
+    entries: &[Entry],
+) -> Vec<u8> {
+    let mut listed = Vec::new();
+    let mut options = Vec::from_iter(sender.map(|sender| option(UDP, sender)));
+    options.iter_mut().for_each(|option| option[2] = 0x20 | option[2] & 0x0f);
     for entry in entries {
         listed.extend([entry.kind, options.len() as u8, 0, (entry.endpoints.len() as u8) << 4, 0x12, 0x34]);
         listed.extend(entry.instance.to_be_bytes());

@@ -6,6 +6,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <sstream>
 
 #include <fastdds/dds/domain/DomainParticipant.hpp>
 #include <fastdds/dds/domain/DomainParticipantFactory.hpp>
@@ -118,7 +119,7 @@ in_addr_t loopback_alias = INADDR_ANY;
 
 void use_only_addresses(const Options& options, fdds::DomainParticipantQos& qos) {
     auto udp = std::make_shared<eprosima::fastdds::rtps::UDPv4TransportDescriptor>();
-    udp->maxMessageSize = options.max_datagram.value_or(udp->maxMessageSize);
+    if (options.max_datagram) limit_datagrams(qos, *udp, *options.max_datagram);
     for (const std::string& address : options.addresses) {
         const in_addr_t number = ipv4("--address", address);
         if (number >> IN_CLASSA_NSHIFT == IN_LOOPBACKNET) loopback_alias = htonl(number);
@@ -139,6 +140,9 @@ void use_only_addresses(const Options& options, fdds::DomainParticipantQos& qos)
 fdds::DomainParticipantQos participant_qos(const Options& options) {
     fdds::DomainParticipantQos qos;
     use_only_addresses(options, qos);
+    if (!options.prefix.empty() && !(std::istringstream(options.prefix) >> qos.wire_protocol().prefix)) {
+        throw std::invalid_argument("--prefix: '" + options.prefix + "' is not 12 hexadecimal bytes with dots");
+    }
     auto& builtin = qos.wire_protocol().builtin;
     builtin.discovery_config.leaseDuration = duration(int64_t{options.lease_ms} * 1000);
     builtin.discovery_config.leaseDuration_announcementperiod = duration(int64_t{options.announce_ms} * 1000);
@@ -214,12 +218,11 @@ struct Endpoints {
     std::vector<std::function<void()>> changes;
 };
 
-Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& participant) {
+void create_endpoints(const Options& options, bool later, fdds::DomainParticipant& participant, Endpoints& endpoints) {
     // Empty masks leave every event to the participant's listener.
     const fdds::StatusMask none = fdds::StatusMask::none();
-    Endpoints endpoints;
     for (const EndpointOptions& endpoint : options.endpoints) {
-        if (endpoint.later) throw std::invalid_argument("--later needs Cyclone");
+        if (endpoint.later != later) continue;
         fdds::Topic* topic = topic_of(endpoint, participant);
         if (endpoint.writer) {
             const auto group_qos = in_partitions(fdds::PublisherQos(), endpoint.partitions);
@@ -237,7 +240,6 @@ Endpoints create_endpoints(const Options& options, fdds::DomainParticipant& part
             endpoints.changes.emplace_back([&endpoint, group, reader] { change_qos(endpoint, *group, *reader); });
         }
     }
-    return endpoints;
 }
 
 void run(const Options& options) {
@@ -254,11 +256,14 @@ void run(const Options& options) {
     const fdds::DomainParticipantQos qos = participant_qos(options);
     const std::unique_ptr<fdds::DomainParticipant, decltype(leave)> participant(
         created(factory->create_participant(options.domain, qos, &events, heard), "participant"), leave);
-    Endpoints endpoints = create_endpoints(options, *participant);
+    Endpoints endpoints;
+    create_endpoints(options, false, *participant, endpoints);
+    bool has_changed = false;
     report("started");
     for (Next next = pace.wait(); next != Next::stop; next = pace.wait()) {
         if (next == Next::change) {
             for (const auto& change : endpoints.changes) change();
+            if (!std::exchange(has_changed, true)) create_endpoints(options, true, *participant, endpoints);
             report("changed");
         } else {
             for (auto& [writer, sensors] : endpoints.writers) {

@@ -30,7 +30,7 @@ Each 'writer' or 'reader' starts an endpoint, and the options after it are its o
   --heartbeat-ms N       between the HEARTBEATs of a reliable writer (3000) *
   --user-data TEXT       hints, such as 'tsn.priority=7;'
   --partition NAME       may be repeated
-  --later                it is created on SIGUSR1; only with Cyclone
+  --later                it is created on SIGUSR1
   --later-deadline-us N  replaces the deadline on SIGUSR1 *
   --later-partition NAME replaces the partitions on SIGUSR1; may be repeated *
   --port PORT            where it receives (the participant's port, from 7411 on) *
@@ -38,6 +38,7 @@ Each 'writer' or 'reader' starts an endpoint, and the options after it are its o
 These are the participant's, and may come anywhere:
   --address IP           it announces and uses no other; may be repeated (127.0.0.1)
   --domain N             (0)
+  --prefix HEX.HEX...    the 12 bytes of its GUID prefix (random) *
   --simple               multicast discovery, without a server
   --super-client         asks the server for every endpoint, and reports them *
   --property KEY=VALUE   a propagated property; may be repeated *
@@ -45,7 +46,7 @@ These are the participant's, and may come anywhere:
   --announce-ms N        between its signs of life (a quarter of the lease, at most 3000)
   --interval-ms N        between the samples of each writer (100)
   --burst N              the samples that each writer sends together (1)
-  --max-datagram BYTES   larger samples go as RTPS fragments (65500) *
+  --max-datagram BYTES   larger samples go as RTPS fragments; 2.9 also receives no more (65500) *
 * Only with Fast DDS.
 It prints a line for each event, with the microseconds since its start:
   US started | US changed | US stopped
@@ -96,6 +97,7 @@ struct Options {
     std::string servers;
     std::vector<std::string> addresses;
     uint32_t domain = 0;
+    std::string prefix;
     bool simple = false;
     bool super_client = false;
     std::vector<std::pair<std::string, std::string>> properties;
@@ -168,6 +170,7 @@ inline void set_endpoint_option(Options& options, const std::string& flag, const
 inline void set_option(Options& options, const std::string& flag, const std::string& value) {
     if (flag == "--address") options.addresses.push_back(value);
     else if (flag == "--domain") options.domain = number(flag, value, 0, 232);
+    else if (flag == "--prefix") options.prefix = value;
     else if (flag == "--property") options.properties.push_back(halves(flag, value, '='));
     else if (flag == "--lease-ms") options.lease_ms = number(flag, value, 100);
     else if (flag == "--announce-ms") options.announce_ms = number(flag, value, 1);

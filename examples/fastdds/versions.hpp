@@ -168,12 +168,23 @@ inline void become_super_client(fdds::DomainParticipantQos& /*qos*/, const std::
     setenv("ROS_SUPER_CLIENT", "1", 1);
 }
 
+inline void limit_datagrams(fdds::DomainParticipantQos& qos, eprosima::fastdds::rtps::UDPv4TransportDescriptor& /*udp*/,
+                            uint32_t bytes) {
+    qos.properties().properties().emplace_back("fastdds.max_message_size", std::to_string(bytes));
+}
+
 #else
 
 inline void become_super_client(fdds::DomainParticipantQos& qos, const std::string& servers) {
     auto& discovery = qos.wire_protocol().builtin.discovery_config;
     discovery.discoveryProtocol = rtps::SUPER_CLIENT;
     eprosima::fastdds::rtps::load_environment_server_info(servers, discovery.m_DiscoveryServers);
+}
+
+// This version lacks the property. The transport's limit also makes it deaf to larger datagrams.
+inline void limit_datagrams(fdds::DomainParticipantQos& /*qos*/, eprosima::fastdds::rtps::UDPv4TransportDescriptor& udp,
+                            uint32_t bytes) {
+    udp.maxMessageSize = bytes;
 }
 
 #endif

@@ -15,7 +15,7 @@ mod streams;
 pub mod w2rp;
 mod wire;
 
-pub use discovery::{EndpointData, ParticipantData, Pattern, Qos, Role, Strictness};
+pub use discovery::{EndpointData, ParticipantData, Pattern, Qos, Role, Stamp, Strictness};
 pub use error::Malformed;
 pub use guid::{EntityId, Guid, GuidPrefix};
 pub use reliable::{Change, Duplex, Origin, Reassembly, ReliableReader, ReliableWriter};

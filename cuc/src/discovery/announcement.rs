@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use takt_dds::{Change, Channel, EndpointData, EntityId, Guid, Malformed, ParticipantData, Role};
 
-use super::Participant;
+use super::{Participant, veil};
 use crate::fault::{Fault, at_most};
 use crate::limits;
 
@@ -13,22 +13,24 @@ use crate::limits;
 pub(crate) struct Announcement<T> {
     pub(crate) data: Arc<T>,
     pub(crate) change: Change,
+    /// The same under the [`veil`], for a reader with network first. All super clients share it.
+    veiled: Option<Change>,
 }
 
 impl<T> Clone for Announcement<T> {
     fn clone(&self) -> Self {
-        Self { data: self.data.clone(), change: self.change.clone() }
+        Self { data: self.data.clone(), change: self.change.clone(), veiled: self.veiled.clone() }
     }
 }
 
 impl<T> Announcement<T> {
     fn new(data: T, guid: Guid, payload: Arc<[u8]>) -> Self {
-        Self { data: Arc::new(data), change: Change::sample(Some(guid.into()), payload) }
+        Self { data: Arc::new(data), change: Change::sample(Some(guid.into()), payload), veiled: None }
     }
 
     /// The bytes, and about as much again for what is decoded from them.
     pub(crate) fn size(&self) -> usize {
-        2 * self.change.payload.len()
+        2 * self.change.payload.len() + self.veiled.as_ref().map_or(0, |veiled| veiled.payload.len())
     }
 }
 
@@ -58,6 +60,17 @@ impl Announcement<EndpointData> {
             return Err(REUSED_GUID.into());
         }
         Ok(Self::new(data, guid, payload))
+    }
+
+    pub(super) fn prepare_veil(&mut self) -> Result<(), Malformed> {
+        self.veiled = Some(self.change.moved_to_partition(veil::PARTITION)?);
+        Ok(())
+    }
+
+    /// It is unchanged unless a veil has been prepared.
+    pub(super) fn veiled(&self) -> Self {
+        let change = self.veiled.as_ref().unwrap_or(&self.change).clone();
+        Self { data: self.data.clone(), change, veiled: None }
     }
 
     /// An endpoint keeps its role and its topic.

@@ -2,19 +2,20 @@
 //!
 //! Each client has its own writers, so it hears only of its peers, and a slow one delays no other.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use takt_dds::{
     ByteOrder, Change, Channel, Duplex, EndpointData, EntityId, Guid, GuidPrefix, Origin, Outbox,
-    ParticipantData, Role, SequenceNumber, Submessage,
+    ParticipantData, Role, SequenceNumber, Stamp, Submessage,
 };
 
 use super::lookup::Lookup;
 use super::pace::Pace;
 use super::relay::Relay;
 use super::{Announcement, Kind, Participant, Usage, role_on};
+use crate::fault::{Fault, Misconfiguration};
 use crate::limits;
 
 const SERVER_LEASE: Duration = Duration::from_secs(20);
@@ -22,6 +23,8 @@ const SIGN_OF_LIFE_EVERY: Duration = Duration::from_secs(3);
 /// In the second half of a silent client's lease, it is asked this often whether it is there.
 const LAST_CALLS: u32 = 8;
 const SHORTEST_CALL: Duration = Duration::from_millis(50);
+/// A client that has not replied for so long after it joined does not hear the server, or ignores it.
+const PATIENCE: Duration = Duration::from_secs(10);
 /// The datagrams that a client gets before it must be heard again. A false locator, at which nobody
 /// replies, gets the smaller number.
 const CREDIT: [usize; 2] = [4, 256];
@@ -32,6 +35,10 @@ pub(super) struct Client {
     pub(super) announcement: Announcement<Participant>,
     /// That of the announcement, to recognise an older one that arrives late.
     pub(super) sequence: SequenceNumber,
+    /// That of the announcement, and when it first came.
+    pub(super) stamp: Option<(Stamp, Instant)>,
+    /// The last one of the participant whose place it took by a restart.
+    pub(super) predecessor: Option<Stamp>,
     pub(super) address: SocketAddr,
     /// The address whose quota it uses.
     pub(super) home: IpAddr,
@@ -43,11 +50,14 @@ pub(super) struct Client {
     pub(super) endpoint_bytes: usize,
     /// The participants and endpoints that it has been, or will be, told of; true if of their latest state.
     pub(super) known: BTreeMap<Guid, bool>,
+    /// The readers among them that it knows only under the [`veil`](super::veil).
+    pub(super) veiled: BTreeSet<Guid>,
     pub(super) relay: Relay,
     pub(super) lookup: Option<Box<Lookup>>,
     /// Configurations and confirmations, with a Takt endpoint.
     pub(super) streams: Option<Box<Duplex>>,
     server: GuidPrefix,
+    joined: Instant,
     last_heard: Instant,
     credit: usize,
     is_greeted: bool,
@@ -61,6 +71,9 @@ pub(super) struct Client {
     last_reply: Instant,
     /// A client drops an endpoint of an unknown participant, so these wait until it has that.
     waiting: BTreeMap<Guid, Announcement<EndpointData>>,
+    /// Participants that are back before it has acknowledged their end. Unless it sees that end, it keeps
+    /// the sequence numbers of their earlier life, and drops their samples as repeats.
+    returning: BTreeMap<Guid, Change>,
 }
 
 impl Client {
@@ -84,6 +97,8 @@ impl Client {
             streams: announcement.data.is_takt().then(|| duplex(Channel::STREAMS).into()),
             announcement,
             sequence: SequenceNumber(0),
+            stamp: None,
+            predecessor: None,
             address,
             home: address.ip(),
             charged: Usage::default(),
@@ -92,8 +107,10 @@ impl Client {
             endpoints: BTreeMap::new(),
             endpoint_bytes: 0,
             known: BTreeMap::new(),
+            veiled: BTreeSet::new(),
             relay: Relay::default(),
             server: server.0,
+            joined: now,
             last_heard: now,
             credit: 0,
             is_greeted: false,
@@ -102,11 +119,35 @@ impl Client {
             last_sign_of_life: now,
             last_reply: now,
             waiting: BTreeMap::new(),
+            returning: BTreeMap::new(),
         }
     }
 
     pub(super) fn kind(&self) -> Kind {
         self.announcement.data.kind
+    }
+
+    /// Whether an announcement under its prefix comes from a later start.
+    pub(super) fn is_replaced_by(&self, stamp: Stamp, now: Instant) -> bool {
+        self.announcement.data.is_fast_dds()
+            && self.stamp.is_some_and(|(known, since)| stamp.shows_restart_since(known, now - since))
+    }
+
+    /// For a client that repeats its announcement.
+    pub(super) fn check_replies(&self, now: Instant) -> Result<(), Fault> {
+        if self.has_replied || now - self.joined < PATIENCE {
+            return Ok(());
+        }
+        self.announcement.data.check_security()?;
+        Err(Misconfiguration::NoReply(self.address).into())
+    }
+
+    pub(super) fn has_channel(&self, channel: Channel) -> bool {
+        let is_lookup =
+            [Channel::TYPE_REQUESTS.writer, Channel::TYPE_REPLIES.writer].contains(&channel.writer);
+        role_on(channel).is_some()
+            || is_lookup && self.lookup.is_some()
+            || channel.writer == Channel::STREAMS.writer && self.streams.is_some()
     }
 
     /// Whether it has announced the writers with which it started.
@@ -176,9 +217,14 @@ impl Client {
     }
 
     pub(super) fn tell_of_participant(&mut self, peer: Announcement<Participant>, sequence: SequenceNumber) {
-        self.known.insert(peer.data.guid(), true);
+        let guid = peer.data.guid();
+        self.known.insert(guid, true);
+        self.returning.remove(&guid);
         match self.kind() {
             Kind::Peer => self.relay.introduce(peer, sequence),
+            _ if self.participants.writer.is_disposing(guid.into()) => {
+                self.returning.insert(guid, peer.change);
+            }
             _ => self.participants.writer.write(peer.change),
         }
     }
@@ -186,13 +232,23 @@ impl Client {
     /// It must have been told of the participant.
     pub(super) fn tell_of_endpoint(&mut self, endpoint: Announcement<EndpointData>) {
         self.known.insert(endpoint.data.guid, true);
+        self.veiled.remove(&endpoint.data.guid);
         self.waiting.insert(endpoint.data.guid, endpoint);
+    }
+
+    /// The same for a reader to which its writers must not send yet.
+    pub(super) fn tell_of_veiled(&mut self, reader: Announcement<EndpointData>) {
+        let guid = reader.data.guid;
+        self.tell_of_endpoint(reader);
+        self.veiled.insert(guid);
     }
 
     /// Tells of the end of an endpoint, or without a role of a participant.
     pub(super) fn retract(&mut self, guid: Guid, role: Option<Role>) {
         self.known.remove(&guid);
+        self.veiled.remove(&guid);
         self.waiting.remove(&guid);
+        self.returning.remove(&guid);
         match (self.kind(), role) {
             // It watches that lease itself, and may still reach a participant that the server has lost.
             (Kind::Peer, None) => self.relay.forget(guid.prefix),
@@ -203,16 +259,7 @@ impl Client {
     pub(super) fn transmit(&mut self, now: Instant) -> Vec<Vec<u8>> {
         let (prefix, is_peer) = (self.announcement.data.prefix, self.kind() == Kind::Peer);
         let mut datagrams = self.relay.transmit(self.server, prefix, now);
-        // A writer that has its schedule before its reader sends even the first sample on time.
-        let is_configured = self.streams.as_ref().is_none_or(|streams| streams.writer.backlog() == 0);
-        let has_participant = |&guid: &Guid, _: &mut _| {
-            is_configured
-                && !self.participants.writer.is_pending(Guid { entity: EntityId::PARTICIPANT, ..guid }.into())
-                && !self.relay.is_pending(guid.prefix)
-        };
-        for (_, endpoint) in self.waiting.extract_if(.., has_participant).collect::<Vec<_>>() {
-            self.duplex_about(Some(endpoint.data.role)).writer.write(endpoint.change);
-        }
+        self.write_what_has_waited();
         let is_sign_of_life = self.next_sign_of_life() <= now;
         if is_sign_of_life {
             self.last_sign_of_life = now;
@@ -235,6 +282,25 @@ impl Client {
         datagrams.truncate(self.credit);
         self.credit -= datagrams.len();
         datagrams
+    }
+
+    fn write_what_has_waited(&mut self) {
+        let has_seen_end = |&guid: &Guid, _: &mut _| !self.participants.writer.is_disposing(guid.into());
+        for (_, change) in self.returning.extract_if(.., has_seen_end).collect::<Vec<_>>() {
+            self.participants.writer.write(change);
+        }
+        // A writer that has its schedule before its reader sends even the first sample on time.
+        let is_configured = self.streams.as_ref().is_none_or(|streams| streams.writer.backlog() == 0);
+        let is_ready = |&guid: &Guid, _: &mut _| {
+            is_configured
+                && !self.participants.writer.is_pending(Guid { entity: EntityId::PARTICIPANT, ..guid }.into())
+                && !self.relay.is_pending(guid.prefix)
+                && !self.publications.writer.is_disposing(guid.into())
+                && !self.subscriptions.writer.is_disposing(guid.into())
+        };
+        for (_, endpoint) in self.waiting.extract_if(.., is_ready).collect::<Vec<_>>() {
+            self.duplex_about(Some(endpoint.data.role)).writer.write(endpoint.change);
+        }
     }
 
     pub(super) fn poll_timeout(&self) -> Instant {

@@ -17,6 +17,7 @@ mod server;
 mod socket;
 #[cfg(test)]
 mod tests;
+mod veil;
 
 pub(crate) use announcement::{Announcement, role_on};
 pub(crate) use participant::{Kind, Participant};

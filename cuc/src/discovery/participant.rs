@@ -5,6 +5,8 @@ use std::ops::Deref;
 
 use takt_dds::ParticipantData;
 
+use crate::fault::Fault;
+
 /// Above this domain the standard ports reach Linux's ephemeral range, where a port says nothing.
 const HIGHEST_DOMAIN_BY_PORT: u16 = 101;
 
@@ -59,6 +61,11 @@ impl Participant {
     /// Fast DDS 3 takes up no endpoint of a type that is new to it until the server has explained the type.
     pub(crate) fn asks_the_server_for_types(&self) -> bool {
         self.kind != Kind::Peer && self.looks_up_types && self.domain.is_some()
+    }
+
+    /// A secure participant is not turned away, because its governance may leave some topics open.
+    pub(crate) fn check_security(&self) -> Result<(), Fault> {
+        if self.is_secure { Err(Fault::Secure(self.prefix)) } else { Ok(()) }
     }
 
     pub(crate) fn needs_a_server(&self) -> bool {

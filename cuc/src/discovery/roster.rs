@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
-use takt_dds::{EntityId, Guid, GuidPrefix, Role};
+use takt_dds::{EntityId, Guid, GuidPrefix, Role, Stamp};
 use takt_model::InputError;
 
 use crate::{files, limits};
@@ -17,11 +17,14 @@ use crate::{files, limits};
 pub(super) struct Member {
     prefix: [u8; 12],
     lease_ms: u64,
+    /// It shows whether the participant has restarted while no server ran.
+    #[serde(default)]
+    stamp: Option<Stamp>,
 }
 
 impl Member {
-    pub(super) fn new(prefix: GuidPrefix, lease: Duration) -> Self {
-        Self { prefix: prefix.0, lease_ms: lease.min(limits::LEASE).as_millis() as u64 }
+    pub(super) fn new(prefix: GuidPrefix, lease: Duration, stamp: Option<Stamp>) -> Self {
+        Self { prefix: prefix.0, lease_ms: lease.min(limits::LEASE).as_millis() as u64, stamp }
     }
 }
 
@@ -71,6 +74,12 @@ impl Roster {
             )
         });
         Self { absent: absent.collect(), timeout: Some(now), ..Self::default() }
+    }
+
+    /// Whether the participant that the earlier run knew under this prefix has ended since.
+    pub(super) fn is_replaced_by(&self, prefix: GuidPrefix, stamp: Stamp) -> bool {
+        let known = self.absent.get(&prefix).and_then(|(member, _)| member.stamp);
+        known.is_some_and(|known| stamp.shows_restart_since(known, Duration::MAX))
     }
 
     /// Returns the ends that the participant has missed.

@@ -93,6 +93,7 @@ impl Socket {
             }
             shared.metrics.participants.set(self.server.participant_count() as i64);
             shared.metrics.unknown_submessages.inc_by(std::mem::take(&mut self.server.unknown_submessages));
+            shared.metrics.ignored_submessages.inc_by(std::mem::take(&mut self.server.ignored_submessages));
             self.save_roster(now);
             // A socket that is always readable must not keep the other tasks waiting.
             tokio::task::consume_budget().await;

@@ -1,6 +1,6 @@
 //! A discovery client without I/O, as strict as Fast DDS about the order of what it hears.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use takt_dds::{
@@ -15,6 +15,12 @@ pub(crate) struct Application {
     pub(crate) data: ParticipantData,
     /// The participants and endpoints that it believes to be alive.
     pub(crate) known: BTreeSet<Guid>,
+    /// The partitions of each endpoint, as it has last heard them.
+    pub(crate) partitions: BTreeMap<Guid, Vec<String>>,
+    /// The ends that it has heard of, in their order.
+    pub(crate) ends: Vec<Guid>,
+    /// The second that it writes on its announcement, as Fast DDS does.
+    pub(crate) started: Option<u32>,
     channels: [(ReliableWriter, ReliableReader); 3],
     announced: Option<Instant>,
 }
@@ -24,7 +30,15 @@ impl Application {
         let ends = |channel| {
             (ReliableWriter::new(channel, Origin::Fresh), ReliableReader::new(channel, Origin::Fresh))
         };
-        Self { data, known: BTreeSet::new(), channels: CHANNELS.map(ends), announced: None }
+        Self {
+            data,
+            known: BTreeSet::new(),
+            partitions: BTreeMap::new(),
+            ends: Vec::new(),
+            started: None,
+            channels: CHANNELS.map(ends),
+            announced: None,
+        }
     }
 
     pub(crate) fn create(&mut self, endpoint: &EndpointData) {
@@ -67,7 +81,8 @@ impl Application {
             writer.transmit(now, &mut outbox);
             reader.transmit(now, &mut outbox);
         }
-        outbox.into_datagrams()
+        let datagrams = outbox.into_datagrams().into_iter();
+        datagrams.map(|datagram| stamped(datagram, self.started)).collect()
     }
 
     pub(crate) fn receive(&mut self, datagram: &[u8]) {
@@ -87,10 +102,22 @@ impl Application {
                 let owner = Guid { entity: EntityId::PARTICIPANT, ..guid };
                 if !change.alive {
                     self.known.remove(&guid);
+                    self.ends.push(guid);
                 } else if guid == owner || self.known.contains(&owner) {
                     self.known.insert(guid);
+                    if let Ok(endpoint) = EndpointData::decode(Role::Reader, &change.payload) {
+                        self.partitions.insert(guid, endpoint.qos.partitions);
+                    }
                 }
             }
         }
     }
+}
+
+/// With an INFO_TS after its header.
+pub(crate) fn stamped(mut datagram: Vec<u8>, second: Option<u32>) -> Vec<u8> {
+    if let Some(second) = second {
+        datagram.splice(20..20, [[9, 0, 0, 8], second.to_be_bytes(), [0; 4]].concat());
+    }
+    datagram
 }

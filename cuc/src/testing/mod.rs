@@ -10,9 +10,9 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use application::Application;
+pub(crate) use application::{Application, stamped};
 pub(crate) use cnc::MockCnc;
-use takt_dds::{EndpointData, EntityId, Guid, GuidPrefix, ParticipantData, Role};
+use takt_dds::{ByteOrder, Change, EndpointData, EntityId, Guid, GuidPrefix, ParticipantData, Role};
 use takt_model::{Network, Scenario};
 
 use crate::Options;
@@ -82,6 +82,13 @@ pub(crate) fn options(flags: &str) -> Options {
 
 pub(crate) fn of_type(data: ParticipantData, kind: &str) -> ParticipantData {
     with(data, |data| data.properties.push(("PARTICIPANT_TYPE".to_owned(), kind.to_owned())))
+}
+
+/// Its announcement, with an identity token of DDS Security.
+pub(crate) fn secure_announcement(data: &ParticipantData) -> Change {
+    let mut payload = data.encode(ByteOrder::Big);
+    payload.splice(4..4, [0x10, 1, 0, 4, 0, 0, 0, 0]);
+    Change::sample(None, payload.into())
 }
 
 pub(crate) fn of_cyclone(data: ParticipantData) -> ParticipantData {

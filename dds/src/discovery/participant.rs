@@ -14,6 +14,8 @@ const PID_METATRAFFIC_UNICAST_LOCATOR: u16 = 0x0032;
 const PID_DEFAULT_MULTICAST_LOCATOR: u16 = 0x0048;
 const PID_BUILTIN_ENDPOINT_SET: u16 = 0x0058;
 const PID_PROPERTY_LIST: u16 = 0x0059;
+/// DDS Security 1.1, 7.4.1.3.
+const PID_IDENTITY_TOKEN: u16 = 0x1001;
 const PID_DOMAIN_TAG: u16 = 0x4014;
 /// Fast DDS's own.
 const PID_PRODUCT_VERSION: u16 = 0x8000;
@@ -44,6 +46,8 @@ pub struct ParticipantData {
     pub looks_up_types: bool,
     /// Major, minor and patch, if the vendor is that of Fast DDS. It is read, and not written.
     pub product_version: Option<[u8; 3]>,
+    /// Whether it uses DDS Security. It is read, and not written.
+    pub is_secure: bool,
 }
 
 impl ParticipantData {
@@ -61,6 +65,7 @@ impl ParticipantData {
             properties: Vec::new(),
             looks_up_types: false,
             product_version: None,
+            is_secure: false,
         }
     }
 
@@ -101,6 +106,7 @@ impl ParticipantData {
                 PID_DOMAIN_ID => data.domain = Some(value.u32()?).filter(|&id| id != u32::MAX),
                 PID_BUILTIN_ENDPOINT_SET => data.looks_up_types = !value.u32()? & TYPE_LOOKUP_ENDPOINTS == 0,
                 PID_PRODUCT_VERSION => data.product_version = value.array().ok(),
+                PID_IDENTITY_TOKEN => data.is_secure = true,
                 PID_DOMAIN_TAG => data.domain_tag = value.string()?,
                 PID_LEASE_DURATION => data.lease = value.duration()?,
                 PID_PROPERTY_LIST => {

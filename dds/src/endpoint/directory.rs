@@ -155,7 +155,8 @@ fn judge_all(
     let (mut matches, mut mismatches) = (Vec::new(), Vec::new());
     for other in others.iter().filter(|other| other.role != own.role) {
         let Some(participant) = discovery.participants.get(&other.guid.prefix) else { continue };
-        match matching::judge((own, discovery.own()), (other, participant), address) {
+        let life = discovery.lives.get(&other.guid).copied().unwrap_or_default();
+        match matching::judge((own, discovery.own()), (other, participant), life, address) {
             Ok(found) if matches.len() < limits::MATCHES => matches.push(found),
             Ok(_) => mismatches.push((other.guid, format!("{} others are matched already", limits::MATCHES))),
             Err(cause) => mismatches.push((other.guid, cause)),

@@ -9,6 +9,8 @@ use crate::{EndpointData, Guid, ParticipantData, Role, Schedule, Strictness};
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Match {
     pub(crate) guid: Guid,
+    /// Tells it from an earlier endpoint with the same GUID, whose sequence numbers mean nothing to it.
+    pub(crate) life: u64,
     pub(crate) address: SocketAddr,
     /// Whether the two run the reliable protocol.
     pub(crate) is_reliable: bool,
@@ -29,6 +31,7 @@ impl Match {
         let (is_reliable, is_takt, is_fast_dds) = (true, true, true);
         Self {
             guid,
+            life: 0,
             address,
             is_reliable,
             wants_history: false,
@@ -39,12 +42,17 @@ impl Match {
             pace: None,
         }
     }
+
+    pub(crate) fn identity(&self) -> (Guid, u64) {
+        (self.guid, self.life)
+    }
 }
 
 /// Or why there is none. The two have one topic, and opposite roles.
 pub(super) fn judge(
     (own, own_participant): (&EndpointData, &ParticipantData),
     (other, participant): (&EndpointData, &ParticipantData),
+    life: u64,
     own_address: IpAddr,
 ) -> Result<Match, String> {
     let (writer, reader) = if own.role == Role::Writer { (own, other) } else { (other, own) };
@@ -76,6 +84,7 @@ pub(super) fn judge(
     let address = nearest(unicast, own_address).or(nearest(multicast, own_address));
     Ok(Match {
         guid: other.guid,
+        life,
         address: address.ok_or("it announces no UDP address of this IP version")?,
         is_reliable: reader.qos.reliable,
         wants_history: reader.qos.durability > 0,

@@ -71,6 +71,12 @@ impl ReliableWriter {
         self.latest_of_key.contains_key(&key_hash)
     }
 
+    /// Whether that change is a disposal, which a later write would replace before the reader has seen it.
+    pub fn is_disposing(&self, key_hash: [u8; 16]) -> bool {
+        let latest = self.latest_of_key.get(&key_hash).and_then(|number| self.history.get(number));
+        latest.is_some_and(|change| !change.alive)
+    }
+
     /// Makes the next `transmit` send a HEARTBEAT that asks for a reply, as a sign of life.
     pub fn request_heartbeat(&mut self) {
         self.probe_wanted = true;

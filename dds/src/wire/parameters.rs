@@ -3,6 +3,7 @@
 use super::cdr::{ByteOrder, Input, Output};
 use crate::Malformed;
 
+const HEADER_BYTES: usize = 4;
 const SENTINEL: u16 = 0x0001;
 const PL_CDR_BE: [u8; 2] = [0, 2];
 const PL_CDR_LE: [u8; 2] = [0, 3];
@@ -26,13 +27,17 @@ pub(crate) fn read_payload<'a>(
     payload: &'a [u8],
     visit: impl FnMut(u16, &mut Input<'a>) -> Result<(), Malformed>,
 ) -> Result<(), Malformed> {
-    let (&[a, b, _, _], list) = payload.split_first_chunk().ok_or(Malformed::Truncated("the payload"))?;
-    let order = match [a, b] {
-        PL_CDR_BE => ByteOrder::Big,
-        PL_CDR_LE => ByteOrder::Little,
-        _ => return Err(Malformed::Invalid("the encapsulation of discovery data")),
-    };
-    read(&mut Input::new(list, order, "a parameter list"), visit)
+    let order = order_of(payload)?;
+    read(&mut Input::new(&payload[HEADER_BYTES..], order, "a parameter list"), visit)
+}
+
+pub(crate) fn order_of(payload: &[u8]) -> Result<ByteOrder, Malformed> {
+    let &[a, b, ..] = payload.first_chunk::<HEADER_BYTES>().ok_or(Malformed::Truncated("the payload"))?;
+    match [a, b] {
+        PL_CDR_BE => Ok(ByteOrder::Big),
+        PL_CDR_LE => Ok(ByteOrder::Little),
+        _ => Err(Malformed::Invalid("the encapsulation of discovery data")),
+    }
 }
 
 pub(crate) fn write_payload(order: ByteOrder, parameters: impl FnOnce(&mut Output)) -> Vec<u8> {

@@ -68,3 +68,15 @@ fn the_operator_limits_who_may_join_and_what_a_station_may_claim() -> Result<()>
         Ok(())
     })
 }
+
+#[test]
+fn a_client_with_the_wrong_server_id_is_counted_and_its_operator_told_what_to_change() -> Result<()> {
+    in_a_vehicle(|vehicle| {
+        let mut cuc = Daemons::new(vehicle)?.cuc("")?;
+        let _client = vehicle.run(CCU, &FastDds29.command(CCU, &format!(";{DISCOVERY}"), "reader")?)?;
+        let line = cuc.wait_for("asks for server id 1")?;
+        assert!(line.contains("--server-id 1") && line.contains("192.0.2.10"), "{line}");
+        assert!(Client::new(CUC)?.metric("takt_cuc_misconfigured_packets_total")? > 0);
+        Ok(())
+    })
+}

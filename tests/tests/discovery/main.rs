@@ -10,6 +10,7 @@ mod matching;
 mod network_first;
 mod no_harm;
 mod restart;
+mod returns;
 mod stacks;
 mod switch_ports;
 mod the_loop;

@@ -65,6 +65,37 @@ fn holds_the_first_introduction_of_cyclone() -> Result<()> {
     in_a_vehicle(|vehicle| no_sample_precedes_the_last_switch(vehicle, Cyclone11))
 }
 
+/// Its first topic runs already, on the port that the later one will share.
+fn a_later_writer_is_held(vehicle: &Vehicle, stack: Stack) -> Result<()> {
+    let daemons = Daemons::new(vehicle)?;
+    let [switches, _agent, _cnc] = daemons.network()?;
+    let _cuc = daemons.cuc("--network-first --hold-limit 300")?;
+    let cuc = Client::new(CUC)?;
+    let both = |role| format!("--super-client {} {}", timed(role, "First"), timed(role, "Later"));
+    let mut readers = vehicle.start(CCU, stack, &both("reader"))?;
+    let mut writers = vehicle.start(ZCU1, stack, &format!("{} --later", both("writer")))?;
+    writers.0.wait_for(" discovered reader Later")?;
+    readers.0.wait_for(" received 1 reader First")?;
+    switches.signal(Signal::STOP)?;
+    writers.0.signal(Signal::USR1)?;
+    writers.0.wait_for(" changed")?;
+    wait_for_hold(&cuc, "Later", "waiting")?;
+    assert!(!writers.0.lines().concat().contains("writer Later"));
+    switches.signal(Signal::CONT)?;
+    readers.0.wait_for(" received 1 reader Later")?;
+    wait_for_hold(&cuc, "Later", "confirmed")
+}
+
+#[test]
+fn holds_the_later_writer_of_a_super_client_of_fast_dds_2_9() -> Result<()> {
+    in_a_vehicle(|vehicle| a_later_writer_is_held(vehicle, FastDds29))
+}
+
+#[test]
+fn holds_the_later_writer_of_a_super_client_of_fast_dds_3_2() -> Result<()> {
+    in_a_vehicle(|vehicle| a_later_writer_is_held(vehicle, FastDds32))
+}
+
 #[test]
 fn a_hold_ends_at_its_time_limit() -> Result<()> {
     in_a_vehicle(|vehicle| {

@@ -4,7 +4,7 @@ use takt_dds::{EndpointData, EntityId, Guid, GuidPrefix, Role};
 
 use super::Server;
 use crate::discovery::client::{BYTES_TO_KNOW, Client};
-use crate::discovery::{Kind, Usage};
+use crate::discovery::{Kind, Usage, veil};
 use crate::fault::Fault;
 
 const PREFIXES: [GuidPrefix; 2] = [GuidPrefix([0; 12]), GuidPrefix([0xff; 12])];
@@ -36,6 +36,14 @@ pub(crate) enum Verdict {
     Apart,
 }
 
+/// What a client is to be told.
+#[derive(Clone, Copy)]
+enum News {
+    Plain(Guid),
+    /// A reader, under the [`veil`].
+    Veiled(Guid),
+}
+
 /// Decides when the two ends of a pair may hear of each other.
 pub(crate) trait Gate {
     fn verdict(&self, pair: Pair) -> Verdict;
@@ -54,8 +62,8 @@ impl Server {
                 self.consider_pair(pair);
             }
             let Some((whom, subject)) = self.to_consider.pop_first() else { return outcome };
-            if let Some(guid) = self.news_for(whom, subject, gate) {
-                outcome = outcome.and(self.tell(whom, guid));
+            if let Some(news) = self.news_for(whom, subject, gate) {
+                outcome = outcome.and(self.tell(whom, news));
             }
         }
     }
@@ -101,27 +109,33 @@ impl Server {
     }
 
     /// What `whom` is to be told now: the subject, or only its participant.
-    fn news_for(&self, whom: GuidPrefix, subject: Guid, gate: &mut impl Gate) -> Option<Guid> {
+    fn news_for(&self, whom: GuidPrefix, subject: Guid, gate: &mut impl Gate) -> Option<News> {
         let (client, owner) = (self.clients.get(&whom)?, self.clients.get(&subject.prefix)?);
         if whom == subject.prefix || !client.announcement.data.shares_domain_with(&owner.announcement.data) {
             return None;
         }
         let participant = owner.announcement.data.guid();
         if subject == participant {
-            return (client.known.get(&subject) != Some(&true)).then_some(subject);
+            return (client.known.get(&subject) != Some(&true)).then_some(News::Plain(subject));
         }
         if (client.kind(), owner.kind()) == (Kind::Peer, Kind::Peer) {
-            return self.may_meet(client, owner, subject, gate).then_some(participant);
+            return self.may_meet(client, owner, subject, gate).then_some(News::Plain(participant));
         }
-        let pairs: Vec<Pair> = self.pairs_of(&owner.endpoints.get(&subject)?.data, [whom; 2]).collect();
+        let endpoint = &owner.endpoints.get(&subject)?.data;
+        let pairs: Vec<Pair> = self.pairs_of(endpoint, [whom; 2]).collect();
         let known = client.known.get(&subject);
+        let is_new_to_watcher = known.is_none() && self.watchers.contains(&whom);
+        let takes_veil = self.is_network_first && endpoint.role == Role::Reader && is_new_to_watcher;
+        if takes_veil || client.veiled.contains(&subject) {
+            return news_of_veiled(client, subject, &pairs, gate);
+        }
         if known == Some(&true) {
             pairs.into_iter().filter(|pair| pair.reader == subject).for_each(|pair| gate.give_up(pair));
             return None;
         }
         let has = |verdict| pairs.iter().any(|&pair| gate.verdict(pair) == verdict);
         let is_concerned = known.is_some() || self.watchers.contains(&whom) || has(Verdict::Introduce);
-        (is_concerned && !has(Verdict::Hold)).then_some(subject)
+        (is_concerned && !has(Verdict::Hold)).then_some(News::Plain(subject))
     }
 
     /// Two peers tell each other of all their endpoints, so only their first meeting can wait.
@@ -138,7 +152,8 @@ impl Server {
         verdicts.contains(&Verdict::Introduce) && !verdicts.contains(&Verdict::Hold)
     }
 
-    fn tell(&mut self, whom: GuidPrefix, subject: Guid) -> Result<(), Fault> {
+    fn tell(&mut self, whom: GuidPrefix, news: News) -> Result<(), Fault> {
+        let (News::Plain(subject) | News::Veiled(subject)) = news;
         let [Some(client), Some(owner)] = self.clients.get_disjoint_mut([&whom, &subject.prefix]) else {
             return Ok(());
         };
@@ -149,12 +164,36 @@ impl Server {
         if client.known.get(&participant) != Some(&true) {
             client.tell_of_participant(owner.announcement.clone(), owner.sequence);
         }
-        if let Some(endpoint) = owner.endpoints.get(&subject) {
-            client.tell_of_endpoint(endpoint.clone());
+        match (owner.endpoints.get(&subject), news) {
+            (Some(endpoint), News::Plain(_)) => client.tell_of_endpoint(endpoint.clone()),
+            (Some(reader), News::Veiled(_)) => client.tell_of_veiled(reader.veiled()),
+            (None, _) => {}
         }
         self.audience.extend([(participant, whom), (subject, whom)]);
         self.touched.insert(whom);
         self.recharge(whom);
         Ok(())
+    }
+}
+
+/// For a super client that does not know the reader's true partitions. `pairs` are with its own writers.
+fn news_of_veiled(client: &Client, reader: Guid, pairs: &[Pair], gate: &mut impl Gate) -> Option<News> {
+    let known = client.known.get(&reader);
+    let sees_through = |pair: &Pair| {
+        let writer = client.endpoints.get(&pair.writer);
+        writer.is_some_and(|writer| veil::is_seen_through(&client.announcement.data, &writer.data))
+    };
+    if pairs.iter().any(sees_through) && known.is_some() {
+        // That writer has matched the veiled reader, rightly or not, and only the truth can settle it.
+        pairs.iter().for_each(|&pair| gate.give_up(pair));
+        return Some(News::Plain(reader));
+    }
+    let has = |verdict| pairs.iter().any(|&pair| gate.verdict(pair) == verdict);
+    if has(Verdict::Hold) {
+        None
+    } else if has(Verdict::Introduce) || pairs.iter().any(sees_through) {
+        Some(News::Plain(reader))
+    } else {
+        (known != Some(&true)).then_some(News::Veiled(reader))
     }
 }

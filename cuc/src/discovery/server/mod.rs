@@ -12,7 +12,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub(crate) use introductions::{Gate, Pair, Verdict};
-use takt_dds::{Change, Channel, Confirmation, Envelope, Guid, GuidPrefix, Role, Submessage};
+use takt_dds::{Change, Channel, Confirmation, Envelope, Guid, GuidPrefix, Role, Stamp, Submessage};
 
 use super::announcement::check_size;
 use super::client::Client;
@@ -21,12 +21,14 @@ use super::roster::{Member, Roster};
 use super::{Kind, Pieces, Quotas, Usage, role_on};
 use crate::Options;
 use crate::events::Event;
-use crate::fault::Fault;
+use crate::fault::{Fault, Misconfiguration};
 
 /// A timer that is this late means that the server itself was held up.
 const STALL: Duration = Duration::from_millis(500);
 /// Unknown senders share so many buckets, by their address.
 const STRANGERS: usize = 256;
+/// The place of a server's id in its prefix.
+const ID_AT: usize = 2;
 
 /// Gives the server's address as the sender of a datagram reaches it.
 type OwnAddress = Box<dyn Fn(SocketAddr) -> SocketAddr + Send>;
@@ -34,6 +36,7 @@ type OwnAddress = Box<dyn Fn(SocketAddr) -> SocketAddr + Send>;
 pub(super) struct Server {
     prefix: GuidPrefix,
     merges_domains: bool,
+    is_network_first: bool,
     own_address: OwnAddress,
     started: (Instant, SystemTime),
     clients: HashMap<GuidPrefix, Box<Client>>,
@@ -59,12 +62,14 @@ pub(super) struct Server {
     /// Counts the participants that have come or gone.
     pub(super) turnover: u64,
     pub(super) unknown_submessages: u64,
+    /// Those of a participant that has not joined, or on a channel that it does not share with the server.
+    pub(super) ignored_submessages: u64,
 }
 
 /// Fast DDS 2 clients expect this of the server at that place in `ROS_DISCOVERY_SERVER`.
 pub(super) const fn server_prefix(id: u8) -> GuidPrefix {
     let mut prefix = *b"DS\0_EPROSIMA";
-    prefix[2] = id;
+    prefix[ID_AT] = id;
     GuidPrefix(prefix)
 }
 
@@ -79,6 +84,7 @@ impl Server {
         Self {
             prefix: server_prefix(options.server_id),
             merges_domains: options.merge_dds_domains,
+            is_network_first: options.network_first,
             own_address,
             started: (now, wall_clock),
             clients: HashMap::new(),
@@ -97,6 +103,7 @@ impl Server {
             confirmations: Vec::new(),
             turnover: 0,
             unknown_submessages: 0,
+            ignored_submessages: 0,
         }
     }
 
@@ -130,14 +137,16 @@ impl Server {
 
     fn handle(&mut self, from: SocketAddr, envelope: &Envelope, now: Instant) -> Result<(), Fault> {
         let Envelope { source, destination, submessage, .. } = *envelope;
-        if destination.is_some_and(|prefix| prefix != self.prefix) || source == self.prefix {
-            return Ok(());
+        self.check_prefixes(source, destination)?;
+        let stamp = Stamp::of(envelope);
+        if stamp.is_some() && self.clients.get(&source).is_some_and(|client| client.predecessor == stamp) {
+            return Err(Misconfiguration::SharedPrefix(source).into());
         }
         let mut outcome = match (role_on(submessage.channel()), submessage) {
             // Fast DDS sends these outside the reliable protocol too, so they cannot wait their turn.
             (Some(None), _) => self.pieces.take(envelope).and_then(|whole| {
                 whole.map_or(Ok(()), |(sequence, change)| {
-                    self.handle_participant(source, from, sequence, change, now)
+                    self.handle_participant(source, from, (sequence, stamp), change, now)
                 })
             }),
             (Some(_), Submessage::DataFrag(fragment)) if fragment.first_fragment == 1 => {
@@ -145,6 +154,9 @@ impl Server {
             }
             _ => Ok(()),
         };
+        if !self.clients.get(&source).is_some_and(|client| client.has_channel(submessage.channel())) {
+            self.ignored_submessages += 1;
+        }
         let Some(client) = self.touch(source) else { return outcome };
         for change in client.handle(&submessage, now) {
             outcome = outcome.and(match role_on(submessage.channel()).flatten() {
@@ -170,6 +182,22 @@ impl Server {
         }
         self.recharge(source);
         outcome
+    }
+
+    fn check_prefixes(
+        &self,
+        source: GuidPrefix,
+        destination: Option<GuidPrefix>,
+    ) -> Result<(), Misconfiguration> {
+        let own = self.prefix;
+        match destination.filter(|&asked| asked != own) {
+            _ if source == own => Err(Misconfiguration::OwnPrefix),
+            None => Ok(()),
+            Some(asked) if asked == server_prefix(asked.0[ID_AT]) => {
+                Err(Misconfiguration::ServerId { asked: asked.0[ID_AT], own: own.0[ID_AT] })
+            }
+            Some(asked) => Err(Misconfiguration::ServerPrefix { asked, own }),
+        }
     }
 
     /// Tells those of the two ends that take configurations.
@@ -233,8 +261,9 @@ impl Server {
 
     /// What the next run should be given as `earlier`.
     pub(super) fn members(&self) -> Vec<Member> {
-        let present =
-            self.clients.iter().map(|(&prefix, client)| Member::new(prefix, client.announcement.data.lease));
+        let present = self.clients.iter().map(|(&prefix, client)| {
+            Member::new(prefix, client.announcement.data.lease, client.stamp.map(|(stamp, _)| stamp))
+        });
         present.chain(self.roster.absent()).collect()
     }
 

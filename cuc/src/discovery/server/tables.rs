@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Instant;
 
 use takt_dds::{
-    Change, EndpointData, Guid, GuidPrefix, Malformed, Origin, ParticipantData, Role, SequenceNumber,
+    Change, EndpointData, Guid, GuidPrefix, Malformed, Origin, ParticipantData, Role, SequenceNumber, Stamp,
 };
 
 use super::Server;
@@ -19,14 +19,17 @@ impl Server {
         &mut self,
         source: GuidPrefix,
         from: SocketAddr,
-        sequence: SequenceNumber,
+        (sequence, stamp): (SequenceNumber, Option<Stamp>),
         change: Change,
         now: Instant,
     ) -> Result<(), Fault> {
         let known = self.clients.get(&source);
-        if known.is_some_and(|client| sequence <= client.sequence) {
+        let replaced = known.filter(|client| stamp.is_some_and(|stamp| client.is_replaced_by(stamp, now)));
+        let predecessor = replaced.and_then(|client| client.stamp).map(|(stamp, _)| stamp);
+        if let Some(client) = known.filter(|client| predecessor.is_none() && sequence <= client.sequence) {
+            let outcome = client.check_replies(now);
             self.repeat_to_peers(source);
-            return Ok(());
+            return outcome;
         }
         if !change.alive {
             check_sender(source, change.subject()?)?;
@@ -36,6 +39,11 @@ impl Server {
         let announcement = Announcement::of_participant(change.payload, self.merges_domains)?;
         check_sender(source, announcement.data.guid())?;
         let address = reply_address(&announcement.data, from)?;
+        let stamp = stamp.filter(|_| announcement.data.is_fast_dds());
+        if predecessor.is_some() {
+            self.remove_participant(source, "it has restarted");
+        }
+        let known = self.clients.get(&source);
         let more = Usage { participants: known.is_none().into(), ..Usage::bytes(announcement.size()) };
         self.quotas.check(known.map_or(address.ip(), |client| client.home), more)?;
         match known {
@@ -43,22 +51,27 @@ impl Server {
                 return Err(Malformed::Invalid("a change of the participant's type").into());
             }
             Some(_) => {}
-            None => self.add_participant(announcement.clone(), address, now),
+            None => self.add_participant(announcement.clone(), address, stamp, now),
         }
         let Some(client) = self.clients.get_mut(&source) else { return Ok(()) };
         (client.announcement, client.sequence, client.address) = (announcement.clone(), sequence, address);
+        client.stamp = stamp.map(|stamp| (stamp, now));
+        client.predecessor = predecessor.or(client.predecessor);
         self.events.extend(client.endpoints.values().map(|endpoint| alive(&announcement, endpoint)));
         self.consider_news_of(announcement.data.guid());
-        Ok(())
+        announcement.data.check_security()
     }
 
     fn add_participant(
         &mut self,
         announcement: Announcement<Participant>,
         address: SocketAddr,
+        stamp: Option<Stamp>,
         now: Instant,
     ) {
-        let prefix = announcement.data.prefix;
+        let guid = announcement.data.guid();
+        let prefix = guid.prefix;
+        let has_restarted = stamp.is_some_and(|stamp| self.roster.is_replaced_by(prefix, stamp));
         tracing::debug!(participant = %prefix, %address, "a participant joined");
         // The client may have known an earlier run of the server, or have been given up by this one.
         let origin = Origin::Resumed(self.started.1 + now.duration_since(self.started.0));
@@ -66,6 +79,9 @@ impl Server {
             Client::new(announcement, address, (self.prefix, (self.own_address)(address)), origin, now);
         self.roster.join(prefix).into_iter().for_each(|(guid, role)| client.retract(guid, role));
         self.clients.insert(prefix, Box::new(client));
+        if has_restarted {
+            self.publish_missed((guid, None));
+        }
         self.turnover += 1;
     }
 
@@ -107,7 +123,10 @@ impl Server {
             }
             return Ok(());
         }
-        let endpoint = Announcement::of_endpoint(role, change.payload)?;
+        let mut endpoint = Announcement::of_endpoint(role, change.payload)?;
+        if self.is_network_first && role == Role::Reader {
+            endpoint.prepare_veil()?;
+        }
         let (guid, topic) = (endpoint.data.guid, &endpoint.data.topic);
         check_sender(source, guid)?;
         self.quotas.check(home, Usage::bytes(endpoint.size()))?;

@@ -9,13 +9,16 @@ use takt_dds::{Change, EndpointData, EntityId, Guid, Malformed, Role};
 use super::server::{Server, server_prefix};
 use super::{Gate, Pair, Verdict};
 use crate::events::Event;
-use crate::fault::Fault;
+use crate::fault::{Fault, Misconfiguration};
 use crate::limits;
 use crate::testing::{Application, of_cyclone, of_type, options, participant, reader, with, writer};
 
 mod guards;
 mod introductions;
+mod restarts;
+mod settings;
 mod types;
+mod veils;
 
 const TICK: Duration = Duration::from_millis(10);
 

@@ -8,7 +8,10 @@ use takt_dds::{
 
 use super::{NONE, Wire, at, describe, read};
 use crate::limits;
-use crate::testing::{Application, hinted, of_cyclone, participant, reader, reliable, with, writer};
+use crate::testing::{
+    Application, hinted, of_cyclone, participant, reader, reliable, secure_announcement, stamped, with,
+    writer,
+};
 
 const FLOW: &str = "Brake 192.0.2.11:7411 > 192.0.2.10:7411";
 const ENDED: &str = "Brake 192.0.2.11:7411 > 192.0.2.10:7411 ended";
@@ -203,4 +206,47 @@ fn one_address_cannot_fill_the_tables() {
     let recording = read(&wire.file());
     assert_eq!(describe(&recording), [FLOW]);
     assert_eq!(recording.warnings, [warning]);
+}
+
+impl Wire {
+    /// A start of Fast DDS on host 11, at that second of its clock.
+    fn start_writer(&mut self, second: u32, topic: &str) -> &mut Self {
+        let data = participant(11);
+        let mut outbox = Outbox::new(data.prefix, GuidPrefix([0; 12]), ByteOrder::Little);
+        let change = Change::sample(None, data.encode(ByteOrder::Little).into());
+        outbox.push_change(Channel::PARTICIPANTS, SequenceNumber(1), &change);
+        self.multicast(11, &stamped(outbox.into_datagrams().concat(), Some(second)));
+        // Each start gives out the same entity ids.
+        self.announce(11, 1, &with(writer(11, "Brake"), |data| data.topic = topic.to_owned()))
+    }
+}
+
+#[test]
+fn a_participant_that_restarts_under_its_prefix_begins_anew() {
+    let mut running = Wire::default();
+    running.introduce(10, &peer(10)).announce(10, 1, &reader(10, "Brake")).start_writer(100, "Brake");
+    assert_eq!(running.clone().start_writer(100, "Brake").flows(), [FLOW]);
+    assert_eq!(running.clone().start_writer(5, "Other").flows(), [ENDED]);
+    for (channel, guid) in
+        [(Channel::PARTICIPANTS, participant(11).guid()), (Channel::PUBLICATIONS, writer(11, "Brake").guid)]
+    {
+        let mut wire = running.clone();
+        assert_eq!(wire.dispose(11, channel, guid).start_writer(100, "Brake").flows(), [ENDED]);
+        assert_eq!(wire.start_writer(200, "Brake").flows(), [FLOW]);
+    }
+}
+
+#[test]
+fn any_stack_may_return_once_no_repeat_can_be_under_way() {
+    let mut wire = Wire::with_a_pair();
+    wire.dispose(11, Channel::PARTICIPANTS, peer(11).guid()).wait(2000);
+    assert_eq!(wire.introduce(11, &peer(11)).announce(11, 1, &writer(11, "Brake")).flows(), [FLOW]);
+}
+
+#[test]
+fn a_secure_participant_is_reported_and_its_open_topics_are_flows() {
+    let mut wire = Wire::with_a_pair();
+    let recording = read(&wire.publish(11, Channel::PARTICIPANTS, 2, &secure_announcement(&peer(11))).file());
+    assert_eq!(describe(&recording), [FLOW]);
+    assert!(recording.warnings.concat().contains("uses DDS Security"), "{:?}", recording.warnings);
 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
+use crate::discovery::LONGEST_OVERTAKING;
 use crate::endpoint::limits;
-use crate::{ByteOrder, Change, Channel, Duplex, EndpointData, Guid, Origin, Outbox, Role, Submessage};
+use crate::{
+    ByteOrder, Change, Channel, Duplex, EndpointData, Guid, Origin, Outbox, Role, Stamp, Submessage,
+};
 
-/// No datagram is overtaken by as much. A step back after this time is a restart.
-const LONGEST_OVERTAKING: Duration = Duration::from_secs(1);
 /// A restarted server has this long to name again what it had named before.
 const GRACE: Duration = Duration::from_secs(30);
 
@@ -65,6 +66,8 @@ pub(super) struct Link {
     /// Whether it has forgotten some, or is new.
     pub(super) needs_announcements: bool,
     pub(super) last_heard: Instant,
+    /// That of its latest announcement, and when that first came.
+    stamp: Option<(Stamp, Instant)>,
     lanes: [Lane; 4],
 }
 
@@ -87,12 +90,23 @@ impl Link {
             announced: BTreeMap::new(),
             needs_announcements: true,
             last_heard: now,
+            stamp: None,
             lanes: Subject::ALL.map(lane),
         }
     }
 
     pub(super) fn renew_lease(&mut self, now: Instant) {
         self.last_heard = now;
+    }
+
+    pub(super) fn shows_restart(&self, stamp: Stamp, now: Instant) -> bool {
+        self.stamp.is_some_and(|(known, since)| stamp.shows_restart_since(known, now - since))
+    }
+
+    pub(super) fn note_stamp(&mut self, stamp: Stamp, now: Instant) {
+        if self.stamp.is_none_or(|(known, _)| stamp.is_after(known)) {
+            self.stamp = Some((stamp, now));
+        }
     }
 
     pub(super) fn end_of_lease(&self) -> Instant {

@@ -12,7 +12,7 @@ use super::{Options, limits};
 use crate::wire::{Datagram, EPROSIMA};
 use crate::{
     ByteOrder, Change, Channel, Confirmation, EndpointData, EntityId, Envelope, Guid, GuidPrefix, Outbox,
-    ParticipantData, Schedule, SequenceNumber, StreamConfig, Submessage,
+    ParticipantData, Schedule, SequenceNumber, Stamp, StreamConfig, Submessage,
 };
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 255, 0, 1);
@@ -51,6 +51,9 @@ pub(super) struct Discovery {
     /// Our own are in both.
     pub(super) participants: BTreeMap<GuidPrefix, ParticipantData>,
     pub(super) endpoints: BTreeMap<Guid, EndpointData>,
+    /// For each endpoint of others, a number that changes when its GUID goes and comes back.
+    pub(super) lives: BTreeMap<Guid, u64>,
+    last_life: u64,
     /// By their keys.
     pub(super) configs: BTreeMap<[u8; 16], Configured>,
     confirmed: BTreeMap<[u8; 16], Confirmation>,
@@ -81,6 +84,8 @@ impl Discovery {
             links: BTreeMap::new(),
             participants: [(prefix, own.clone())].into(),
             endpoints: BTreeMap::new(),
+            lives: BTreeMap::new(),
+            last_life: 0,
             configs: BTreeMap::new(),
             confirmed: BTreeMap::new(),
             authority: if options.servers.is_empty() { Authority::Multicast } else { Authority::NoAnswer },
@@ -111,11 +116,18 @@ impl Discovery {
             return;
         }
         let subject = Subject::of(submessage.channel());
+        let stamp = Stamp::of(envelope);
+        if stamp.is_some_and(|stamp| self.has_restarted(source, stamp, now)) {
+            self.forget(Guid { prefix: source, entity: EntityId::PARTICIPANT });
+        }
         if subject == Some(Subject::Participants) && !self.links.contains_key(&source) {
             self.meet(from, envelope, now);
         }
         let Some(link) = self.links.get_mut(&source) else { return };
         link.renew_lease(now);
+        if let Some(stamp) = stamp {
+            link.note_stamp(stamp, now);
+        }
         let Some(subject) = subject else { return };
         let is_server = link.kind == Kind::Server;
         let mut changes = match is_server || subject != Subject::Participants {
@@ -135,6 +147,12 @@ impl Discovery {
                 Subject::Streams => {}
             }
         }
+    }
+
+    /// For a peer that was found by multicast. Of a client's restart, its server tells.
+    fn has_restarted(&self, prefix: GuidPrefix, stamp: Stamp, now: Instant) -> bool {
+        self.links.get(&prefix).is_some_and(|link| link.kind == Kind::Peer && link.shows_restart(stamp, now))
+            && self.participants.get(&prefix).is_some_and(ParticipantData::is_fast_dds)
     }
 
     /// Makes a link to the sender of something on SPDP, if it should have one.

@@ -73,7 +73,10 @@ impl Discovery {
             && (self.endpoints.len() < limits::ENDPOINTS || self.endpoints.contains_key(&subject))
         {
             link.note_told(subject);
-            self.endpoints.insert(subject, data);
+            if self.endpoints.insert(subject, data).is_none() {
+                self.last_life += 1;
+                self.lives.insert(subject, self.last_life);
+            }
             self.is_changed = true;
         }
     }
@@ -118,6 +121,7 @@ impl Discovery {
             self.links.retain(|&prefix, link| prefix != guid.prefix || link.kind == Kind::Server);
         }
         self.endpoints.retain(|other, _| stays(other));
+        self.lives.retain(|other, _| stays(other));
         self.links.values_mut().for_each(|link| link.told.retain(stays));
         self.configs.retain(|_, held| stays(&held.config.writer) && stays(&held.config.reader));
         self.confirmed.retain(|key, _| self.configs.contains_key(key));

@@ -71,12 +71,14 @@ impl Receiving {
     }
 
     pub(crate) fn set_matches(&mut self, writers: Vec<Match>) {
-        let is_gone = |source: &mut Source| writers.iter().all(|writer| writer.guid != source.writer.guid);
+        let is_gone =
+            |source: &mut Source| writers.iter().all(|writer| writer.identity() != source.writer.identity());
         for gone in self.sources.extract_if(.., is_gone) {
             self.pool.free_below(gone.writer.guid, u64::MAX);
             self.first_count = self.first_count.max(gone.acknack_count);
         }
-        let is_gone = |radio: &mut Radio| writers.iter().all(|writer| writer.guid != radio.writer.guid);
+        let is_gone =
+            |radio: &mut Radio| writers.iter().all(|writer| writer.identity() != radio.writer.identity());
         self.radios.extract_if(.., is_gone).for_each(|gone| self.pool.free_below(gone.writer.guid, u64::MAX));
         for writer in writers {
             if let Some(pace) = writer.pace {

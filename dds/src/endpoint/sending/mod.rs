@@ -7,6 +7,7 @@ mod radio;
 mod receipt;
 mod timetable;
 
+use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Instant;
 
@@ -65,6 +66,8 @@ pub(crate) struct Sending {
     outlets: Vec<Outlet>,
     /// With W2RP these take the place of the outlets.
     radios: Vec<Radio>,
+    /// The identities of its readers.
+    lives: BTreeSet<(Guid, u64)>,
     w2rp: Option<(W2rp, Pace)>,
     sample_bytes: usize,
     /// Whether a sample has missed all its windows at some outlet.
@@ -77,7 +80,15 @@ impl Sending {
         let (history, framer) = (History::new(room, sample_bytes), Framer::new(guid, datagram_bytes));
         let store =
             Store { history, framer, counters: WriterCounters::default(), warnings: Warnings::default() };
-        Self { store, outlets: Vec::new(), radios: Vec::new(), w2rp: None, sample_bytes, has_given_up: false }
+        Self {
+            store,
+            outlets: Vec::new(),
+            radios: Vec::new(),
+            lives: BTreeSet::new(),
+            w2rp: None,
+            sample_bytes,
+            has_given_up: false,
+        }
     }
 
     /// Before it has any reader.
@@ -124,7 +135,19 @@ impl Sending {
         })
     }
 
+    /// A reader that has restarted under its GUID has acknowledged nothing, and counts from the start.
+    fn forget_earlier_lives(&mut self, readers: &[Match]) {
+        let earlier = std::mem::replace(&mut self.lives, readers.iter().map(Match::identity).collect());
+        for &(gone, _) in earlier.difference(&self.lives) {
+            self.radios.retain(|radio| radio.reader != gone);
+            for outlet in &mut self.outlets {
+                outlet.receipts.retain(|receipt| receipt.reader != gone);
+            }
+        }
+    }
+
     pub(crate) fn set_matches(&mut self, readers: &[Match], launcher: Option<Launcher>, now: Now) {
+        self.forget_earlier_lives(readers);
         if let Some((settings, own)) = self.w2rp {
             let mut earlier = std::mem::take(&mut self.radios);
             for reader in readers {

@@ -3,18 +3,23 @@
 //! A listener cannot ask for what it has missed, and it hears much twice: from a participant, and
 //! from a server that relays it. A participant's own latest word counts.
 
-use std::collections::{BTreeMap, HashSet, VecDeque};
+mod ended;
+
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use takt_dds::{Change, EndpointData, Envelope, Guid, GuidPrefix, ParticipantData, Role, SequenceNumber};
+use takt_dds::{
+    Change, EndpointData, Envelope, Guid, GuidPrefix, ParticipantData, Role, SequenceNumber, Stamp,
+};
 
 use super::Datagram;
 use crate::discovery::{Announcement, Participant, Pieces, Quotas, Usage, role_on};
 use crate::events::{Endpoint, Event, Source};
 use crate::fault::Fault;
 use crate::limits;
+use ended::Ended;
 
 /// Endpoints are announced only once, so those of a silent participant are kept for so many leases,
 /// in case the silence was the listener's loss.
@@ -27,6 +32,8 @@ struct Heard {
     participant: Arc<Participant>,
     /// `None` until its own announcement has been heard.
     version: Option<Version>,
+    /// That of its own latest announcement, and when that first came.
+    stamp: Option<(Stamp, Instant)>,
     endpoints: BTreeMap<Guid, (Announcement<EndpointData>, Version)>,
     /// Whoever told of it. A relayed participant lives as long as its server.
     informant: GuidPrefix,
@@ -67,8 +74,7 @@ impl Heard {
 #[derive(Default)]
 pub(super) struct Listener {
     participants: BTreeMap<GuidPrefix, Heard>,
-    /// What its own participant has ended, so that a late repeat cannot bring it back. Also by age.
-    ended: (HashSet<Guid>, VecDeque<Guid>),
+    ended: Ended,
     pieces: Pieces,
     quotas: Quotas,
 }
@@ -78,6 +84,8 @@ struct News {
     change: Change,
     subject: Guid,
     version: Version,
+    /// Only a participant's own announcement has one.
+    stamp: Option<Stamp>,
     informant: GuidPrefix,
     from: IpAddr,
     now: Instant,
@@ -117,10 +125,14 @@ impl Listener {
         let Some((sequence, change)) = self.pieces.take(envelope)? else { return Ok(()) };
         let subject = change.subject()?;
         let version = Some(sequence).filter(|_| subject.prefix == envelope.source);
-        let news = News { change, subject, version, informant: envelope.source, from, now };
+        let stamp = Stamp::of(envelope).filter(|_| version.is_some());
+        let news = News { change, subject, version, stamp, informant: envelope.source, from, now };
         let owner = Guid { entity: takt_dds::EntityId::PARTICIPANT, ..subject };
+        if role.is_none() && news.change.alive && version.is_some() && self.shows_restart(&news) {
+            self.remove(subject.prefix, events);
+        }
         match role {
-            _ if self.ended.0.contains(&subject) || self.ended.0.contains(&owner) => Ok(()),
+            _ if self.ended.covers(subject) => Ok(()),
             _ if !news.change.alive => {
                 self.end(&news, subject == owner, events);
                 Ok(())
@@ -128,6 +140,15 @@ impl Listener {
             None => self.handle_participant(news, events),
             Some(role) => self.handle_endpoint(role, news, events),
         }
+    }
+
+    /// For a participant's own announcement.
+    fn shows_restart(&self, news: &News) -> bool {
+        let known = self.participants.get(&news.subject.prefix).and_then(|heard| heard.stamp);
+        let is_replaced = known
+            .zip(news.stamp)
+            .is_some_and(|((known, since), stamp)| stamp.shows_restart_since(known, news.now - since));
+        is_replaced || self.ended.has_returned(news.subject, news.stamp, news.now)
     }
 
     fn handle_participant(&mut self, news: News, events: &mut Vec<Event>) -> Result<(), Fault> {
@@ -141,9 +162,10 @@ impl Listener {
         let (heard, quotas) = self.owner_of(&news, announcement.size())?;
         (heard.bytes, heard.participant) = (announcement.size(), announcement.data);
         (heard.version, heard.informant, heard.last_heard) = (Some(news.version), news.informant, news.now);
+        heard.stamp = news.stamp.filter(|_| heard.participant.is_fast_dds()).map(|stamp| (stamp, news.now));
         heard.recharge(quotas);
         events.extend(heard.all_alive());
-        Ok(())
+        heard.participant.check_security()
     }
 
     fn handle_endpoint(&mut self, role: Role, news: News, events: &mut Vec<Event>) -> Result<(), Fault> {
@@ -173,6 +195,7 @@ impl Listener {
             let mut heard = Heard {
                 participant: Arc::new(Participant::new(ParticipantData::new(prefix), true)),
                 version: None,
+                stamp: None,
                 endpoints: BTreeMap::new(),
                 informant: news.informant,
                 last_heard: news.now,
@@ -188,11 +211,7 @@ impl Listener {
     }
 
     fn end(&mut self, news: &News, is_participant: bool, events: &mut Vec<Event>) {
-        let (set, by_age) = &mut self.ended;
-        if news.version.is_some() && set.insert(news.subject) {
-            by_age.push_front(news.subject);
-            by_age.drain(by_age.len().min(limits::ENDPOINTS)..).for_each(|oldest| _ = set.remove(&oldest));
-        }
+        let last = self.participants.get(&news.subject.prefix).and_then(|heard| heard.stamp);
         if is_participant {
             self.remove(news.subject.prefix, events);
         } else if let Some(heard) = self.participants.get_mut(&news.subject.prefix)
@@ -202,9 +221,13 @@ impl Listener {
             heard.recharge(&mut self.quotas);
             events.push(Event::Gone(endpoint.data, Source::Heard));
         }
+        if news.version.is_some() {
+            self.ended.insert(news.subject, last.map(|(stamp, _)| stamp), news.now);
+        }
     }
 
     fn remove(&mut self, prefix: GuidPrefix, events: &mut Vec<Event>) {
+        self.ended.forget(prefix);
         let Some(mut heard) = self.participants.remove(&prefix) else { return };
         events.extend(heard.all_gone());
         heard

@@ -1,6 +1,6 @@
 //! Network first: the two ends of a flow hear of each other only once its stream runs.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
@@ -53,7 +53,8 @@ pub(super) struct Holds {
     /// `None` if network first is off.
     limit: Option<Duration>,
     blocks_refused: bool,
-    held: BTreeSet<Pair>,
+    /// Each with its first deadline. An earlier one is left from a flow that had the same GUIDs.
+    held: BTreeMap<Pair, Instant>,
     /// Those that have begun since the last look.
     new: Vec<Pair>,
     /// In the order of their times.
@@ -66,7 +67,7 @@ impl Holds {
         Self {
             limit: options.network_first.then_some(options.hold_limit),
             blocks_refused: options.on_refusal == OnRefusal::Block,
-            held: BTreeSet::new(),
+            held: BTreeMap::new(),
             new: Vec::new(),
             deadlines: VecDeque::new(),
             released: BTreeSet::new(),
@@ -92,14 +93,14 @@ impl Holds {
             Some(hold) if !hold.is_on() => return before,
             Some(_) => {}
         }
-        self.held.insert(pair);
+        self.held.entry(pair).or_insert(now + limit);
         self.new.push(pair);
         before.filter(|hold| hold.is_on()).or(Some(Hold::Waiting))
     }
 
     pub(super) fn end(&mut self, id: FlowId) {
         if let FlowId::Discovered(pair) = id
-            && self.held.remove(&pair)
+            && self.held.remove(&pair).is_some()
         {
             self.released.insert(pair);
         }
@@ -116,8 +117,9 @@ impl Ledger {
     }
 
     pub(crate) fn expire_holds(&mut self, now: Instant) {
-        while let Some((_, pair)) = self.holds.deadlines.pop_front_if(|(deadline, _)| *deadline <= now) {
-            if self.hold_of(pair) != Some(Hold::Waiting) {
+        while let Some((due, pair)) = self.holds.deadlines.pop_front_if(|(deadline, _)| *deadline <= now) {
+            let is_stale = self.holds.held.get(&pair).is_some_and(|&first| due < first);
+            if is_stale || self.hold_of(pair) != Some(Hold::Waiting) {
                 continue;
             }
             // A backup never hears of a refusal, and must not undo the active CUC's block.
@@ -136,7 +138,7 @@ impl Ledger {
 
     /// After news from the CNC.
     pub(super) fn settle_all_holds(&mut self) {
-        self.holds.held.clone().into_iter().for_each(|pair| self.settle(pair));
+        self.holds.held.clone().into_keys().for_each(|pair| self.settle(pair));
     }
 
     fn settle(&mut self, pair: Pair) {
@@ -189,7 +191,7 @@ impl Gate for Ledger {
             let unmatched = self.unmatched.get(&FlowId::Discovered(pair));
             unmatched.is_some_and(|unmatched| matches!(unmatched.mismatch, Mismatch::Partitions(..)))
         };
-        if self.holds.held.contains(&pair) {
+        if self.holds.held.contains_key(&pair) {
             Verdict::Hold
         } else if self.holds.limit.is_some() && is_apart() {
             Verdict::Apart
@@ -199,7 +201,7 @@ impl Gate for Ledger {
     }
 
     fn give_up(&mut self, pair: Pair) {
-        if self.holds.held.contains(&pair) {
+        if self.holds.held.contains_key(&pair) {
             self.set_hold(pair, Hold::TooLate);
         }
     }

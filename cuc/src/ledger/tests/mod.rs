@@ -398,6 +398,17 @@ fn the_operator_chooses_what_a_refusal_does() {
 }
 
 #[test]
+fn a_writer_that_restarts_is_held_for_the_whole_time_again() {
+    let mut bench = held("--hold-limit 3", |cnc| cnc.switches_answer = false);
+    bench.now += Duration::from_secs(2);
+    bench.see([gone(writer(11, "Brake")), alive(writer(11, "Brake"))]);
+    for (seconds, hold) in [(2, Hold::Waiting), (3, Hold::TimedOut)] {
+        bench.ledger.expire_holds(bench.now + Duration::from_secs(seconds));
+        assert_eq!(bench.hold().0, hold);
+    }
+}
+
+#[test]
 fn a_flow_that_gets_no_stream_is_not_held() {
     let mut bench = held("", |cnc| cnc.network = None);
     assert_eq!(bench.hold(), (Hold::Waiting, Verdict::Hold));

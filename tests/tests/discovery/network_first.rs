@@ -97,6 +97,31 @@ fn holds_the_later_writer_of_a_super_client_of_fast_dds_3_2() -> Result<()> {
 }
 
 #[test]
+fn holds_every_topic_of_two_ros_2_nodes() -> Result<()> {
+    const TOPICS: [&str; 4] = ["Brake1", "Brake2", "Brake3", "Brake4"];
+    in_a_vehicle(|vehicle| {
+        let daemons = Daemons::new(vehicle)?;
+        let [switches, _agent, _cnc] = daemons.network()?;
+        let _cuc = daemons.cuc("--network-first --hold-limit 300")?;
+        let cuc = Client::new(CUC)?;
+        let all = |role| TOPICS.map(|topic| timed(role, topic)).join(" ") + " --super-client";
+        switches.signal(Signal::STOP)?;
+        let mut readers = vehicle.start(CCU, Ros2, &all("reader"))?;
+        let writers = vehicle.start(ZCU1, Ros2, &all("writer"))?;
+        for topic in TOPICS {
+            wait_for_hold(&cuc, &Ros2.wire_topic(topic), "waiting")?;
+        }
+        assert!(!writers.0.lines().concat().contains(" matched "));
+        switches.signal(Signal::CONT)?;
+        for topic in TOPICS {
+            readers.0.wait_for(&format!(" received 1 reader {topic}"))?;
+            wait_for_hold(&cuc, &Ros2.wire_topic(topic), "confirmed")?;
+        }
+        Ok(())
+    })
+}
+
+#[test]
 fn a_hold_ends_at_its_time_limit() -> Result<()> {
     in_a_vehicle(|vehicle| {
         let _cuc = Daemons::new(vehicle)?.cuc("--network-first --hold-limit 0.5")?;

@@ -13,7 +13,8 @@ use rustix::net::{
 pub(super) const DUMP: u16 = 0x300;
 pub(super) const REPLACE: u16 = 0x100;
 pub(super) const CREATE: u16 = 0x400;
-const REQUEST_AND_ACK: u16 = 1 | 4;
+const REQUEST: u16 = 1;
+const ACKNOWLEDGE: u16 = 4;
 const ERROR: u16 = 2;
 const DONE: u16 = 3;
 const NESTED: u16 = 0x8000;
@@ -116,7 +117,16 @@ pub(super) struct Request {
 impl Request {
     pub(super) fn new(kind: u16, flags: u16, mut header: Vec<u8>, attributes: Attributes) -> Self {
         header.extend(attributes.0);
-        Self { kind, flags, body: header }
+        Self { kind, flags: flags | REQUEST | ACKNOWLEDGE, body: header }
+    }
+
+    /// For a request that some kernels answer only if it fails.
+    pub(crate) fn unacknowledged(self) -> Self {
+        Self { flags: self.flags & !ACKNOWLEDGE, ..self }
+    }
+
+    fn is_acknowledged(&self) -> bool {
+        self.flags & ACKNOWLEDGE != 0
     }
 }
 
@@ -141,12 +151,13 @@ impl Socket {
         for Request { kind, flags, body } in requests {
             self.sequence = self.sequence.wrapping_add(1);
             out.extend(((HEADER + body.len()) as u32).to_ne_bytes());
-            out.extend([*kind, flags | REQUEST_AND_ACK].into_iter().flat_map(u16::to_ne_bytes));
+            out.extend([*kind, *flags].into_iter().flat_map(u16::to_ne_bytes));
             out.extend(words(&[self.sequence, 0]));
             out.extend_from_slice(body);
         }
         sendto(&self.descriptor, &out, SendFlags::empty(), &SocketAddrNetlink::new(0, 0))?;
-        let (mut bodies, mut outcome, mut open) = (Vec::new(), Ok(()), requests.len());
+        let (mut bodies, mut outcome, mut open) =
+            (Vec::new(), Ok(()), requests.iter().filter(|request| request.is_acknowledged()).count());
         while open > 0 {
             let (length, _) = rustix::io::retry_on_intr(|| {
                 recv(&self.descriptor, &mut self.buffer[..], RecvFlags::empty())
@@ -157,6 +168,8 @@ impl Socket {
                 match rest.after(4).u16().unwrap_or(0) {
                     // The reply to a request that timed out.
                     _ if !(1..=requests.len()).contains(&age) => {}
+                    // The kernel may not have looked at the others.
+                    ERROR if !requests[age - 1].is_acknowledged() => verdict(Received(body))?,
                     ERROR | DONE => {
                         (open, outcome) = (open.saturating_sub(1), outcome.and(verdict(Received(body))))
                     }

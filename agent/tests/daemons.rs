@@ -153,6 +153,26 @@ fn bad_settings_exit_with_2_and_name_the_fault() {
 }
 
 #[test]
+fn a_dry_run_has_a_station_demote_whole_datagrams_and_fragments_by_one_meter() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut example = Example::new(ring(), &[UNICAST]).untagged("192.0.2.14:0", "192.0.2.10:7411");
+    example.network.nodes.iter_mut().for_each(|node| node.profile = takt_model::Profile::Linux);
+    example.streams[0].excess = takt_model::Excess::Demote;
+    std::fs::write(folder.path().join("ring.xml"), example.of_all_nodes().to_xml()).unwrap();
+    let output =
+        command(AGENT, "dry-run ring.xml --node Cam1 --port 1=eth0", folder.path()).output().unwrap();
+    let printed = String::from_utf8(output.stdout).unwrap();
+    let after =
+        |start: &str| printed.lines().find_map(|line| Some(line.split_once(start)?.1)).expect(&printed);
+    let actions = after("dst_port 7411 action");
+    assert!(actions.contains("burst 150/8 mpu 100 mtu 92 conform-exceed pass/pipe index"), "{actions}");
+    let (mark, _) = after("udp dport 7411 meta mark set ").split_once(' ').unwrap();
+    assert_eq!(after(&format!("handle {mark} fw action")), actions);
+    // What a program tags itself is still dropped.
+    assert!(after("flower skip_hw vlan_id 2").contains("conform-exceed drop/pipe"));
+}
+
+#[test]
 fn a_dry_run_prints_the_commands_and_warns_of_what_is_odd() {
     let folder = tempfile::tempdir().unwrap();
     let configuration =

@@ -1,9 +1,9 @@
 //! Per-stream filtering and policing (802.1Qci).
 
 use serde::{Deserialize, Serialize};
-use takt_model::Nanos;
+use takt_model::{Excess, Nanos};
 
-/// What a stream's frames must keep to where they enter a device. Others are dropped.
+/// What a stream's frames must keep to where they enter a device. Others are dropped or demoted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Filter {
@@ -12,6 +12,10 @@ pub struct Filter {
     pub max_sdu_bytes: u32,
     pub meter: Option<Meter>,
     pub gate: Option<StreamGate>,
+    /// What the talker's station does with the flow's other frames. A bridge always drops them; there,
+    /// `Demote` says that the station stops the stream at a commit, and that its last frames are to be let through.
+    #[serde(default, skip_serializing_if = "Excess::is_drop")]
+    pub excess: Excess,
 }
 
 impl Filter {
@@ -19,7 +23,7 @@ impl Filter {
     pub const OVERHEAD_BYTES: u32 = 22;
 
     pub fn new(priority: u8, max_sdu_bytes: u32, meter: Option<Meter>, gate: Option<StreamGate>) -> Self {
-        Self { priority, max_sdu_bytes, meter, gate }
+        Self { priority, max_sdu_bytes, meter, gate, excess: Excess::Drop }
     }
 }
 

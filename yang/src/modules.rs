@@ -90,7 +90,7 @@ pub(crate) fn keys_of(node: &str) -> &'static [&'static str] {
         "vlan-registration-entry" => &["database-id", "vids"],
         "port-map" => &["port-ref"],
         "sequence-identification" => &["port", "direction-out-facing"],
-        "stream-count" => &["vid", "address"],
+        "stream-count" | "demoted-stream" => &["vid", "address"],
         "ingress-rule" => &["vid", "address", "ingress-port"],
         _ => &[],
     }

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use std::process::Command;
 
 use example::{CROSSING, Example, MULTICAST, REDUNDANT, UNICAST, address, figure_of_eight, from_xml, ring};
-use takt_model::{GateEntry, MacAddress, Nanos, PortName};
+use takt_model::{Excess, GateEntry, MacAddress, Nanos, PortName};
 use takt_yang::{
     ClockRole, Configuration, Filter, Meter, Recovery, Restoration, StreamFunctions, StreamGate, Tagging,
 };
@@ -56,6 +56,34 @@ fn the_first_bridge_tags_and_replicates_and_the_last_eliminates_and_restores() {
     for (name, expected) in [("SW2", first), ("SW3", middle), ("SW1", last)] {
         assert_eq!(example.configuration().devices()[name].streams, [expected]);
     }
+}
+
+#[test]
+fn a_linux_station_demotes_and_its_first_bridge_then_tags_nothing() {
+    let mut example = Example::new(ring(), &[UNICAST]).untagged("192.0.2.14:0", "192.0.2.10:7411");
+    example.streams[0].excess = Excess::Demote;
+    let at = |configuration: &Configuration, node: &str| {
+        let stream = &configuration.devices()[node].streams[0];
+        (stream.filter.unwrap().excess, stream.tag.len())
+    };
+    // The station is no Linux host.
+    assert_eq!(at(&example.of_all_nodes(), "Cam1"), (Excess::Drop, 1));
+    assert_eq!(at(&example.of_all_nodes(), "SW3"), (Excess::Drop, 1));
+
+    let linux = example.network.nodes.iter_mut().filter(|node| ["Cam1", "SW2"].contains(&node.name.as_str()));
+    linux.for_each(|node| node.profile = takt_model::Profile::Linux);
+    // No agent serves it.
+    assert_eq!(at(&example.configuration(), "SW3"), (Excess::Drop, 1));
+
+    let served = example.of_all_nodes();
+    assert_eq!(at(&served, "Cam1"), (Excess::Demote, 1));
+    assert_eq!(at(&served, "SW3"), (Excess::Drop, 0));
+    assert_eq!(at(&served, "SW2"), (Excess::Demote, 0));
+    let xml = served.to_xml();
+    assert_eq!(Configuration::parse(xml.as_bytes(), None).unwrap().0, served);
+    let dangling = xml.replacen("<demoted-stream><vid>2<", "<demoted-stream><vid>9<", 1);
+    let error = Configuration::parse(dangling.as_bytes(), None).unwrap_err().to_string();
+    assert!(error.contains("demoted-stream") && error.contains("Cam1 has no filter"), "{error}");
 }
 
 #[test]

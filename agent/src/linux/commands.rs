@@ -4,11 +4,12 @@ use takt_model::InputError;
 use takt_yang::Tables;
 
 use super::LinuxOptions;
+use super::marks;
 use super::program::Program;
 use super::schedule::{Classes, MOST_CLASSES, Schedule};
 use super::taprio::{self, Taprio};
 
-/// The `tc` and `bridge` commands that do for untouched interfaces with eight queues what the agent
+/// The `tc`, `bridge` and `nft` commands that do for untouched interfaces with eight queues what the agent
 /// would. A port that `options` does not name is the interface of the same name.
 pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputError> {
     let mut options = options.clone();
@@ -53,5 +54,6 @@ pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputE
             duties.vlans.iter().map(|(vid, &untagged)| (vid, if untagged { " untagged" } else { "" }));
         lines.extend(vlans.map(|(vid, egress)| format!("bridge vlan add dev {name} vid {vid}{egress}")));
     }
+    lines.extend(marks::commands(&program.marked));
     Ok(lines.iter().flat_map(|line| [line, "\n"]).collect())
 }

@@ -7,11 +7,12 @@ use std::time::Duration;
 use takt_yang::network_time;
 
 use super::kernel::{self, Interface};
-use super::netlink::{Request, Socket};
-use super::program::Duties;
+use super::ledger::Sources;
+use super::program::{Duties, Program};
 use super::rule::{Action, Indices, Match, Rule, RuleId, Side, Stage};
 use super::schedule::{Classes, MOST_CLASSES, Schedule};
 use super::taprio::{self, Reported, Taprio};
+use crate::netlink::{Request, Socket};
 
 /// What the kernel is taken to need for one list.
 const LEAST_REQUEST_NS: u64 = 50_000;
@@ -28,6 +29,16 @@ pub(super) fn sleep_until(time: u64) {
     );
 }
 
+/// When in a change something goes that is no longer wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Removal {
+    AtCommit,
+    /// It carries frames that are on their way, and is in the way of a new rule.
+    AtChange,
+    /// It carries such frames, and the new rules need not wait for its removal.
+    AfterChange,
+}
+
 pub(super) struct Port<'a> {
     name: &'a str,
     seen: &'a Interface,
@@ -35,7 +46,10 @@ pub(super) struct Port<'a> {
     offload: bool,
     schedule: Option<Schedule>,
     pub missing: Vec<&'a Rule>,
-    surplus: Vec<&'a RuleId>,
+    surplus: BTreeMap<&'a RuleId, Removal>,
+    vlan_removal: Removal,
+    /// Its wanted rules that count frames.
+    pub sources: Sources,
     /// Drop the streams that have been leaving by it without their gates.
     holds: Vec<Rule>,
     /// Those that are ours: `None` for one that goes, or else whether it is untagged.
@@ -48,6 +62,8 @@ pub(super) struct Port<'a> {
 pub(super) struct Setting<'a> {
     pub mbps: Option<u32>,
     pub offload: bool,
+    /// The kernel has refused the rules for fragments, so they are not missed.
+    pub lacks_fragments: bool,
     pub owned_vlans: Option<&'a BTreeSet<u16>>,
 }
 
@@ -101,8 +117,19 @@ impl<'a> Port<'a> {
                 .iter()
                 .filter(|(id, _)| !seen.rules.contains(id))
                 .map(|(_, rule)| *rule)
+                .filter(|rule| !(setting.lacks_fragments && rule.stage == Stage::Fragments))
                 .collect(),
-            surplus: seen.rules.iter().filter(|id| !wanted.contains_key(id)).collect(),
+            surplus: seen
+                .rules
+                .iter()
+                .filter(|id| !wanted.contains_key(id))
+                .map(|id| (id, Removal::AtCommit))
+                .collect(),
+            vlan_removal: Removal::AtCommit,
+            sources: wanted
+                .iter()
+                .filter_map(|(id, rule)| Some(((seen.index, id.clone()), (rule.serves?, rule.role()?))))
+                .collect(),
             holds: Vec::new(),
             vlans,
             owned_vlans,
@@ -120,6 +147,27 @@ impl<'a> Port<'a> {
             }));
         }
         Ok(port)
+    }
+
+    /// Puts off the removal of all that the last frames of the demoted streams of `old` need. Only their
+    /// tagging goes at the commit, after which their flows are best effort and lose nothing.
+    pub(super) fn let_drain(&mut self, old: &Program, indices: Indices) {
+        let Some(duties) = old.interfaces.get(self.name).filter(|_| !old.demoted.is_empty()) else { return };
+        self.vlan_removal = Removal::AfterChange;
+        let is_needed = |rule: &&Rule| {
+            rule.stage < Stage::Tagging && rule.serves.is_none_or(|stream| old.demoted.contains(&stream))
+        };
+        for rule in duties.rules.iter().filter(is_needed) {
+            if let Some(removal) = self.surplus.get_mut(&rule.id(indices)) {
+                let is_replaced =
+                    self.missing.iter().any(|new| (new.side, new.matching) == (rule.side, rule.matching));
+                *removal = if is_replaced { Removal::AtChange } else { Removal::AfterChange };
+            }
+        }
+    }
+
+    pub(super) fn removes(&self, now: Removal) -> bool {
+        self.surplus.values().any(|&removal| removal == now)
     }
 
     /// How long its streams must pause once its list runs again.
@@ -241,8 +289,9 @@ impl<'a> Port<'a> {
     }
 
     /// Tagging goes first, since its ids are the lowest.
-    pub(super) fn remove_surplus(&self, socket: &mut Socket) -> Result<(), String> {
-        let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_none());
+    pub(super) fn remove_surplus(&self, socket: &mut Socket, now: Removal) -> Result<(), String> {
+        let rules = self.surplus.iter().filter(|&(_, &removal)| removal == now);
+        let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_none() && self.vlan_removal == now);
         self.send(
             socket,
             "to remove a VLAN",
@@ -251,7 +300,7 @@ impl<'a> Port<'a> {
         self.send(
             socket,
             "to remove a filter",
-            &self.surplus.iter().map(|id| id.removal(self.seen.index)).collect::<Vec<_>>(),
+            &rules.map(|(id, _)| id.removal(self.seen.index)).collect::<Vec<_>>(),
         )
     }
 

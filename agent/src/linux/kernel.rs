@@ -5,9 +5,9 @@ use std::io;
 
 use takt_model::MacAddress;
 
-use super::netlink::{Attributes, CREATE, DUMP, Received, Request, Socket, words};
 use super::rule::{RuleId, Side};
 use super::taprio::{KIND, NEW_QDISC, ROOT, Reported, tc_header};
+use crate::netlink::{Attributes, CREATE, DUMP, Received, Request, Socket, words};
 
 const DELETE_LINK: u16 = 17;
 const GET_LINK: u16 = 18;
@@ -104,6 +104,16 @@ pub(super) fn root_removal(index: u32) -> Request {
     Request::new(DELETE_QDISC, 0, tc_header(index, 0, ROOT, 0), Attributes::default())
 }
 
+/// Every filter on one side of an interface, with its actions' statistics.
+pub(super) fn filters(socket: &mut Socket, index: u32, side: Side) -> io::Result<Vec<Vec<u8>>> {
+    socket.send(&[Request::new(
+        GET_FILTER,
+        DUMP,
+        tc_header(index, 0, side.parent(), 0),
+        Attributes::default(),
+    )])
+}
+
 impl Kernel {
     pub(super) fn open() -> io::Result<Self> {
         let mut generic = Socket::open(Some(rustix::net::netlink::GENERIC))?;
@@ -172,11 +182,7 @@ impl Kernel {
             interface.queues =
                 self.ethtool(CHANNELS, interface.index, &SENDING_CHANNELS).unwrap_or(interface.queues);
             for side in [Side::Ingress, Side::Egress].into_iter().filter(|_| interface.hooks.is_some()) {
-                let filters = self.dump(
-                    GET_FILTER,
-                    tc_header(interface.index, 0, side.parent(), 0),
-                    Attributes::default(),
-                )?;
+                let filters = filters(&mut self.socket, interface.index, side)?;
                 interface
                     .rules
                     .extend(filters.iter().filter_map(|message| RuleId::read(side, Received(message))));

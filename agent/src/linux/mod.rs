@@ -1,12 +1,15 @@
 //! The Linux back end: taprio, flower rules and bridge VLANs over netlink, and FRER in a relay.
 //!
 //! `program` says what the kernel should hold, `kernel` reads and writes it, and `worker` brings
-//! the two together in the order that running streams need.
+//! the two together in the order that running streams need. `marks` makes IP fragments known to the
+//! rules, and the `ledger` counts what the rules have done.
 
 mod commands;
 mod device;
 mod kernel;
+mod ledger;
 mod lldp;
+mod marks;
 mod options;
 mod program;
 mod ptp4l;
@@ -21,16 +24,17 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 
 use prometheus_client::metrics::counter::Counter;
 use takt_model::{DeviceStatus, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack};
+use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 use tokio::sync::oneshot;
 
 pub use self::commands::dry_run;
+use self::ledger::Ledger;
 use self::lldp::Neighbours;
 pub use self::options::{LinuxOptions, LinuxPort};
 use self::worker::{Order, Worker};
+use crate::StartError;
 use crate::error::refusal;
-use crate::{StartError, netlink};
 
 const STOPPED: &str = "the agent's worker has stopped";
 
@@ -53,6 +57,7 @@ pub(crate) struct Linux {
     /// The server awaits one call at a time, so at most two orders wait.
     orders: mpsc::Sender<Order>,
     facts: Arc<Mutex<DeviceFacts>>,
+    ledger: Arc<Ledger>,
     neighbours: Option<Neighbours>,
 }
 
@@ -63,11 +68,12 @@ impl Linux {
         let neighbours = options.lldp_socket.clone().map(|socket| Neighbours::follow(socket, &options));
         let worker = Worker::new(options, counters.clone())?;
         let facts = worker.facts.clone();
+        let ledger = worker.ledger.clone();
         std::thread::Builder::new()
             .name("linux".into())
             .spawn(|| worker.run(queue))
             .map_err(StartError::Kernel)?;
-        Ok(Self { counters, node, orders, facts, neighbours })
+        Ok(Self { counters, node, orders, facts, ledger, neighbours })
     }
 
     async fn ask<T>(
@@ -116,6 +122,13 @@ impl Backend for Linux {
             port.neighbour = self.neighbours.as_ref().and_then(|known| known.at(&port.port));
         }
         vec![facts]
+    }
+
+    async fn stream_counts(&self) -> Vec<StreamCount> {
+        let ledger = self.ledger.clone();
+        let totals = tokio::task::spawn_blocking(move || ledger.totals()).await.unwrap_or_default();
+        let count = |((vid, address), frames)| StreamCount::new(self.node.clone(), vid, address, frames);
+        totals.into_iter().map(count).collect()
     }
 
     fn counters(&self) -> Vec<(&'static str, u64)> {

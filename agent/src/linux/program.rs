@@ -5,12 +5,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use takt_model::{GateList, PortName};
-use takt_yang::{Filter, StreamFunctions, Tables};
+use takt_model::{Excess, GateList, PortName};
+use takt_yang::{Filter, Meter, StreamFunctions, Tables, Tagging};
 
 use super::LinuxOptions;
+use super::marks::{Flows, mark_of};
 use super::relay::tap_of;
-use super::rule::{Action, Match, Rule, Side, Stage};
+use super::rule::{Action, Identity, Match, Rule, Side, Stage, number_for};
 use super::taprio::CONTROL_PRIORITY;
 use crate::frer::Relayed;
 
@@ -19,12 +20,18 @@ const SHORTEST_GATE_ENTRY_NS: u32 = 1_000_000;
 const ETHERNET_HEADER: u32 = 14;
 const VLAN_TAG: u32 = 4;
 const R_TAG: u32 = 6;
+/// The longest that a frame is taken to need from one rule to the next.
+const BETWEEN_RULES_MS: u64 = 2;
 
 #[derive(Default)]
 pub(super) struct Program {
     /// By the names of interfaces. Every port is there, even one with nothing to do.
     pub interfaces: BTreeMap<String, Duties>,
     pub relayed: Vec<Relayed>,
+    /// The flows that this host tags as it sends them.
+    pub marked: Flows,
+    /// The streams whose talker's station demotes their excess.
+    pub demoted: BTreeSet<Identity>,
 }
 
 #[derive(Default)]
@@ -97,22 +104,22 @@ impl Builder<'_> {
             stage,
             serves: Some((vid, address)),
         };
-        let entry = if stream.filter.is_some_and(|filter| filter.meter.is_some()) {
+        let demoting = stream.filter.filter(|filter| filter.excess == Excess::Demote);
+        self.program.demoted.extend(demoting.map(|_| (vid, address)));
+        // A demoting station is the edge, and its bridge must be ready by the time that it tags.
+        let is_behind_edge = demoting.is_some() && !is_own;
+        let entry = if stream.filter.is_some_and(|filter| filter.meter.is_some()) && !is_behind_edge {
             Stage::Edge
         } else {
             Stage::Transit
         };
         let priority =
             stream.filter.map(|filter| filter.priority).or(stream.tag.first().map(|tag| tag.priority));
-        for tag in &stream.tag {
-            let actions = vec![
-                Action::PushVlan { vid, priority: tag.priority },
-                Action::Destination(address),
-                Action::Continue,
-            ];
-            let side = if is_own { Side::Egress } else { Side::Ingress };
-            self.duties(&tag.port).rules.push(rule(side, Match::Udp(tag.udp), actions, Stage::Tagging));
-        }
+        stream.tag.iter().for_each(|tag| self.tagging(stream, tag, demoting.filter(|_| is_own)));
+        let own_filter = match demoting {
+            Some(filter) if !stream.tag.is_empty() => Some(behind_demotion(filter)),
+            _ => stream.filter,
+        };
         let routes: BTreeMap<_, _> =
             stream.identify.iter().map(|port| (port, self.tables.egress(vid, address, port))).collect();
         let relayed = Relayed::new(stream, &routes, &|port| self.names[port].to_owned());
@@ -133,7 +140,7 @@ impl Builder<'_> {
         self.program.relayed.extend(relayed);
         for port in routes.values().flatten().chain(&stream.send).collect::<BTreeSet<_>>() {
             let restoration = stream.restore.iter().filter(|restoration| restoration.port == *port);
-            let actions = policing(stream.filter.filter(|_| is_own), Side::Egress)
+            let actions = policing(own_filter.filter(|_| is_own), Side::Egress)
                 .chain(priority.map(Action::Priority))
                 .chain(
                     restoration
@@ -149,6 +156,39 @@ impl Builder<'_> {
                 (size + R_TAG * u32::from(leaves_tagged)).saturating_sub(R_TAG * u32::from(arrives_tagged));
             duties.least_mtu = duties.least_mtu.max(size);
         }
+    }
+
+    /// The frames that it tags go on to the stream's own rule. Those that exceed `demoting` leave at once.
+    fn tagging(&mut self, stream: &StreamFunctions, tag: &Tagging, demoting: Option<Filter>) {
+        let mut actions = Vec::new();
+        if let Some(filter) = demoting {
+            let longest = filter.max_sdu_bytes + ETHERNET_HEADER;
+            let meter = meter_of(filter);
+            let index = number_for(&format!(
+                "{} {} {} {longest} {meter:?}",
+                self.names[&tag.port], stream.vid, stream.dest_mac
+            ));
+            // The priority comes first, since a demoted frame meets no other rule.
+            actions.extend([Action::Priority(0), Action::Demote { longest, meter, index }]);
+        }
+        actions.extend([
+            Action::PushVlan { vid: stream.vid, priority: tag.priority },
+            Action::Destination(stream.dest_mac),
+            Action::Continue,
+        ]);
+        let whole = Rule {
+            side: if stream.send.is_empty() { Side::Ingress } else { Side::Egress },
+            matching: Match::Udp(tag.udp),
+            actions,
+            stage: Stage::Tagging,
+            serves: Some((stream.vid, stream.dest_mac)),
+        };
+        if whole.side == Side::Egress {
+            self.program.marked.insert(mark_of(tag.udp), tag.udp);
+            let marked = Rule { matching: Match::Marked(tag.udp), stage: Stage::Fragments, ..whole.clone() };
+            self.duties(&tag.port).rules.push(marked);
+        }
+        self.duties(&tag.port).rules.push(whole);
     }
 
     fn forward(&self, egress: &BTreeSet<PortName>) -> Vec<Action> {
@@ -202,9 +242,23 @@ fn policing(filter: Option<Filter>, side: Side) -> impl Iterator<Item = Action> 
         // A frame that a program has tagged itself leaves with the tag among its bytes.
         let longest =
             filter.max_sdu_bytes + ETHERNET_HEADER + if side == Side::Egress { VLAN_TAG } else { 0 };
-        let cost = (filter.max_sdu_bytes + Filter::OVERHEAD_BYTES).try_into().unwrap_or(u16::MAX);
-        gate.map(Action::Gate)
-            .into_iter()
-            .chain([Action::Police { longest, meter: filter.meter.map(|meter| (meter, cost)) }])
+        gate.map(Action::Gate).into_iter().chain([Action::Police { longest, meter: meter_of(filter) }])
     })
+}
+
+/// With what each frame costs.
+fn meter_of(filter: Filter) -> Option<(Meter, u16)> {
+    let cost = (filter.max_sdu_bytes + Filter::OVERHEAD_BYTES).try_into().unwrap_or(u16::MAX);
+    filter.meter.map(|meter| (meter, cost))
+}
+
+/// The filter for frames that a program has tagged itself also sees those that the demoting meter has let
+/// in, a moment later. It must drop none of them, so its burst is larger by that moment, up to one frame.
+fn behind_demotion(mut filter: Filter) -> Filter {
+    let frame = filter.max_sdu_bytes + Filter::OVERHEAD_BYTES;
+    if let Some(meter) = &mut filter.meter {
+        let slack = (meter.bits_per_second / 8).saturating_mul(BETWEEN_RULES_MS).div_ceil(1_000);
+        meter.burst_bytes = meter.burst_bytes.saturating_add(slack.min(frame.into()) as u32);
+    }
+    filter
 }

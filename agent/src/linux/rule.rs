@@ -1,4 +1,4 @@
-//! A flower filter with its actions, as a netlink request and as a `tc` command.
+//! A filter with its actions, as a netlink request and as a `tc` command.
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
@@ -7,15 +7,21 @@ use sha2::{Digest, Sha256};
 use takt_model::{MacAddress, UdpFlow};
 use takt_yang::{Meter, StreamGate};
 
-use super::netlink::{Attributes, CREATE, Received, Request, words};
+use super::ledger::Role;
+use super::marks::mark_of;
 use super::taprio::{CLOCK_TAI, KIND, OPTIONS, tc_header};
+use crate::netlink::{Attributes, CREATE, Received, Request, words};
 
 const NEW_FILTER: u16 = 44;
 const DELETE_FILTER: u16 = 45;
 /// An operator's filters with a lower preference run before ours.
 pub(super) const PREFERENCES: std::ops::RangeInclusive<u32> = 28_001..=28_008;
+/// For IPv4, and the next for IPv6. Of the filters there, only those that have a cookie are ours.
+const MARK_PREFERENCE: u32 = 27_999;
 const FENCE_PREFERENCE: u32 = 28_005;
-const ACTIONS: u16 = 3;
+const FLOWER_ACTIONS: u16 = 3;
+const FW_ACTIONS: u16 = 4;
+const FILTER_HEADER: usize = 20;
 const VLAN_ID: u16 = 23;
 const COOKIE: u16 = 6;
 const PARAMETERS: u16 = 2;
@@ -26,6 +32,9 @@ const PIPE: u32 = 3;
 const STOLEN: u32 = 4;
 const CONTINUE: u32 = u32::MAX;
 const TICK_NS: u128 = 64;
+
+/// What a device knows a stream by: its VLAN and its destination address.
+pub(super) type Identity = (u16, MacAddress);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Side {
@@ -42,6 +51,8 @@ impl Side {
 /// In the order in which they are tried.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Match {
+    /// By the [mark](super::marks) that a datagram gives to its fragments.
+    Marked(UdpFlow),
     Udp(UdpFlow),
     /// A stream that is kept from a port for a while.
     Held(u16, MacAddress),
@@ -60,6 +71,12 @@ pub(super) enum Action {
     Police {
         longest: u32,
         meter: Option<(Meter, u16)>,
+    },
+    /// As `Police`, but what exceeds it leaves as it is. The rules with the same `index` share one meter.
+    Demote {
+        longest: u32,
+        meter: Option<(Meter, u16)>,
+        index: u32,
     },
     Priority(u8),
     PushVlan {
@@ -82,6 +99,8 @@ pub(super) enum Stage {
     /// It lets a stream into the network.
     Edge,
     Tagging,
+    /// The stream runs without these rules too, if the kernel lacks what they need.
+    Fragments,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -91,7 +110,7 @@ pub(super) struct Rule {
     pub actions: Vec<Action>,
     pub stage: Stage,
     /// The stream or forwarding entry that it serves.
-    pub serves: Option<(u16, MacAddress)>,
+    pub serves: Option<Identity>,
 }
 
 /// How the kernel names a rule. The cookie is a digest of the rule, so equal ids mean equal rules.
@@ -99,7 +118,7 @@ pub(super) struct Rule {
 pub(super) struct RuleId {
     /// The preference and the protocol.
     info: u32,
-    side: Side,
+    pub side: Side,
     handle: u32,
     cookie: Vec<u8>,
     /// The VLAN, if it matches nothing else.
@@ -110,10 +129,12 @@ impl RuleId {
     /// `None` for an operator's filter.
     pub(super) fn read(side: Side, message: Received) -> Option<Self> {
         let (handle, info, options) =
-            (message.after(8).u32()?, message.after(16).u32()?, message.after(20).get(OPTIONS)?);
-        let cookie = options.at(&[ACTIONS, 1, COOKIE]).unwrap_or_default().0.to_vec();
+            (message.after(8).u32()?, message.after(16).u32()?, message.after(FILTER_HEADER).get(OPTIONS)?);
+        let cookie =
+            actions_in(message).next().and_then(|action| action.get(COOKIE)).unwrap_or_default().0.to_vec();
+        let is_marked = (MARK_PREFERENCE..*PREFERENCES.start()).contains(&(info >> 16)) && !cookie.is_empty();
         let fence = options.get(VLAN_ID).and_then(Received::u16).filter(|_| info >> 16 == FENCE_PREFERENCE);
-        (handle != 0 && PREFERENCES.contains(&(info >> 16))).then_some(Self {
+        (handle != 0 && (is_marked || PREFERENCES.contains(&(info >> 16)))).then_some(Self {
             info,
             side,
             handle,
@@ -132,6 +153,19 @@ impl RuleId {
     }
 }
 
+/// Of a filter as the kernel reports it.
+pub(super) fn actions_in(filter: Received<'_>) -> impl Iterator<Item = Received<'_>> {
+    let attributes = filter.after(FILTER_HEADER);
+    let is_fw = attributes.get(KIND).is_some_and(|kind| kind.text() == "fw");
+    let actions = attributes.at(&[OPTIONS, if is_fw { FW_ACTIONS } else { FLOWER_ACTIONS }]);
+    actions.unwrap_or_default().attributes().map(|(_, action)| action)
+}
+
+/// A number for the kernel that `text` always gives, and that is never 0.
+pub(super) fn number_for(text: &str) -> u32 {
+    Received(&Sha256::digest(text)).u32().unwrap_or(0) >> 1 | 1
+}
+
 /// Gives the index of an interface.
 pub(super) type Indices<'a> = &'a dyn Fn(&str) -> u32;
 
@@ -139,6 +173,8 @@ impl Rule {
     /// With the protocol, and that protocol's name for `tc`.
     fn preference(&self) -> (u32, u16, &'static str) {
         let (place, protocol, name) = match self.matching {
+            Match::Marked(udp) if udp.source.is_ipv4() => return (MARK_PREFERENCE, 0x0800, "ip"),
+            Match::Marked(_) => return (MARK_PREFERENCE + 1, 0x86dd, "ipv6"),
             Match::Udp(udp) if udp.source.is_ipv4() => (0, 0x0800, "ip"),
             Match::Udp(_) => (1, 0x86dd, "ipv6"),
             Match::Held(..) => (2, VLAN, "802.1Q"),
@@ -158,8 +194,11 @@ impl Rule {
             _ => None,
         });
         let digest = Sha256::digest(format!("{} {:?}", self.command("", false), targets.collect::<Vec<_>>()));
-        let ((preference, protocol, _), handle) =
-            (self.preference(), Received(&digest).u32().unwrap_or(0) >> 1 | 1);
+        let (preference, protocol, _) = self.preference();
+        let handle = match self.matching {
+            Match::Marked(udp) => mark_of(udp),
+            _ => Received(&digest).u32().unwrap_or(0) >> 1 | 1,
+        };
         let fence = if let Match::Vlan(vid) = self.matching { Some(vid) } else { None };
         RuleId {
             info: preference << 16 | u32::from(protocol.to_be()),
@@ -170,8 +209,17 @@ impl Rule {
         }
     }
 
+    /// What its policer's count means. A meter that two rules share is counted at one of them.
+    pub(super) fn role(&self) -> Option<Role> {
+        self.actions.iter().filter(|_| self.stage != Stage::Fragments).find_map(|action| match action {
+            Action::Police { .. } => Some(Role::Drops),
+            Action::Demote { .. } => Some(Role::Demotes),
+            _ => None,
+        })
+    }
+
     pub(super) fn request(&self, index: u32, indices: Indices, offload: bool) -> Request {
-        let (id, (_, protocol, _)) = (self.id(indices), self.preference());
+        let id = self.id(indices);
         let actions = self.actions.iter().zip(1..).fold(Attributes::default(), |list, (action, place)| {
             let (kind, options) = action.attributes(indices);
             list.nest(
@@ -182,20 +230,37 @@ impl Rule {
                     .maybe(COOKIE, (place == 1).then_some(&id.cookie)),
             )
         });
+        let (kind, options) = match self.matching {
+            // The handle is the mark that it matches.
+            Match::Marked(_) => ("fw", Attributes::default().nest(FW_ACTIONS, actions)),
+            _ => (
+                "flower",
+                self.keys().u32(22, self.skips_hardware(offload).into()).nest(FLOWER_ACTIONS, actions),
+            ),
+        };
+        let attributes = Attributes::default().text(KIND, kind).nest(OPTIONS, options);
+        Request::new(NEW_FILTER, CREATE, tc_header(index, id.handle, self.side.parent(), id.info), attributes)
+    }
+
+    /// An action inherits that flag, and `fw`, which has none, could then not share it. A demoting rule
+    /// stays in software without the flag too, since no driver is offered `skbmod`.
+    fn skips_hardware(&self, offload: bool) -> bool {
+        !offload && !self.actions.iter().any(|action| matches!(action, Action::Demote { .. }))
+    }
+
+    /// For flower.
+    fn keys(&self) -> Attributes {
+        let (_, protocol, _) = self.preference();
         let keys =
             Attributes::default().maybe(8, (self.matching != Match::Any).then(|| protocol.to_be_bytes()));
-        let keys = match self.matching {
+        match self.matching {
             Match::Udp(udp) => endpoint(endpoint(keys.bytes(9, [17]), udp.source, 0), udp.destination, 1),
             Match::Held(vid, address) | Match::Stream(vid, address) => {
                 keys.bytes(VLAN_ID, vid.to_ne_bytes()).bytes(4, address.0)
             }
             Match::Vlan(vid) => keys.bytes(VLAN_ID, vid.to_ne_bytes()),
-            Match::Gptp | Match::Lldp | Match::Any => keys,
-        };
-        // The flag keeps the rule out of the hardware.
-        let options = keys.u32(22, (!offload).into()).nest(ACTIONS, actions);
-        let attributes = Attributes::default().text(KIND, "flower").nest(OPTIONS, options);
-        Request::new(NEW_FILTER, CREATE, tc_header(index, id.handle, self.side.parent(), id.info), attributes)
+            Match::Marked(_) | Match::Gptp | Match::Lldp | Match::Any => keys,
+        }
     }
 
     pub(super) fn command(&self, interface: &str, offload: bool) -> String {
@@ -213,14 +278,18 @@ impl Rule {
                 format!(" vlan_id {vid} dst_mac {address}")
             }
             Match::Vlan(vid) => format!(" vlan_id {vid}"),
-            Match::Gptp | Match::Lldp | Match::Any => String::new(),
+            Match::Marked(_) | Match::Gptp | Match::Lldp | Match::Any => String::new(),
         };
         let (side, (preference, _, protocol)) =
             (["ingress", "egress"][self.side as usize], self.preference());
         let actions: String = self.actions.iter().map(|action| format!(" action {action}")).collect();
-        let hardware = if offload { "" } else { " skip_hw" };
+        let hardware = if self.skips_hardware(offload) { " skip_hw" } else { "" };
+        let classifier = match self.matching {
+            Match::Marked(udp) => format!("handle {:#x} fw", mark_of(udp)),
+            _ => format!("flower{hardware}{keys}"),
+        };
         format!(
-            "tc filter add dev {interface} {side} pref {preference} protocol {protocol} flower{hardware}{keys}{actions}"
+            "tc filter add dev {interface} {side} pref {preference} protocol {protocol} {classifier}{actions}"
         )
     }
 }
@@ -259,7 +328,8 @@ impl Action {
                         .u32(10, CLOCK_TAI),
                 )
             }
-            Self::Police { longest, meter } => ("police", police(*longest, *meter)),
+            Self::Police { longest, meter } => ("police", police(*longest, *meter, 0, DROP)),
+            Self::Demote { longest, meter, index } => ("police", police(*longest, *meter, *index, PASS)),
             Self::Priority(priority) => ("skbedit", with(PIPE, &[]).u32(3, (*priority).into())),
             Self::PushVlan { vid, priority } => {
                 ("vlan", with(PIPE, &words(&[2])).bytes(3, vid.to_ne_bytes()).bytes(6, [*priority]))
@@ -281,18 +351,27 @@ fn most_octets(gate: &StreamGate) -> i32 {
     gate.max_octets.try_into().unwrap_or(-1)
 }
 
-fn police(longest: u32, meter: Option<(Meter, u16)>) -> Attributes {
+/// With an `index` of 0, the kernel chooses one. With that of an action that exists, the rule gets that action.
+fn police(longest: u32, meter: Option<(Meter, u16)>, index: u32, exceeding: u32) -> Attributes {
     let (rate, burst, cost) =
         meter.map_or((0, 0, 0), |(meter, cost)| (meter.bits_per_second.div_ceil(8), meter.burst_bytes, cost));
     let ticks = (u128::from(burst) * 1_000_000_000).div_ceil(u128::from(rate.max(1)) * TICK_NS);
     let short_rate = u32::try_from(rate).unwrap_or(u32::MAX);
     // `struct tc_police`, with a `tc_ratespec` for Ethernet and none for a peak rate.
-    let head = words(&[0, DROP, 0, ticks.try_into().unwrap_or(u32::MAX), longest]);
+    let head = words(&[index, exceeding, 0, ticks.try_into().unwrap_or(u32::MAX), longest]);
     let parameters =
         [&head[..], &[3, 1, 0, 0, 0xff, 0xff], &cost.to_ne_bytes(), &words(&[short_rate]), &[0; 24]].concat();
     // The kernel demands a table of times, and does not use it.
     let options = Attributes::default().bytes(1, parameters).maybe(2, meter.map(|_| [0; 1024])).u32(5, PIPE);
     options.maybe(8, (rate > u64::from(short_rate)).then(|| rate.to_ne_bytes()))
+}
+
+/// Without a cell size, tc makes a table for small frames that the kernel refuses.
+fn rate_of(meter: Option<(Meter, u16)>) -> String {
+    let words = |(meter, cost): (Meter, u16)| {
+        format!("rate {}bit burst {}/8 mpu {cost} ", meter.bits_per_second, meter.burst_bytes)
+    };
+    meter.map(words).unwrap_or_default()
 }
 
 impl fmt::Display for Action {
@@ -305,12 +384,11 @@ impl fmt::Display for Action {
                 most_octets(gate),
                 cycle_ns - open_ns
             ),
-            // Without a cell size, tc makes a table for small frames that the kernel refuses.
             Self::Police { longest, meter } => {
-                let rate = meter.map(|(meter, cost)| {
-                    format!("rate {}bit burst {}/8 mpu {cost} ", meter.bits_per_second, meter.burst_bytes)
-                });
-                write!(out, "police {}mtu {longest} conform-exceed drop/pipe", rate.unwrap_or_default())
+                write!(out, "police {}mtu {longest} conform-exceed drop/pipe", rate_of(*meter))
+            }
+            Self::Demote { longest, meter, index } => {
+                write!(out, "police {}mtu {longest} conform-exceed pass/pipe index {index}", rate_of(*meter))
             }
             Self::Priority(priority) => write!(out, "skbedit priority {priority:x} pipe"),
             Self::PushVlan { vid, priority } => write!(out, "vlan push id {vid} priority {priority} pipe"),

@@ -4,8 +4,8 @@
 //! nothing spaces the frames by their time on the wire, so that the guard band holds. It lets two go
 //! together when a gate opens, and taprio's budget for the entry makes up for that.
 
-use super::netlink::{Attributes, CREATE, REPLACE, Received, Request, words};
 use super::schedule::{Classes, Schedule};
+use crate::netlink::{Attributes, CREATE, REPLACE, Received, Request, words};
 
 pub(super) const NEW_QDISC: u16 = 36;
 pub(super) const ROOT: u32 = u32::MAX;

@@ -9,15 +9,17 @@ use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Pr
 use takt_yang::{ChangeTime, DeviceFacts, Tables, network_time};
 use tokio::sync::oneshot;
 
-use super::device::{MOST_REQUEST_NS, Port, Setting, sleep_until};
+use super::device::{MOST_REQUEST_NS, Port, Removal, Setting, sleep_until};
 use super::kernel::{self, Interfaces, Kernel};
-use super::netlink::Socket;
+use super::ledger::{Ledger, Sources};
+use super::marks::Marks;
 use super::program::Program;
 use super::relay::{Relay, tap_of};
 use super::rule::Stage;
 use super::schedule::{MOST_ENTRIES, Schedule};
 use super::{Counters, LinuxOptions, lock, ptp4l, run_in_real_time};
 use crate::StartError;
+use crate::netlink::Socket;
 
 const CHECK_EVERY: Duration = Duration::from_millis(500);
 /// Tagging starts this long after the admit time, when the first bridge is sure to take the frames.
@@ -38,10 +40,14 @@ pub(super) enum Order {
 
 pub(super) struct Worker {
     pub facts: Arc<Mutex<DeviceFacts>>,
+    pub ledger: Arc<Ledger>,
     options: LinuxOptions,
     counters: Counters,
     kernel: Kernel,
     relay: Option<Relay>,
+    marks: Marks,
+    /// Why the kernel has refused a rule for fragments. The next commit tries again.
+    fragment_refusal: Option<String>,
     proposed: Option<Tables>,
     /// `None` until the agent is configured: a restarted agent leaves the kernel alone.
     wanted: Option<Tables>,
@@ -58,10 +64,13 @@ impl Worker {
         let kernel = Kernel::open().map_err(StartError::Kernel)?;
         let mut worker = Self {
             facts,
+            ledger: Arc::new(Ledger::open().map_err(StartError::Kernel)?),
             options,
             counters,
             kernel,
             relay: None,
+            marks: Marks::default(),
+            fragment_refusal: None,
             proposed: None,
             wanted: None,
             owned_vlans: BTreeMap::new(),
@@ -80,12 +89,16 @@ impl Worker {
         loop {
             match orders.recv_timeout(next_check.saturating_duration_since(Instant::now())) {
                 Ok(Order::Prepare(tables, reply)) => {
+                    // The change may give the address of a stream that has gone to another.
+                    self.ledger.close_idle_accounts();
                     let _ = reply.send(self.rehearse(&tables));
                     self.proposed = Some(*tables);
                 }
                 Ok(Order::Commit(at)) => {
-                    self.wanted = self.proposed.take().or(self.wanted.take());
-                    let outcome = self.converge(at);
+                    let old = self.proposed.take().and_then(|new| self.wanted.replace(new));
+                    let old = old.filter(has_demotion).and_then(|old| Program::new(&old, &self.options).ok());
+                    self.fragment_refusal = None;
+                    let outcome = self.converge(at, &old.unwrap_or_default());
                     self.report(outcome.map(drop));
                 }
                 Ok(Order::Verify(reply)) => {
@@ -103,7 +116,7 @@ impl Worker {
     }
 
     fn check(&mut self) {
-        let outcome = self.converge(ChangeTime::default());
+        let outcome = self.converge(ChangeTime::default(), &Program::default());
         if outcome == Ok(true) {
             tracing::warn!("restored what the kernel had lost or been given by hand");
             self.counters.repairs.inc();
@@ -112,23 +125,35 @@ impl Worker {
     }
 
     fn report(&self, outcome: Result<(), String>) {
-        let is_clock_unused = self.options.ptp4l_file.is_none()
-            && self.wanted.as_ref().is_some_and(|tables| tables.clock.is_some());
         let (state, message) = match outcome {
             Err(cause) => (DeviceState::Refused, Some(cause)),
             Ok(()) if self.wanted.is_none() => {
                 (DeviceState::Pending, Some("the agent has been given no configuration".into()))
             }
-            Ok(()) => (
-                DeviceState::Configured,
-                is_clock_unused.then(|| "without --ptp4l, its clock is left as it is".into()),
-            ),
+            Ok(()) => (DeviceState::Configured, self.warning()),
         };
         let status = &mut lock(&self.facts).status;
         if state == DeviceState::Refused && status.message != message {
             tracing::error!(cause = message, "cannot configure the kernel");
         }
+        if state == DeviceState::Configured && message.is_some() && status.message != message {
+            tracing::warn!(cause = message, "runs the configuration with a limit");
+        }
         (status.state, status.message) = (state, message);
+    }
+
+    /// What it leaves undone of a configuration that it runs.
+    fn warning(&self) -> Option<String> {
+        let mut warnings = Vec::new();
+        if self.options.ptp4l_file.is_none()
+            && self.wanted.as_ref().is_some_and(|tables| tables.clock.is_some())
+        {
+            warnings.push("without --ptp4l, its clock is left as it is".to_owned());
+        }
+        if let Some(cause) = self.marks.fault().or(self.fragment_refusal.as_deref()) {
+            warnings.push(format!("IP fragments travel as best effort: {cause}"));
+        }
+        (!warnings.is_empty()).then(|| warnings.join("; "))
     }
 
     /// Reads the kernel, and publishes the state of the ports.
@@ -194,8 +219,12 @@ impl Worker {
             let interface = seen.get(name).ok_or_else(|| format!("{name}: there is no such interface"))?;
             let mbps =
                 self.options.ports.iter().find(|port| port.interface == *name).and_then(|port| port.mbps);
-            let setting =
-                Setting { mbps, offload: self.options.offload, owned_vlans: self.owned_vlans.get(name) };
+            let setting = Setting {
+                mbps,
+                offload: self.options.offload,
+                lacks_fragments: self.fragment_refusal.is_some(),
+                owned_vlans: self.owned_vlans.get(name),
+            };
             Ok((name.as_str(), Port::new(name, duties, interface, setting, &|name| index_in(seen, name))?))
         });
         ports.collect()
@@ -211,7 +240,8 @@ impl Worker {
     }
 
     /// Brings the kernel to the wanted tables. Returns whether there was anything to do.
-    fn converge(&mut self, at: ChangeTime) -> Result<bool, String> {
+    /// `old` is what has run until this commit, if any of its streams must be let drain.
+    fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, String> {
         let Some(tables) = &self.wanted else { return self.observe().map(|_| false) };
         let (program, clock) = (Program::new(tables, &self.options), ptp4l::write(tables, &self.options));
         let program = program.inspect_err(|_| drop(self.observe()))?;
@@ -220,38 +250,54 @@ impl Worker {
         let (socket, indices) = (&mut self.kernel.socket, |name: &str| index_in(&seen, name));
         self.owned_vlans =
             ports.iter().map(|(name, port)| ((*name).to_owned(), port.owned_vlans.clone())).collect();
+        let sources: Sources =
+            ports.iter_mut().flat_map(|(_, port)| std::mem::take(&mut port.sources)).collect();
+        self.ledger.add(&sources);
         ports.retain(|(_, port)| !port.is_right());
+        ports.iter_mut().for_each(|(_, port)| port.let_drain(old, &indices));
 
+        remove_surplus(&ports, socket, &self.ledger, Removal::AtCommit)?;
+        if old.demoted.is_empty() {
+            self.ledger.keep_only(&sources);
+        }
         for (_, port) in &mut ports {
-            port.remove_surplus(socket)?;
             port.hold(socket, true)?;
             port.scaffold(socket, false)?;
             port.throttle(socket, true)?;
         }
+        let pause = self.ledger.pause();
         let last_start = send_lists(
             ports.iter().map(|(_, port)| port).filter(|port| port.needs_list()).collect(),
             socket,
             at.change.0,
             &mut self.request_time,
         )?;
+        drop(pause);
         // A list of the operator's may start in the far future, and nothing need wait for that.
         let admit = at.admit.0.max(last_start.min(network_time().0.max(at.change.0) + (1 << 31)));
-        for (stage, time) in
-            [(Stage::Transit, at.change.0), (Stage::Edge, admit), (Stage::Tagging, admit + TAGGING_DELAY_NS)]
-        {
-            sleep_until(time);
-            self.relay
-                .iter_mut()
-                .filter(|_| stage == Stage::Transit)
-                .try_for_each(|relay| relay.configure(&program.relayed))?;
-            ports.iter().try_for_each(|(_, port)| port.add(socket, stage, &indices))?;
+        let add = |socket: &mut Socket, stage| {
+            ports.iter().try_for_each(|(_, port)| port.add(socket, stage, &indices))
+        };
+        sleep_until(at.change.0);
+        remove_surplus(&ports, socket, &self.ledger, Removal::AtChange)?;
+        self.relay.iter_mut().try_for_each(|relay| relay.configure(&program.relayed))?;
+        add(socket, Stage::Transit)?;
+        sleep_until(admit);
+        add(socket, Stage::Edge)?;
+        sleep_until(admit + TAGGING_DELAY_NS);
+        add(socket, Stage::Tagging)?;
+        if let Err(cause) = add(socket, Stage::Fragments) {
+            self.fragment_refusal = Some(cause);
         }
         ports.iter().try_for_each(|(_, port)| port.throttle(socket, false))?;
+        let has_marked = self.marks.converge(&program.marked);
+        remove_surplus(&ports, socket, &self.ledger, Removal::AfterChange)?;
+        self.ledger.keep_only(&sources);
         if let Some(pause) = ports.iter().filter_map(|(_, port)| port.pause()).max() {
             sleep_until(network_time().0 + pause);
             ports.iter().try_for_each(|(_, port)| port.hold(socket, false))?;
         }
-        Ok(clock? || !ports.is_empty())
+        Ok(clock? || has_marked || !ports.is_empty())
     }
 
     /// The kernel's gate lists and VLANs, and those wanted entries of which it has every rule.
@@ -288,6 +334,23 @@ impl Worker {
         }
         Ok(tables)
     }
+}
+
+fn has_demotion(tables: &Tables) -> bool {
+    tables.streams.iter().filter_map(|stream| stream.filter).any(|filter| !filter.excess.is_drop())
+}
+
+/// A rule takes its counts with it, so they are read first.
+fn remove_surplus(
+    ports: &[(&str, Port)],
+    socket: &mut Socket,
+    ledger: &Ledger,
+    now: Removal,
+) -> Result<(), String> {
+    if ports.iter().any(|(_, port)| port.removes(now)) {
+        ledger.read();
+    }
+    ports.iter().try_for_each(|(_, port)| port.remove_surplus(socket, now))
 }
 
 /// Sends each list at its port's next moment. Returns when the last one starts.

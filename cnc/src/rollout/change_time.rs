@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use takt_model::{GateList, Nanos, Profile};
+use takt_model::{GateList, Nanos, Network, Profile};
+use takt_planner::StreamChange;
 use takt_yang::ChangeTime;
 
 use crate::snapshot::Snapshot;
@@ -25,15 +26,15 @@ pub(super) struct Waits {
 
 impl Waits {
     pub(super) fn new(before: Option<&Snapshot>, after: &Snapshot, old: &LastGood, new: &LastGood) -> Self {
-        let rows =
+        let drains =
             before.iter().flat_map(|before| before.streams.diff(&after.streams)).filter_map(|difference| {
                 match difference {
                     imbl::ordmap::DiffItem::Add(..) => None,
                     imbl::ordmap::DiffItem::Update { old: (_, row), .. }
-                    | imbl::ordmap::DiffItem::Remove(_, row) => row.planned.entry.schedule(),
+                    | imbl::ordmap::DiffItem::Remove(_, row) => drain_of(&row.planned, &after.network),
                 }
             });
-        let drain = rows.flat_map(|schedule| &schedule.listeners).map(|listener| listener.latency_ns).max();
+        let drain = drains.max();
         let (mut lists, mut gap) = (Vec::new(), 0);
         for (name, device) in new.iter().filter(|&(name, device)| old.get(name) != Some(device)) {
             let running: &[GateList] = old.get(name).map_or(&[], |device| &device.tables.gate_lists);
@@ -55,4 +56,16 @@ impl Waits {
             .map(|&(base, cycle)| base + change.saturating_sub(base).next_multiple_of(cycle));
         ChangeTime::new(Nanos(change), Nanos(starts.fold(change, u64::max).min(change + LONGEST_SPREAD_NS)))
     }
+}
+
+/// How long after the commit a frame of the stream may still be on its way.
+fn drain_of(StreamChange { stream, entry, .. }: &StreamChange, network: &Network) -> Option<Nanos> {
+    let latency = entry.schedule()?.listeners.iter().map(|listener| listener.latency_ns).max()?;
+    if !stream.is_demotable(network) {
+        return Some(latency);
+    }
+    // Such a stream is replaced when its talker sends too much. The meter's burst then keeps up to one more
+    // release waiting at the station: for the next period's slot, or for the lane's next windows.
+    let backlog = if stream.time_aware { stream.period_ns } else { latency };
+    Some(Nanos(latency.0.saturating_add(backlog.0)))
 }

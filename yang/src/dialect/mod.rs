@@ -5,7 +5,7 @@ mod survey;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use takt_model::{GateList, InputError, PortName};
+use takt_model::{Excess, GateList, InputError, PortName};
 
 pub(crate) use self::owned::Comparison;
 pub(crate) use self::survey::{Limits, ports_in};
@@ -100,6 +100,10 @@ impl Dialect {
         {
             notes.push("it does not take the data of ieee802-dot1q-psfp-bridge, so it polices no talker");
             tables.streams.iter_mut().for_each(|stream| stream.filter = None);
+        }
+        // Only our own module can say otherwise.
+        for filter in tables.streams.iter_mut().filter_map(|stream| stream.filter.as_mut()) {
+            filter.excess = Excess::Drop;
         }
         if !self.has(PTP) && tables.clock.take().is_some() {
             notes.push("it does not take the data of ieee1588-ptp-tt, so its clock must be set up by hand");

@@ -6,7 +6,7 @@ mod route;
 
 use std::collections::{BTreeMap, HashMap};
 
-use takt_model::{GateEntry, GateList, InputError, Nanos, Network, Plan, Stream};
+use takt_model::{Excess, GateEntry, GateList, InputError, Nanos, Network, Plan, Stream};
 
 use self::route::{Leg, Route};
 use crate::Tables;
@@ -48,10 +48,12 @@ pub(crate) fn tables(
             let (arrival, link, next) = far.ok_or_else(|| fault(format!("no link leaves {}", hop.port)))?;
             Ok(Leg { hop, link, arrival, next })
         });
+        let is_demoted = devices.contains_key(&stream.talker) && stream.is_demotable(network);
         let route = Route {
             stream,
             schedule,
             reservation: reservations.get(&planned.name).copied(),
+            excess: if is_demoted { Excess::Demote } else { Excess::Drop },
             sync_error: network.sync_error_ns,
             legs: legs.collect::<Result<_, InputError>>()?,
         };

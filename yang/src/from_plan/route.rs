@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
-use takt_model::{Hop, Link, MacAddress, Nanos, Node, NodeKind, PortName, Reservation, Schedule, Stream};
+use takt_model::{
+    Excess, Hop, Link, MacAddress, Nanos, Node, NodeKind, PortName, Profile, Reservation, Schedule, Stream,
+};
 
-use crate::{Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};
+use crate::{Filter, Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};
 
 /// A hop, with the port and the node at the far end of its link.
 pub(super) struct Leg<'a> {
@@ -26,6 +28,8 @@ pub(super) struct Route<'a> {
     pub schedule: &'a Schedule,
     /// Other planners' plans have none.
     pub reservation: Option<&'a Reservation>,
+    /// What the edge really does, which may be less than the stream asks for.
+    pub excess: Excess,
     pub sync_error: Nanos,
     pub legs: Vec<Leg<'a>>,
 }
@@ -75,7 +79,7 @@ impl Route<'_> {
             functions.restore.extend(self.restoration(leg));
         }
         let has_r_tag = *redundancy > 1 && udp.is_none() && functions.send.len() > 1;
-        functions.filter = Some(self.filter_at_talker(has_r_tag));
+        functions.filter = Some(Filter { excess: self.excess, ..self.filter_at_talker(has_r_tag) });
         functions
     }
 
@@ -94,7 +98,11 @@ impl Route<'_> {
         for leg in self.entering(bridge) {
             let first = leg.hop.port.node() == talker;
             functions.identify.insert(leg.arrival.clone());
-            if first && let Some(udp) = udp {
+            // What a demoting station leaves untagged is best effort, which the bridge would tag and then drop.
+            if first
+                && self.excess.is_drop()
+                && let Some(udp) = udp
+            {
                 functions.tag.push(Tagging::new(leg.arrival.clone(), *udp, self.schedule.priority));
             }
             if redundant && first && stand_in(self.leaving(talker).count()) {
@@ -113,7 +121,11 @@ impl Route<'_> {
                 functions.recover.push(self.recovery(port));
             }
         }
-        functions.filter = Some(self.filter_at(bridge, !functions.decode.is_empty()));
+        let mut filter = self.filter_at(bridge, !functions.decode.is_empty());
+        if self.entering(bridge).any(|leg| leg.next.profile == Profile::Linux) {
+            filter.excess = self.excess;
+        }
+        functions.filter = Some(filter);
         functions
     }
 

@@ -73,6 +73,7 @@ pub(crate) fn read(root: Node, sole_device: Option<&str>) -> Read<(Devices, Vec<
     let mut handles = identification::read(root, &draft)?;
     root.optional("frer", |node| frer::read(node, &draft, &mut handles))?;
     root.optional("bridges", |node| psfp::read(node, &mut handles))?;
+    root.optional("agent", |node| supplement::read_demoted(node, &mut handles))?;
     root.optional("ptp", |node| ptp::read(node, &mut draft))?;
     for stream in handles.into_values() {
         draft.tables(&stream.device).streams.push(stream.functions);

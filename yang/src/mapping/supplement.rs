@@ -1,7 +1,10 @@
-//! `/takt-agent:agent`: port numbers and forwarding by ingress port, which the IEEE modules lack.
+//! `/takt-agent:agent`: port numbers, forwarding by ingress port and demotion, which the IEEE modules lack.
 
 use std::collections::BTreeMap;
 
+use takt_model::Excess;
+
+use super::identification::Handles;
 use super::numbering::{MOST_PORTS, PortNumbers, own_number};
 use super::{Draft, ieee_mac, read_device_name, read_mac, read_vid};
 use crate::node::{Node, Read};
@@ -21,7 +24,14 @@ pub(super) fn write(device: &str, ports: &PortNumbers, tables: &Tables) -> Optio
             .with_leaf("ingress-port", ingress);
         Some(rule.with_leaves("egress-port", &entry.egress))
     });
-    let mut entries = numbers.chain(rules).peekable();
+    let demoted =
+        tables.streams.iter().filter(|stream| stream.filter.is_some_and(|filter| !filter.excess.is_drop()));
+    let demoted = demoted.map(|stream| {
+        Element::new("demoted-stream")
+            .with_leaf("vid", stream.vid)
+            .with_leaf("address", ieee_mac(stream.dest_mac))
+    });
+    let mut entries = numbers.chain(rules).chain(demoted).peekable();
     entries.peek()?;
     Some(Element::new("device").with_leaf("name", device).with_all(entries))
 }
@@ -29,7 +39,8 @@ pub(super) fn write(device: &str, ports: &PortNumbers, tables: &Tables) -> Optio
 pub(super) fn read(agent: Node, draft: &mut Draft) -> Read<()> {
     let mut names = BTreeMap::new();
     for device in agent.only(&["device"])?.all("device") {
-        let name = read_device_name(device.only(&["name", "port-number", "ingress-rule"])?.need("name")?)?;
+        device.only(&["name", "port-number", "ingress-rule", "demoted-stream"])?;
+        let name = read_device_name(device.need("name")?)?;
         device.insert(&mut names, name.clone(), ())?;
         read_port_numbers(device, &name, draft)?;
         let mut rules = BTreeMap::new();
@@ -43,6 +54,28 @@ pub(super) fn read(agent: Node, draft: &mut Draft) -> Read<()> {
             rule.insert(&mut rules, (vid, address, ingress), entry)?;
         }
         draft.tables(&name).forwarding.extend(rules.into_values());
+    }
+    Ok(())
+}
+
+/// It follows the filters, to which it refers.
+pub(super) fn read_demoted(agent: Node, handles: &mut Handles) -> Read<()> {
+    let filtered = handles.values_mut().filter_map(|stream| {
+        let key = (stream.device.clone(), stream.functions.vid, stream.functions.dest_mac);
+        Some((key, stream.functions.filter.as_mut()?))
+    });
+    let mut filters: BTreeMap<_, _> = filtered.collect();
+    for device in agent.all("device") {
+        let name = read_device_name(device.need("name")?)?;
+        let mut listed = BTreeMap::new();
+        for entry in device.all("demoted-stream") {
+            entry.only(&["vid", "address"])?;
+            let key = (read_vid(entry.need("vid")?)?, read_mac(entry.need("address")?)?);
+            entry.insert(&mut listed, key, ())?;
+            let filter = filters.get_mut(&(name.clone(), key.0, key.1));
+            filter.ok_or_else(|| entry.invalid(format!("{name} has no filter for this stream")))?.excess =
+                Excess::Demote;
+        }
     }
     Ok(())
 }

@@ -33,8 +33,8 @@ PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
 SCRIPTS      := .ci/run .ci/clippy $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
 .PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers check-format lint lint-idly lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-group bench-loop \
-        bench-planner bench-w2rp \
+        peers check-format lint lint-idly lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-flows bench-group \
+        bench-loop bench-planner bench-w2rp \
         bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
 release:
@@ -140,6 +140,10 @@ bench-discovery: discovery-packages peers release
 
 bench-endpoint: endpoint-packages $(TARGET)/fastdds-ping release
 	@$(TARGET)/release/bench-endpoint
+
+bench-flows: release
+	@deploy/install-packages time tshark
+	@$(TARGET)/release/bench-flows
 
 # PARTS="seeds" runs only that. The parts: sockets bound radio seeds.
 bench-group: release

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use takt_model::{InputError, Nanos, UdpFlow};
 
-use super::{Learned, Lesson};
+use super::{Learned, Lesson, PortLesson};
 use crate::shared::Shared;
 use crate::{files, limits};
 
@@ -28,7 +28,8 @@ struct FlowRecord {
 #[derive(Serialize, Deserialize)]
 struct PortRecord {
     udp: UdpFlow,
-    spare_frames: u32,
+    #[serde(flatten)]
+    lesson: PortLesson,
 }
 
 impl Document {
@@ -36,14 +37,14 @@ impl Document {
     fn of(learned: &Learned) -> Self {
         let mut flows = Vec::from_iter(&learned.lessons);
         flows.sort_by_key(|(_, (_, revision))| *revision);
-        let mut ports = Vec::from_iter(&learned.spare_frames);
+        let mut ports = Vec::from_iter(&learned.ports);
         ports.sort_by_key(|(_, (_, revision))| *revision);
         let flows = flows.into_iter().map(|((topic, talker), &(lesson, _))| FlowRecord {
             topic: topic.clone(),
             talker: *talker,
             lesson,
         });
-        let ports = ports.into_iter().map(|(&udp, &(spare_frames, _))| PortRecord { udp, spare_frames });
+        let ports = ports.into_iter().map(|(&udp, &(lesson, _))| PortRecord { udp, lesson });
         Self { flows: flows.collect(), ports: ports.collect() }
     }
 
@@ -58,13 +59,12 @@ impl Document {
             }
             learned.revise((topic, talker), |known| *known = lesson);
         }
-        for (i, PortRecord { udp, spare_frames }) in self.ports.into_iter().enumerate() {
-            if spare_frames > limits::SPARE_FRAMES {
+        for (i, PortRecord { udp, lesson }) in self.ports.into_iter().enumerate() {
+            if lesson.spare_frames > limits::SPARE_FRAMES {
                 let cause = format!("more than the limit of {}", limits::SPARE_FRAMES);
                 return Err(InputError::new(format!("ports[{i}].spare_frames"), cause));
             }
-            learned.revision += 1;
-            super::insert(&mut learned.spare_frames, udp, (spare_frames, learned.revision));
+            learned.set_port(udp, lesson);
         }
         Ok(learned)
     }

@@ -9,6 +9,7 @@ use std::net::IpAddr;
 
 pub(crate) use file::{keep, read};
 pub(crate) use lesson::Lesson;
+use serde::{Deserialize, Serialize};
 use takt_model::UdpFlow;
 
 use crate::limits;
@@ -16,12 +17,22 @@ use crate::limits;
 /// A topic and its talker's address. They stay the same when an application starts again.
 pub(crate) type Subject = (String, IpAddr);
 
+/// What dropped frames have shown of one port.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct PortLesson {
+    /// The frames of each period that it has needed beyond those of its flows.
+    pub(crate) spare_frames: u32,
+    /// The frames of each period of a stream that did not fit a bridge's queue.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) overflowed_with: Option<u32>,
+}
+
 #[derive(Default)]
 pub(crate) struct Learned {
     /// Each with the revision that last changed it.
     lessons: HashMap<Subject, (Lesson, u64)>,
-    /// The frames of each period that a port has needed beyond those of its flows.
-    spare_frames: HashMap<UdpFlow, (u32, u64)>,
+    ports: HashMap<UdpFlow, (PortLesson, u64)>,
     /// Grows with every change that the file would show.
     revision: u64,
 }
@@ -49,15 +60,13 @@ impl Learned {
         has_changed
     }
 
-    pub(crate) fn spare_frames(&self, port: UdpFlow) -> u32 {
-        self.spare_frames.get(&port).map_or(0, |&(frames, _)| frames)
+    pub(crate) fn port(&self, udp: UdpFlow) -> PortLesson {
+        self.ports.get(&udp).map(|&(lesson, _)| lesson).unwrap_or_default()
     }
 
-    /// Doubles them, up to their limit.
-    pub(crate) fn add_spare_frames(&mut self, port: UdpFlow) {
-        let frames = (2 * self.spare_frames(port)).clamp(2, limits::SPARE_FRAMES);
+    pub(crate) fn set_port(&mut self, udp: UdpFlow, lesson: PortLesson) {
         self.revision += 1;
-        insert(&mut self.spare_frames, port, (frames, self.revision));
+        insert(&mut self.ports, udp, (lesson, self.revision));
     }
 }
 

@@ -7,6 +7,7 @@ use takt_model::{Excess, FrameCounters, Origin, UdpFlow};
 
 use super::groups::Group;
 use super::{Entry, Ledger};
+use crate::limits;
 use crate::uni::Progress;
 
 /// So few drops are a burst that a wider stream can take. More are met by withdrawing it.
@@ -16,6 +17,8 @@ const FORGIVEN_AFTER: Duration = Duration::from_secs(10);
 /// Long enough to measure the flows anew. Each further pause is twice as long.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// A stream with more frames in a period has overflowed a queue by itself, and would do so again.
+const LONG_BURST: u32 = 32;
 
 /// The record of one port's excess.
 #[derive(Default)]
@@ -83,7 +86,7 @@ impl Ledger {
         }
         for (udp, dropped, has_overflowed) in exceeded {
             if !self.is_meant_to_drop(&self.groups[&udp], has_overflowed) {
-                self.make_way(udp, dropped > SLIGHT_EXCESS || has_overflowed, now);
+                self.make_way(udp, dropped, has_overflowed, now);
             }
         }
     }
@@ -107,7 +110,7 @@ impl Ledger {
 
     /// Counters do not say whose frames were dropped. An assumed figure is the first suspect, and
     /// else the room for what is no sample.
-    fn make_way(&mut self, udp: UdpFlow, is_grave: bool, now: Instant) {
+    fn make_way(&mut self, udp: UdpFlow, dropped: u64, has_overflowed: bool, now: Instant) {
         let Some(group) = self.groups.get_mut(&udp) else { return };
         let is_assumed = |entry: &&Entry| {
             let origins = entry.needs.origins;
@@ -118,13 +121,20 @@ impl Ledger {
         for subject in &suspects {
             self.learned.revise(subject.clone(), |lesson| lesson.has_exceeded = true);
         }
-        if suspects.is_empty() {
-            self.learned.add_spare_frames(udp);
-        }
+        let frames =
+            group.stream_name().and_then(|name| self.reservations.request(name)).map(|stream| stream.frames);
+        let mut lesson = self.learned.port(udp);
         let watch = &mut group.watch;
-        let is_repeated = watch.last_excess.is_some_and(|last| now.duration_since(last) < FORGIVEN_AFTER);
-        if suspects.is_empty() && (is_grave || is_repeated) {
-            watch.pause(now);
+        if has_overflowed && frames > Some(LONG_BURST + lesson.spare_frames) {
+            lesson.overflowed_with = frames;
+            self.learned.set_port(udp, lesson);
+        } else if suspects.is_empty() {
+            lesson.spare_frames = (2 * lesson.spare_frames).clamp(2, limits::SPARE_FRAMES);
+            self.learned.set_port(udp, lesson);
+            let is_repeated = watch.last_excess.is_some_and(|last| now.duration_since(last) < FORGIVEN_AFTER);
+            if dropped > SLIGHT_EXCESS || has_overflowed || is_repeated {
+                watch.pause(now);
+            }
         }
         watch.last_excess = Some(now);
         let stream = group.stream_name();

@@ -10,6 +10,9 @@ use super::{Entry, Ledger};
 use crate::flows::{FlowId, is_housekeeping};
 use crate::streams::{self, Edge, Member, Port, Proposal, Terms};
 
+const OVERFLOWS: &str = "withheld: the bursts to its port have overflowed a bridge's queue; run an agent at the \
+    talker, or give the reader of the large samples a port of its own";
+
 /// The traffic from one station to one port of another, or to one multicast group.
 #[derive(Default)]
 pub(super) struct Group {
@@ -115,11 +118,12 @@ impl Ledger {
         let stations = self.stations.as_ref()?;
         let members = self.members_of(group);
         let acknowledged = self.counted(&group.acknowledged, |_| true);
+        let lesson = self.learned.port(udp);
         let port = Port {
             edge: self.edge_of(&members.first()?.route.talker),
             members,
             acknowledged: acknowledged.iter().map(|entry| entry.needs.period_ns).collect(),
-            spare_frames: self.learned.spare_frames(udp),
+            spare_frames: lesson.spare_frames,
         };
         let mut refusals = group.refusals;
         let (mut proposal, validity) = loop {
@@ -139,6 +143,10 @@ impl Ledger {
         }
         Some(if self.statics.iter().any(|other| other.name == stream.name || other.udp == Some(udp)) {
             Err("a static flow has the same name, or the same addresses and port".to_owned())
+        } else if port.edge == Edge::Bridge
+            && lesson.overflowed_with.is_some_and(|most| stream.frames > most / 2)
+        {
+            Err(OVERFLOWS.to_owned())
         } else if let Some(cause) = group.watch.why_paused() {
             Err(cause)
         } else if let Err(error) = validity {

@@ -90,7 +90,9 @@ fn logs_in_json_and_metrics_keep_names_as_text() {
             r#"takt_http_requests_total{route="/v1/domains/{domain}/streams/{name}",method="GET",status="200"}"#,
         ],
     );
-    assert!(!metrics.contains("DROP") && !metrics.contains("MADEUP") && !metrics.contains('%'), "{metrics}");
+    // A name is only ever the quoted label of its own stream's series.
+    let rest = metrics.replace(&format!("stream={HOSTILE:?}}}"), "");
+    assert!(!rest.contains("DROP") && !rest.contains("MADEUP") && !rest.contains('%'), "{metrics}");
     takt.stop().unwrap();
     assert!(
         takt.lines()

@@ -17,7 +17,10 @@ fn deadline_of_100_ms() -> Bench {
 impl Bench {
     /// `dropped` is the total of the stream's present version.
     fn count(&mut self, dropped: u64) {
-        let counters = with(FrameCounters::default(), |counters| counters.dropped = dropped);
+        self.report(with(FrameCounters::default(), |counters| counters.dropped = dropped));
+    }
+
+    fn report(&mut self, counters: FrameCounters) {
         let all: HashMap<_, _> = self.cnc.streams.keys().map(|name| (name.clone(), counters)).collect();
         self.now += Duration::from_millis(100);
         self.ledger.handle_counters(&all, self.now, self.now);
@@ -91,6 +94,19 @@ fn excess_over_a_measurement_widens_the_stream_and_then_pauses_it_ever_longer() 
         bench.wait(1);
         assert_eq!(bench.stream().frames, frames);
     }
+}
+
+#[test]
+fn a_burst_that_has_overflowed_a_queue_gets_no_stream_again_without_an_agent() {
+    let mut bench =
+        Bench::of([hinted(writer(11, "A"), "tsn.period_ns=100000000;tsn.size=300000"), reader(10, "A")]);
+    bench.report(with(FrameCounters::default(), |counters| {
+        (counters.dropped, counters.overflowed) = (90, 90)
+    }));
+    bench.wait(3600);
+    assert!(bench.cnc.streams.is_empty() && bench.flow("A").reason.unwrap().contains("overflowed"));
+    bench.serve_with_agent();
+    assert_eq!(bench.flow("A").reason, None);
 }
 
 #[test]

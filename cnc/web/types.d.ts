@@ -3,9 +3,9 @@
 interface NetworkNode { name: string; kind: "bridge" | "station" }
 interface Link { a: string; b: string; mbps: number; down?: boolean }
 interface Network { nodes: NetworkNode[]; links: Link[] }
-type Origin = "stated" | "measured" | "assumed";
+type FigureOrigin = "stated" | "measured" | "assumed";
 interface StreamRequest {
-  name: string; talker: string; listeners: string[]; frame_bytes: number; period_ns: number; owner?: string; figures?: Origin;
+  name: string; talker: string; listeners: string[]; frame_bytes: number; period_ns: number; owner?: string; figures?: FigureOrigin;
 }
 interface Hop { port: string; members: number[] }
 interface Guarantee { name: string; latency_ns: number; jitter_ns: number }
@@ -34,7 +34,7 @@ interface Revision {
 }
 interface Flow {
   protocol: string; topic: string; talker: string | null; listener: string | null;
-  period_ns: number | null; burst: number; size: number | null; origins: Record<"period_ns" | "burst" | "size", Origin | null>;
+  period_ns: number | null; burst: number; size: number | null; origins: Record<"period_ns" | "burst" | "size", FigureOrigin | null>;
   stream: string | null; reason: string | null; warnings: string[];
 }
 interface Unmatched { protocol: string; topic: string; talker: string | null; listener: string | null; reason: string }

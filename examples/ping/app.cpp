@@ -125,7 +125,7 @@ int main(int argc, char** argv) {
     qos.transport().user_transports.push_back(udp);
     auto* participant = fdds::DomainParticipantFactory::get_instance()->create_participant(0, qos);
     if (participant == nullptr) return 1;
-    fdds::TypeSupport(new Type<Messages>("Message", message_bytes)).register_type(participant);
+    fdds::TypeSupport(new Type<Messages>("Message", message_bytes, message_bytes)).register_type(participant);
     auto* requests = participant->create_topic("TestReq", "Message", {});
     auto* replies = participant->create_topic("TestRep", "Message", {});
     auto* writer = participant->create_publisher({})->create_datawriter(count > 0 ? requests : replies,

@@ -127,16 +127,24 @@ impl Needs {
         let hinted = rule
             .or(Hints::of_pair(writer_own, reader_own))
             .or(Hints::of_pair(writer_inherited, reader_inherited));
+        // Takt's own writer sends only in its windows if it is timed, and so keeps to its deadline as a period.
+        let is_paced =
+            writer.participant.is_takt() && (hinted.time_aware == Some(true) || hinted.miss_rate.is_some());
         let (writer, reader) = (&*writer.data, &*reader.data);
         let priority = u8::try_from(writer.qos.transport_priority).ok().filter(|&priority| priority <= 7);
         if priority.or(hinted.priority).is_none() {
             let stated = writer.qos.transport_priority;
             warnings.push(format!("the writer's transport priority is ignored: {stated} is not from 0 to 7"));
         }
-        let policies =
-            Hints { priority, vid, latency_ns: finite(reader.qos.latency_budget), ..Hints::default() };
         // A deadline is only the longest gap between samples, and an unbounded type announces too little.
         let period = finite(writer.qos.deadline);
+        let policies = Hints {
+            priority,
+            vid,
+            period_ns: period.filter(|_| is_paced),
+            latency_ns: finite(reader.qos.latency_budget),
+            ..Hints::default()
+        };
         let size = writer.max_sample_bytes.filter(|_| !is_ros(writer));
         let is_keyed = writer.guid.entity.is_keyed();
         (Self::with_assumptions(hinted.or(policies), period, size, reader.qos.reliable, is_keyed), warnings)

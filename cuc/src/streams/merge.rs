@@ -78,7 +78,7 @@ pub(crate) fn propose(
     let Some(way) = ways.get(refusals).or(ways.last()) else { return Some(Err(Withheld::Fragments)) };
     let loads = || sharing.loads.iter().zip(&way.is_left_out);
     let kept: Vec<&Load> = loads().filter(|(_, out)| !**out).map(|(load, _)| load).collect();
-    let left_out = loads().filter(|(_, out)| **out).map(|(load, _)| load.members[0].flow.topic.clone());
+    let left_out = loads().filter(|(_, out)| **out).flat_map(|(load, _)| &load.members);
     let mut stream = stream_for(&kept, way, &sharing, has_second_path)?;
     // Whatever is sent to a group reaches all that have joined it.
     let listeners: BTreeSet<&String> = port.members.iter().map(|member| &member.route.listener).collect();
@@ -86,7 +86,7 @@ pub(crate) fn propose(
     let origins = || sharing.loads.iter().flat_map(Load::needs).flat_map(|needs| needs.origins.of_traffic());
     stream.figures = origins().max().unwrap_or_default();
     let terms = Terms {
-        left_out: left_out.collect(),
+        left_out: left_out.map(|member| member.flow.topic.clone()).collect(),
         unsized_flows: sharing
             .unsized_flows
             .iter()

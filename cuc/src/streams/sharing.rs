@@ -68,7 +68,7 @@ impl<'a> Sharing<'a> {
                 unsized_flows.push(member);
                 continue;
             };
-            let writer = (&member.flow.topic, &member.flow.talker.guid);
+            let writer = writer_of(member);
             match by_writer.get_mut(&writer) {
                 Some(known) => known.join(load),
                 None => drop(by_writer.insert(writer, load)),
@@ -149,7 +149,7 @@ impl<'a> Sharing<'a> {
     }
 
     /// Whether it was seen to go as IP fragments, most of which a bridge would not put into the stream.
-    pub(super) fn is_unreachable(&self, load: &Load) -> bool {
+    fn is_unreachable(&self, load: &Load) -> bool {
         let is_measured = load.needs().any(|needs| needs.datagram_bytes.is_some());
         self.edge == Edge::Bridge && load.fragmented_datagrams.is_some() && is_measured
     }
@@ -185,6 +185,18 @@ impl<'a> Sharing<'a> {
 impl Way {
     fn mbps(&self) -> f64 {
         self.burst.mbps(self.latency.unwrap_or(self.period).min(self.period))
+    }
+}
+
+/// A SOME/IP event does not name its eventgroup, so each group's measurement is that of its whole service.
+fn writer_of(Member { flow, needs, .. }: Member<'_>) -> (&str, &str) {
+    match flow.topic.rsplit_once('.') {
+        Some((service, _))
+            if flow.protocol == Protocol::SomeIp && needs.origins.period_ns == Some(Origin::Measured) =>
+        {
+            (service, "")
+        }
+        _ => (&flow.topic, &flow.talker.guid),
     }
 }
 

@@ -217,6 +217,30 @@ fn rules_give_the_period_and_the_size() {
 }
 
 #[test]
+fn packed_events_are_measured_one_by_one_and_reserved_once_for_all_eventgroups() {
+    let message = |kind: u8, bytes: u8| {
+        [&[0x12, 0x34, 0x80, 1, 0, 0, 0, 8 + bytes, 0, 0, 0, 0, 1, 1, kind, 0][..], &vec![0; bytes.into()]]
+            .concat()
+    };
+    let (notification, reply) = (2, 0x80);
+    let mut hosts = Hosts::subscribed(3, 3);
+    hosts.say(CLIENT, SERVER, &[Entry { eventgroup: 6, ..subscribe(3, listener()) }]);
+    hosts.say(SERVER, CLIENT, &[Entry { eventgroup: 6, ..ack(3) }]);
+    for _ in 0..20 {
+        let packed = [message(notification, 8), message(reply, 200), message(notification, 40)].concat();
+        hosts.send(talker(), listener(), &packed).wait(10);
+    }
+    let Recording { flows, streams, .. } = read(&hosts.file());
+    assert_eq!(flows.len(), 2);
+    for flow in flows {
+        let figures = ["samples", "period_ns", "burst", "size"].map(|key| flow["measured"][key].as_u64());
+        assert_eq!(figures, [40, 10_000_000, 2, 40].map(Some));
+    }
+    // Two events, one that comes early, and two replies.
+    assert_eq!(streams[0].frames, 5);
+}
+
+#[test]
 fn a_group_in_the_acknowledgements_makes_one_tree() {
     let mut hosts = Hosts::subscribed(3, 3);
     hosts.join(12, 3).say(SERVER, CLIENT, &[in_group(3)]).say(SERVER, 12, &[in_group(3)]);

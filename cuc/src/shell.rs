@@ -83,8 +83,9 @@ impl Cuc {
         self.discovery_address
     }
 
-    /// A way to show it frames that pass no interface, such as those of emulated switches.
+    /// A way to show it the frames that enter the switches of its domain, where those are emulated.
     pub fn mirror(&self) -> Mirror {
+        self.shared.ledger().hear_own_devices();
         Mirror::new(self.hearing.clone())
     }
 

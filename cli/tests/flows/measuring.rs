@@ -41,6 +41,22 @@ fn plain_udp_is_measured_and_its_rules_ask_for_the_same_stream() {
 }
 
 #[test]
+fn a_rule_covers_the_busiest_part_of_a_capture() {
+    let ends = ["192.0.2.11:5000", "192.0.2.10:6000"].map(|end| end.parse().unwrap());
+    let times = (0..300).map(|n| 100 * n).chain((0..200).map(|n| 30_000 + 10 * n)).map(Duration::from_millis);
+    let folder = Folder::new();
+    folder.write(
+        "capture",
+        pcap(
+            ETHERNET,
+            &Vec::from_iter(times.map(|time| (time, ethernet(&[], &udp(ends[0], ends[1], &[0xff; 9]))))),
+        ),
+    );
+    let flow = folder.takt("flows capture --json", 0).json()[0].take();
+    assert_eq!([&flow["measured"]["period_ns"], &flow["reserved"]["period_ns"]], [100_000_000, 8_000_000]);
+}
+
+#[test]
 fn too_few_samples_give_no_figure_and_say_so() {
     let folder = bursts(3);
     let printed = folder.takt("flows capture --json", 0);

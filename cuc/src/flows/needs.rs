@@ -39,6 +39,9 @@ pub(crate) struct Needs {
     /// The UDP payload of the largest datagram that was heard.
     #[serde(skip)]
     pub(crate) datagram_bytes: Option<u32>,
+    /// Most of its samples were heard to take more than a frame.
+    #[serde(skip)]
+    pub(crate) is_mostly_large: bool,
     /// It was listened to, and sends too rarely to have a period.
     #[serde(skip)]
     pub(crate) is_sparse: bool,
@@ -104,6 +107,7 @@ impl Needs {
                 latency_ns: origin(stated_latency.is_some(), period_ns.is_some()),
             },
             datagram_bytes: None,
+            is_mostly_large: false,
             is_sparse: false,
             has_exceeded: false,
         }

@@ -18,6 +18,8 @@ pub(crate) struct Rules {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct RulesFile {
+    /// Its last rule may be commented out.
+    #[serde(default)]
     rules: Vec<Rule>,
 }
 

@@ -3,21 +3,21 @@
 use std::borrow::Cow;
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use pcap_parser::Linktype;
+use takt_model::MacAddress;
 use tokio::sync::{Notify, mpsc};
 
 use super::packets::Packets;
 use super::{Datagram, Listener, Protocol, SWEEP_EVERY};
 use crate::Options;
 use crate::fault::Fault;
-use crate::ledger::SPARSE_AFTER;
+use crate::ledger::Observation;
 use crate::measure::{self, Measurements};
 use crate::shared::Shared;
 
 const QUEUED_DATAGRAMS: usize = 1024;
-const OBSERVE_EVERY: Duration = Duration::from_millis(200);
 
 /// Takes the frames that stations send, as a mirror port would show them to `--hear`.
 pub struct Mirror {
@@ -65,9 +65,10 @@ impl Mirror {
     /// Takes an Ethernet frame with the time of its arrival. It never waits for the CUC.
     pub fn hear(&self, frame: &[u8], arrived: Instant) {
         let heard = lock(&self.packets).handle(Linktype::ETHERNET, frame, arrived);
-        if let Ok(Some(datagram)) = heard {
+        if let (Ok(Some(datagram)), Some(&dest_mac)) = (heard, frame.first_chunk()) {
             let from = datagram.from;
-            self.common.take(datagram, arrived).unwrap_or_else(|fault| self.common.count(Some(from), &fault));
+            let outcome = self.common.take(datagram, MacAddress(dest_mac), arrived);
+            outcome.unwrap_or_else(|fault| self.common.count(Some(from), &fault));
         }
     }
 
@@ -77,7 +78,7 @@ impl Mirror {
 }
 
 impl Common {
-    fn take(&self, datagram: Datagram, arrived: Instant) -> Result<(), Fault> {
+    fn take(&self, datagram: Datagram, dest_mac: MacAddress, arrived: Instant) -> Result<(), Fault> {
         if self.is_server(datagram.from) || self.is_server(datagram.to) {
             return Ok(());
         }
@@ -86,8 +87,13 @@ impl Common {
         if let Err(denied) = self.options.check_subnet(datagram.from.ip()) {
             return protocol.map_or(Ok(()), |_| Err(denied));
         }
-        let measured =
-            datagram.measure(&mut lock(&self.measurements), arrived.saturating_duration_since(self.started));
+        let measured = {
+            let mut measurements = lock(&self.measurements);
+            let outcome =
+                datagram.measure(&mut measurements, arrived.saturating_duration_since(self.started));
+            measurements.note_dest_mac([datagram.from, datagram.to], dest_mac);
+            outcome
+        };
         // Samples are only a sign of life to discovery, and must not crowd it out.
         let is_busy = self.queue.capacity() < QUEUED_DATAGRAMS / 2;
         if protocol.is_some() && !(is_busy && measure::has_rtps_samples(&datagram.payload)) {
@@ -129,7 +135,7 @@ impl Common {
                 outcome.unwrap_or_else(|fault| self.count(None, &fault));
             }
             if next_observation <= now {
-                next_observation = now + OBSERVE_EVERY;
+                next_observation = now + measure::SWEEP_EVERY;
                 self.observe(now).unwrap_or_else(|fault| self.count(None, &fault));
             }
         }
@@ -141,7 +147,7 @@ impl Common {
             let mut measurements = lock(&self.measurements);
             measurements.sweep(now.duration_since(self.started));
             let outcome = ledger.follow_plain_flows(&measurements, now);
-            ledger.observe(&measurements, now, SPARSE_AFTER);
+            ledger.observe(&measurements, now, Observation::Live);
             outcome
         })
     }

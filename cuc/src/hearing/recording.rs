@@ -14,7 +14,7 @@ use super::capture::{self, Frame};
 use super::packets::{Packets, UnknownLink, may_be_discovery, outline};
 use crate::fault::Fault;
 use crate::flows::{FlowId, Matcher, Mismatch, Pairing, Rules, plain};
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, Observation};
 use crate::measure::Measurements;
 use crate::uni::Reservations;
 use crate::{Options, limits};
@@ -86,7 +86,7 @@ impl Recording {
         let linux = network.nodes.iter().filter(|node| node.profile == Profile::Linux);
         ledger.set_agents(linux.map(|node| node.name.clone()).collect());
         ledger.compare(Some(Scenario::new(network, Vec::new())), now);
-        ledger.observe(&measurements, now, Duration::ZERO);
+        ledger.observe(&measurements, now, Observation::Capture);
         let flow = |report: crate::ledger::FlowReport| {
             let has_ended = ended.contains(&report.id);
             let mut flow = json!(report.without_a_cnc());
@@ -126,7 +126,7 @@ impl Replay {
             packets: Packets::default(),
             listener: Listener::default(),
             matcher: Matcher::new(rules),
-            measurements: Measurements::default(),
+            measurements: Measurements::for_a_capture(),
             clock: None,
             now: Instant::now(),
             frames: 0,

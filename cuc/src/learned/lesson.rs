@@ -19,10 +19,16 @@ pub(crate) struct Lesson {
     pub(super) size: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     datagram_bytes: Option<u32>,
+    /// The most samples that have come together, if that is well over its typical burst.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    longest_burst: Option<u32>,
+    /// Most of its samples take more than a frame.
+    #[serde(rename = "large", skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_mostly_large: bool,
     /// It was listened to, and sent too rarely to have a period.
     #[serde(rename = "sparse", skip_serializing_if = "std::ops::Not::not")]
     pub(crate) is_sparse: bool,
-    /// It has sent more than was assumed, so nothing is assumed of it again.
+    /// Its stream has dropped frames. Nothing is assumed of it again, and its longest burst counts.
     #[serde(rename = "exceeded", skip_serializing_if = "std::ops::Not::not")]
     pub(crate) has_exceeded: bool,
     /// The fastest of the latest slow measurements, and their number.
@@ -45,8 +51,7 @@ impl Pace {
     }
 
     fn covers(self, cadence: Cadence) -> bool {
-        cadence.burst <= self.burst
-            && self.rate() >= Self { period_ns: cadence.period, burst: cadence.burst }.rate()
+        cadence.burst <= self.burst && self.rate() >= cadence.rate()
     }
 
     fn rate(self) -> f64 {
@@ -96,6 +101,13 @@ impl Lesson {
         });
     }
 
+    /// A meter lets two releases come together.
+    pub(crate) fn note_longest_burst(&mut self, burst: u32) {
+        if self.pace.is_some_and(|pace| burst > pace.burst.saturating_mul(2)) {
+            self.longest_burst = self.longest_burst.max(Some(burst));
+        }
+    }
+
     /// The margin is an eighth and 16 bytes. A size never shrinks, since large samples may be rare.
     pub(crate) fn note_sizes(&mut self, measured: &Measured) {
         if self.size.is_none_or(|size| size < measured.size) {
@@ -109,6 +121,7 @@ impl Lesson {
     pub(crate) fn applied_to(&self, announced: Needs) -> Needs {
         let mut needs = announced;
         needs.datagram_bytes = self.datagram_bytes;
+        needs.is_mostly_large = self.is_mostly_large;
         needs.is_sparse = self.is_sparse;
         needs.has_exceeded = self.has_exceeded;
         let origins = &mut needs.origins;
@@ -116,8 +129,9 @@ impl Lesson {
             if let Some(pace) = self.pace {
                 needs.period_ns = Some(pace.period_ns);
                 origins.period_ns = Some(Origin::Measured);
-                if origins.burst != Some(Origin::Stated) || pace.burst > needs.burst {
-                    needs.burst = pace.burst;
+                let burst = pace.burst.max(self.longest_burst.unwrap_or(0));
+                if origins.burst != Some(Origin::Stated) || burst > needs.burst {
+                    needs.burst = burst;
                     origins.burst = Some(Origin::Measured);
                 }
                 if origins.latency_ns != Some(Origin::Stated) {

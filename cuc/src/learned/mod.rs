@@ -26,6 +26,9 @@ pub(crate) struct PortLesson {
     /// The frames of each period of a stream that did not fit a bridge's queue.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) overflowed_with: Option<u32>,
+    /// Its streams have dropped frames again after each pause.
+    #[serde(rename = "erratic", skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_erratic: bool,
 }
 
 #[derive(Default)]

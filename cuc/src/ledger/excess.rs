@@ -16,7 +16,12 @@ const SLIGHT_EXCESS: u64 = 8;
 const FORGIVEN_AFTER: Duration = Duration::from_secs(10);
 /// Long enough to measure the flows anew. Each further pause is twice as long.
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
-const LONGEST_PAUSE: Duration = Duration::from_secs(300);
+/// A port that drops frames again after this one gets no further stream.
+const LONGEST_PAUSE: Duration = Duration::from_secs(8);
+/// Pauses start from the first again after so long without excess.
+const FORGOTTEN_AFTER: Duration = Duration::from_secs(600);
+/// On a port that is heard, the next measurement may explain a slight excess, and widen just what it must.
+const TIME_TO_MEASURE: Duration = Duration::from_millis(250);
 /// A stream with more frames in a period has overflowed a queue by itself, and would do so again.
 const LONG_BURST: u32 = 32;
 
@@ -25,6 +30,8 @@ const LONG_BURST: u32 = 32;
 pub(super) struct Watch {
     /// Its stream's counters, and when they were known.
     seen: Option<(FrameCounters, Instant)>,
+    /// The drops that nothing has been done about, and when the first was counted.
+    unanswered: Option<(u64, Instant)>,
     last_excess: Option<Instant>,
     last_pause: Duration,
     paused_until: Option<Instant>,
@@ -34,6 +41,7 @@ impl Watch {
     /// What was dropped before this answer is not held against the stream's new version.
     pub(super) fn begin(&mut self, counters: FrameCounters, now: Instant) {
         self.seen = Some((counters, now));
+        self.unanswered = None;
     }
 
     pub(super) fn why_paused(&self) -> Option<String> {
@@ -53,11 +61,24 @@ impl Watch {
         }
     }
 
-    fn pause(&mut self, now: Instant) {
-        let is_repeated = self.last_excess.is_some_and(|last| now.duration_since(last) < 2 * LONGEST_PAUSE);
-        let doubled = if is_repeated { 2 * self.last_pause } else { Duration::ZERO };
-        self.last_pause = doubled.clamp(FIRST_PAUSE, LONGEST_PAUSE);
-        self.paused_until = Some(now + self.last_pause);
+    /// Adds up slight drops for `patience`. Returns them once they must be answered.
+    fn due(&mut self, dropped: u64, patience: Duration, now: Instant) -> Option<u64> {
+        let (earlier, since) = self.unanswered.take().or((dropped > 0).then_some((0, now)))?;
+        let total = earlier.saturating_add(dropped);
+        let is_due = total > SLIGHT_EXCESS || now.duration_since(since) >= patience;
+        self.unanswered = (!is_due).then_some((total, since));
+        is_due.then_some(total)
+    }
+
+    /// Returns false if the pauses are used up.
+    fn pause(&mut self, now: Instant) -> bool {
+        let is_repeated = self.last_excess.is_some_and(|last| now.duration_since(last) < FORGOTTEN_AFTER);
+        let length = if is_repeated { FIRST_PAUSE.max(2 * self.last_pause) } else { FIRST_PAUSE };
+        if length <= LONGEST_PAUSE {
+            self.last_pause = length;
+            self.paused_until = Some(now + length);
+        }
+        length <= LONGEST_PAUSE
     }
 }
 
@@ -80,9 +101,14 @@ impl Ledger {
             let (dropped, has_overflowed) =
                 group.watch.advance(counters.get(name).copied().unwrap_or_default(), asked);
             // A new version is on its way, and may be the cure.
-            if dropped > 0 && self.reservations.progress(name) != Progress::Pending {
-                exceeded.push((udp, dropped, has_overflowed));
+            if self.reservations.progress(name) == Progress::Pending {
+                continue;
             }
+            let may_wait = group.heard_since.is_some() && !has_overflowed;
+            let patience = if may_wait { TIME_TO_MEASURE } else { Duration::ZERO };
+            exceeded.extend(
+                group.watch.due(dropped, patience, now).map(|dropped| (udp, dropped, has_overflowed)),
+            );
         }
         for (udp, dropped, has_overflowed) in exceeded {
             if !self.is_meant_to_drop(&self.groups[&udp], has_overflowed) {
@@ -112,12 +138,15 @@ impl Ledger {
     /// else the room for what is no sample.
     fn make_way(&mut self, udp: UdpFlow, dropped: u64, has_overflowed: bool, now: Instant) {
         let Some(group) = self.groups.get_mut(&udp) else { return };
-        let is_assumed = |entry: &&Entry| {
-            let origins = entry.needs.origins;
-            !entry.needs.is_scheduled() && [origins.period_ns, origins.size].contains(&Some(Origin::Assumed))
+        let sized = group.flows.iter().map(|id| &self.entries[id]);
+        let sized = sized.filter(|entry| entry.traffic().is_ok() && !entry.needs.is_scheduled());
+        let rests_on = |entry: &Entry, origin| {
+            [entry.needs.origins.period_ns, entry.needs.origins.size].contains(&Some(origin))
         };
-        let sized = group.flows.iter().map(|id| &self.entries[id]).filter(|entry| entry.traffic().is_ok());
-        let suspects: HashSet<_> = sized.filter(is_assumed).filter_map(Entry::subject).collect();
+        let has_assumption = sized.clone().any(|entry| rests_on(entry, Origin::Assumed));
+        let unstated =
+            sized.filter(|entry| rests_on(entry, Origin::Assumed) || rests_on(entry, Origin::Measured));
+        let suspects: HashSet<_> = unstated.filter_map(Entry::subject).collect();
         for subject in &suspects {
             self.learned.revise(subject.clone(), |lesson| lesson.has_exceeded = true);
         }
@@ -128,13 +157,13 @@ impl Ledger {
         if has_overflowed && frames > Some(LONG_BURST + lesson.spare_frames) {
             lesson.overflowed_with = frames;
             self.learned.set_port(udp, lesson);
-        } else if suspects.is_empty() {
+        } else if !has_assumption {
             lesson.spare_frames = (2 * lesson.spare_frames).clamp(2, limits::SPARE_FRAMES);
-            self.learned.set_port(udp, lesson);
             let is_repeated = watch.last_excess.is_some_and(|last| now.duration_since(last) < FORGIVEN_AFTER);
             if dropped > SLIGHT_EXCESS || has_overflowed || is_repeated {
-                watch.pause(now);
+                lesson.is_erratic = !watch.pause(now);
             }
+            self.learned.set_port(udp, lesson);
         }
         watch.last_excess = Some(now);
         let stream = group.stream_name();

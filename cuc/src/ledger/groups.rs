@@ -3,13 +3,18 @@
 use std::collections::{BTreeSet, HashSet};
 use std::time::Instant;
 
-use takt_model::UdpFlow;
+use takt_model::{Excess, MacAddress, Stream, UdpFlow};
 
 use super::excess::Watch;
 use super::{Entry, Ledger};
 use crate::flows::{FlowId, is_housekeeping};
+use crate::learned::PortLesson;
 use crate::streams::{self, Edge, Member, Port, Proposal, Terms};
 
+const HAS_STRAYS: &str = "withheld: a reader in its multicast group is outside any station, and the stream's \
+    tree would not reach that reader";
+const ERRATIC: &str = "withheld: its port has exceeded one wider stream after another; run an agent at the \
+    talker, or state its figures with tsn.excess = drop";
 const OVERFLOWS: &str = "withheld: the bursts to its port have overflowed a bridge's queue; run an agent at the \
     talker, or give the reader of the large samples a port of its own";
 
@@ -19,6 +24,8 @@ pub(super) struct Group {
     pub(super) flows: BTreeSet<FlowId>,
     /// Reliable flows in the other direction, whose ACKNACKs come to this port.
     acknowledged: BTreeSet<FlowId>,
+    /// Flows to the group whose listeners are in no station, and so outside any tree.
+    strays: BTreeSet<FlowId>,
     /// The stream's name, or what is wrong with the stream. The name stays while flows come and go,
     /// because the CNC can replace a stream without a gap only under the same name.
     pub(super) stream: Option<Result<String, String>>,
@@ -29,6 +36,10 @@ pub(super) struct Group {
     pub(super) has_several_topics: bool,
     /// Since when its samples have been heard.
     pub(super) heard_since: Option<Instant>,
+    /// The Ethernet address to which its talker was heard to send.
+    pub(super) heard_mac: Option<MacAddress>,
+    /// Whether a device has counted frames of its stream.
+    pub(super) is_carried: bool,
     pub(super) watch: Watch,
 }
 
@@ -41,9 +52,13 @@ impl Group {
 impl Ledger {
     pub(super) fn set_membership(&mut self, id: FlowId, entry: &Entry, is_member: bool) {
         self.revision += 1;
-        let Some(route) = entry.route() else { return };
         let set =
             |members: &mut BTreeSet<_>| if is_member { members.insert(id) } else { members.remove(&id) };
+        if let Some(udp) = entry.stray_from {
+            set(&mut self.groups.entry(udp).or_default().strays);
+            self.start_over(udp);
+        }
+        let Some(route) = entry.route() else { return };
         set(&mut self.groups.entry(route.udp()).or_default().flows);
         self.start_over(route.udp());
         if entry.needs.reliable {
@@ -56,6 +71,12 @@ impl Ledger {
     pub(super) fn start_over(&mut self, udp: UdpFlow) {
         self.groups.entry(udp).and_modify(|group| group.refusals = 0);
         self.stale.insert(udp);
+    }
+
+    /// For when the network has more room.
+    pub(super) fn retry_better_ways(&mut self) {
+        let second_best = self.groups.iter().filter(|(_, group)| group.refusals > 0).map(|(&udp, _)| udp);
+        Vec::from_iter(second_best).into_iter().for_each(|udp| self.start_over(udp));
     }
 
     /// Tries the next way for each stream that was refused. Returns whether there was any.
@@ -90,8 +111,7 @@ impl Ledger {
             {
                 self.reservations.release(name);
             }
-            let has_exceeded = || group.flows.iter().any(|id| self.entries[id].needs.has_exceeded);
-            if made.as_ref().map_or_else(has_exceeded, Result::is_err) {
+            if made.as_ref().map_or_else(|| self.would_be_harmed(&group), Result::is_err) {
                 self.reservations.disinherit(udp);
             }
             group.terms = Terms::default();
@@ -106,7 +126,7 @@ impl Ledger {
                 self.newly_requested.extend(group.flows.iter().filter(is_untimed));
                 Ok(name)
             });
-            if !group.flows.is_empty() || !group.acknowledged.is_empty() {
+            if [&group.flows, &group.acknowledged, &group.strays].iter().any(|flows| !flows.is_empty()) {
                 self.groups.insert(udp, group);
             }
             self.configs.review();
@@ -141,18 +161,47 @@ impl Ledger {
         if let Some(name) = self.reservations.inherited_name(udp).or(group.stream_name()) {
             stream.name.clone_from(name);
         }
-        Some(if self.statics.iter().any(|other| other.name == stream.name || other.udp == Some(udp)) {
-            Err("a static flow has the same name, or the same addresses and port".to_owned())
-        } else if port.edge == Edge::Bridge
-            && lesson.overflowed_with.is_some_and(|most| stream.frames > most / 2)
-        {
-            Err(OVERFLOWS.to_owned())
-        } else if let Some(cause) = group.watch.why_paused() {
-            Err(cause)
-        } else if let Err(error) = validity {
-            Err(format!("its stream would be invalid: {error}"))
+        Some(match (self.why_withheld(stream, group, lesson), validity) {
+            (Some(cause), _) => Err(cause),
+            (None, Err(error)) => Err(format!("its stream would be invalid: {error}")),
+            (None, Ok(())) => Ok(proposal),
+        })
+    }
+
+    /// Why a stream that has room for its flows must not run all the same.
+    fn why_withheld(&self, stream: &Stream, group: &Group, lesson: PortLesson) -> Option<String> {
+        let is_at_bridge = self.edge_of(&stream.talker) == Edge::Bridge;
+        // The CUC may hear a network whose frames pass its devices by, as in a trial.
+        let is_carried = group.is_carried || self.hears_its_devices;
+        if self.statics.iter().any(|other| other.name == stream.name || other.udp == stream.udp) {
+            Some("a static flow has the same name, or the same addresses and port".to_owned())
+        } else if !group.strays.is_empty() {
+            Some(HAS_STRAYS.to_owned())
+        } else if let Some(cause) = self.wrong_mac(group, stream.listeners.first()?).filter(|_| is_carried) {
+            Some(format!("withheld: {cause}"))
+        } else if is_at_bridge && lesson.overflowed_with.is_some_and(|most| stream.frames > most / 2) {
+            Some(OVERFLOWS.to_owned())
+        } else if is_at_bridge && lesson.is_erratic && stream.excess != Excess::Drop {
+            Some(ERRATIC.to_owned())
         } else {
-            Ok(proposal)
+            group.watch.why_paused()
+        }
+    }
+
+    /// The last bridge writes the listener's `mac` into each frame, so a wrong one loses them all.
+    pub(super) fn wrong_mac(&self, group: &Group, listener: &str) -> Option<String> {
+        let heard = group.heard_mac?;
+        let stated = self.stations.as_ref()?.network.node(listener)?.mac.filter(|&stated| stated != heard)?;
+        Some(format!(
+            "its frames go to {heard}, but a stream sends them to {stated}; correct the mac of {listener}"
+        ))
+    }
+
+    /// Whether any stream on a port without figures could cost one of its flows data.
+    fn would_be_harmed(&self, group: &Group) -> bool {
+        group.flows.iter().map(|id| &self.entries[id]).any(|entry| {
+            let is_quiet = entry.needs.is_sparse || is_housekeeping(&entry.flow.topic);
+            !is_quiet && entry.route().is_some_and(|route| self.edge_of(&route.talker) == Edge::Bridge)
         })
     }
 

@@ -9,11 +9,18 @@ use super::{Entry, Ledger};
 use crate::fault::Fault;
 use crate::flows::{FlowId, Needs, Rules, is_housekeeping, plain};
 use crate::learned::{Learned, Lesson, Subject};
-use crate::measure::{Cadence, LEAST_SPAN, Measured, Measurements, Series};
-use crate::streams::from_any_port;
+use crate::measure::{Cadence, LEAST_SPAN, Measured, Measurements, Sender, Series};
+use crate::streams::{Route, from_any_port};
 
 /// A flow with no period after so long on a port that is heard counts as sparse.
-pub(crate) const SPARSE_AFTER: Duration = Duration::from_secs(3);
+const SPARSE_AFTER: Duration = Duration::from_secs(3);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Observation {
+    Live,
+    /// All that there will be to see. No counter can tell later that a figure was too small.
+    Capture,
+}
 
 impl Entry {
     pub(super) fn subject(&self) -> Option<Subject> {
@@ -49,12 +56,26 @@ impl Entry {
         series.cadence.filter(|cadence| cadence.span >= LEAST_SPAN || !is_housekeeping(&self.flow.topic))
     }
 
-    fn teach(&self, lesson: &mut Lesson, series: Option<&Series>, has_had_time: bool) {
-        if let Some(cadence) = series.filter(|series| series.is_fresh).and_then(|series| self.cadence(series))
+    fn teach(
+        &self,
+        lesson: &mut Lesson,
+        series: Option<&Series>,
+        has_had_time: bool,
+        observation: Observation,
+    ) {
+        if let Some((series, cadence)) =
+            series.filter(|series| series.is_fresh).and_then(|series| Some((series, self.cadence(series)?)))
         {
-            lesson.note_cadence(cadence);
+            [cadence].into_iter().chain(series.fastest()).for_each(|cadence| lesson.note_cadence(cadence));
+            lesson.is_mostly_large = series.is_mostly_large();
         } else if has_had_time && !lesson.has_pace() {
             lesson.is_sparse = true;
+        }
+        // A stall of the application or of the listener looks like a burst, so live ones count only after a drop.
+        if let Some(burst) = series.and_then(Series::longest_burst)
+            && (lesson.has_exceeded || observation == Observation::Capture)
+        {
+            lesson.note_longest_burst(burst);
         }
         let Some(measured) = series.map(Series::measured).filter(|measured| measured.size > 0) else {
             return;
@@ -77,6 +98,11 @@ impl Ledger {
     /// Call it before any flow is known.
     pub(crate) fn remember(&mut self, learned: Learned) {
         self.learned = learned;
+    }
+
+    /// From now on, what is heard is known to cross the devices that carry the streams.
+    pub(crate) fn hear_own_devices(&mut self) {
+        self.hears_its_devices = true;
     }
 
     /// Returns the first limit that left something out.
@@ -108,8 +134,8 @@ impl Ledger {
         self.handle_pairings(pairings.into_iter(), now)
     }
 
-    /// A flow with no period after `sparse_after` on a port that is heard counts as sparse.
-    pub(crate) fn observe(&mut self, measurements: &Measurements, now: Instant, sparse_after: Duration) {
+    pub(crate) fn observe(&mut self, measurements: &Measurements, now: Instant, observation: Observation) {
+        let sparse_after = if observation == Observation::Live { SPARSE_AFTER } else { Duration::ZERO };
         for (&id, entry) in &mut self.entries {
             let Some(series) = entry.series(id, measurements) else { continue };
             let cadence = entry.cadence(series);
@@ -118,8 +144,18 @@ impl Ledger {
                 burst: cadence.map(|cadence| cadence.burst),
                 ..series.measured()
             });
-            if let Some(group) = entry.route().and_then(|route| self.groups.get_mut(&route.udp())) {
-                group.heard_since.get_or_insert(now);
+            let Some(udp) = entry.route().map(Route::udp) else { continue };
+            let Some(group) = self.groups.get_mut(&udp) else { continue };
+            group.heard_since.get_or_insert(now);
+            let of_host = measurements.get((Sender::Host(udp.source.ip()), udp.destination));
+            let dest_mac = of_host.and_then(|series| series.dest_mac).or(group.heard_mac);
+            let status = group.stream_name().and_then(|name| self.reservations.answer(name)?.status.as_ref());
+            let is_carried = group.is_carried
+                || status.and_then(|status| status.counters).is_some_and(|counters| counters.passed > 0);
+            if (group.heard_mac, group.is_carried) != (dest_mac, is_carried) {
+                group.heard_mac = dest_mac;
+                group.is_carried = is_carried;
+                self.stale.insert(udp);
             }
         }
         let mut revised = HashSet::new();
@@ -130,7 +166,9 @@ impl Ledger {
                 group.and_then(|group| group.heard_since).zip(entry.arrived).map(|(a, b)| a.max(b));
             let has_had_time = listened_since.is_some_and(|since| now.duration_since(since) >= sparse_after);
             if let Some(subject) = (series.is_some() || has_had_time).then(|| entry.subject()).flatten()
-                && self.learned.revise(subject.clone(), |lesson| entry.teach(lesson, series, has_had_time))
+                && self
+                    .learned
+                    .revise(subject.clone(), |lesson| entry.teach(lesson, series, has_had_time, observation))
             {
                 revised.insert(subject);
             }

@@ -14,7 +14,7 @@ mod tests;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::time::Instant;
 
-pub(crate) use learning::SPARSE_AFTER;
+pub(crate) use learning::Observation;
 pub(crate) use phase::PhaseReport;
 pub(crate) use report::{FlowOrigin, FlowReport, StaticReport, UnmatchedReport};
 use takt_model::{Nanos, Scenario, Stream, UdpFlow};
@@ -39,6 +39,8 @@ struct Entry {
     measured: Option<Measured>,
     /// Or why it has none. `None` while the network is unknown.
     route: Option<Result<Route, String>>,
+    /// The traffic to a group that it is part of, if its listener is in no station.
+    stray_from: Option<UdpFlow>,
     /// The arrival of the announcement that completed the flow. An imported one has none.
     arrived: Option<Instant>,
     request_ready: Option<Instant>,
@@ -77,6 +79,7 @@ pub(crate) struct Ledger {
     stations: Option<Stations>,
     /// The Linux stations that an agent serves.
     agents: HashSet<String>,
+    hears_its_devices: bool,
     learned: Learned,
     cnc_away: Option<String>,
     reservations: Reservations,
@@ -104,6 +107,7 @@ impl Ledger {
             newly_requested: Vec::new(),
             stations: None,
             agents: HashSet::new(),
+            hears_its_devices: false,
             learned: Learned::default(),
             cnc_away: None,
             reservations,
@@ -196,6 +200,9 @@ impl Ledger {
             (self.reservations.inherited_name(udp)? != name).then_some(udp)
         };
         self.stale.extend(self.groups.iter().filter_map(is_renamed));
+        if self.reservations.take_has_more_room() {
+            self.retry_better_ways();
+        }
         self.remake_streams();
         self.settle_all_holds();
         self.configs.review();
@@ -287,6 +294,7 @@ impl Ledger {
             needs,
             measured: None,
             route: None,
+            stray_from: None,
             arrived,
             request_ready: None,
             answered: None,
@@ -297,6 +305,7 @@ impl Ledger {
 
     fn insert(&mut self, id: FlowId, mut entry: Entry) {
         entry.route = self.stations.as_ref().map(|stations| stations.route(&entry.flow));
+        entry.stray_from = self.stations.as_ref().and_then(|stations| stations.stray_from(&entry.flow));
         entry.needs = self.needs_of(&entry);
         self.set_membership(id, &entry, true);
         self.entries.insert(id, entry);

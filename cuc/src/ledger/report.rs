@@ -261,7 +261,9 @@ impl Ledger {
         {
             warnings.push(streams::FRAGMENT_WARNING.to_owned());
         }
-        let unsized_flows = self.groups.get(&route.udp()).map_or(0, |group| group.terms.unsized_flows);
+        let group = self.groups.get(&route.udp());
+        warnings.extend(group.and_then(|group| self.wrong_mac(group, &route.listener)));
+        let unsized_flows = group.map_or(0, |group| group.terms.unsized_flows);
         if unsized_flows > 0 {
             warnings.push(format!(
                 "flows without a period or a size share its port ({unsized_flows}), and may take its room"

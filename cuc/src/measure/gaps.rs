@@ -6,9 +6,10 @@ use std::time::Duration;
 use takt_model::{Nanos, limits};
 
 /// A period is given only once it has been seen this often.
-pub(crate) const LEAST_PERIODS: u64 = 5;
+pub(super) const LEAST_PERIODS: u64 = 5;
 /// Samples that follow each other faster than this may be one release.
-const BACK_TO_BACK_NS: u64 = 1_000_000;
+pub(super) const BACK_TO_BACK: Duration = Duration::from_millis(1);
+const BACK_TO_BACK_NS: u64 = BACK_TO_BACK.as_nanos() as u64;
 /// Less time than this holds one burst, and no period.
 const LEAST_SPAN_NS: u64 = 10_000_000;
 /// A gap of more typical ones than this is a pause.
@@ -23,6 +24,13 @@ pub(crate) struct Cadence {
     pub(crate) burst: u32,
     /// For how long it has sent so, without its pauses.
     pub(crate) span: Duration,
+}
+
+impl Cadence {
+    /// In samples a nanosecond.
+    pub(crate) fn rate(self) -> f64 {
+        f64::from(self.burst) / self.period.0 as f64
+    }
 }
 
 /// A histogram with four classes to each doubling, so that its size does not grow with the samples.
@@ -68,7 +76,7 @@ impl Gaps {
         let (_, span_ns) = sum(0..=PAUSE_IN_GAPS * typical);
         // A lost or skipped sample must not lengthen the period.
         let (periods, between_ns) = sum(typical / 4 + 1..=typical + typical / 2);
-        let (followers, within_ns) = sum(0..=typical / 4);
+        let (followers, within_ns) = sum(0..=BACK_TO_BACK_NS.min(typical / 4));
         if periods < LEAST_PERIODS || span_ns < LEAST_SPAN_NS {
             return None;
         }

@@ -2,6 +2,7 @@
 
 mod gaps;
 mod samples;
+mod series;
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -9,115 +10,19 @@ use std::time::Duration;
 
 pub(crate) use gaps::Cadence;
 pub(crate) use samples::Sender;
-use serde::Serialize;
-use takt_model::Nanos;
-use utoipa::ToSchema;
+pub(crate) use series::{LEAST_SPAN, Measured, SWEEP_EVERY, Series};
+use takt_model::MacAddress;
 
 use crate::fault::{Fault, at_most};
 use crate::limits;
-use gaps::{Gaps, LEAST_PERIODS};
+use gaps::LEAST_PERIODS;
 use samples::Sample;
 
-/// A live measurement covers at least this long, so that a burst at the start is not taken for a period.
-pub(crate) const LEAST_SPAN: Duration = Duration::from_millis(800);
 /// A series that has been silent for so long is forgotten.
 const LONGEST_SILENCE: Duration = Duration::from_secs(60);
-/// An old sequence number after so long a silence is that of a writer that has started again.
-const RESTART_AFTER: Duration = Duration::from_secs(1);
 
-/// The samples of one sender to one address.
+/// A sender and its destination.
 pub(crate) type SeriesId = (Sender, SocketAddr);
-
-/// What was seen of a flow, with no margin.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
-pub(crate) struct Measured {
-    /// Repairs and copies are not counted.
-    pub(crate) samples: u64,
-    /// The typical time from one release to the next; null if there are too few samples.
-    pub(crate) period_ns: Option<Nanos>,
-    /// The samples that typically come together; null if there are too few.
-    pub(crate) burst: Option<u32>,
-    /// Bytes of the largest serialized sample.
-    pub(crate) size: u32,
-    /// The UDP payload of the largest datagram that had one sample, or a part of one.
-    pub(crate) datagram_bytes: u32,
-}
-
-#[derive(Debug)]
-pub(crate) struct Series {
-    pub(crate) source: SocketAddr,
-    samples: u64,
-    size: u32,
-    datagram_bytes: u32,
-    newest: Option<u64>,
-    last_time: Duration,
-    /// Since `window_start`.
-    gaps: Gaps,
-    window_start: Duration,
-    /// Of the last window that gave one.
-    pub(crate) cadence: Option<Cadence>,
-    /// Whether the last sweep has closed that window.
-    pub(crate) is_fresh: bool,
-}
-
-impl Series {
-    fn new(source: SocketAddr, time: Duration) -> Self {
-        Self {
-            source,
-            samples: 0,
-            size: 0,
-            datagram_bytes: 0,
-            newest: None,
-            last_time: time,
-            gaps: Gaps::default(),
-            window_start: time,
-            cadence: None,
-            is_fresh: false,
-        }
-    }
-
-    fn add(&mut self, sample: &Sample, datagram_bytes: u32, time: Duration) {
-        self.size = self.size.max(sample.bytes);
-        self.datagram_bytes = self.datagram_bytes.max(datagram_bytes);
-        let gap = time.checked_sub(self.last_time);
-        let is_known = sample.sequence.is_some() && sample.sequence <= self.newest;
-        if is_known && (sample.sequence == self.newest || gap < Some(RESTART_AFTER)) {
-            return;
-        }
-        // A capture's clock may be set back, which makes no gap.
-        if let Some(gap) = gap.filter(|_| self.samples > 0) {
-            self.gaps.add(gap);
-        }
-        self.samples += 1;
-        self.newest = sample.sequence;
-        self.last_time = time;
-    }
-
-    fn sweep(&mut self, now: Duration) {
-        self.is_fresh = false;
-        let Some(cadence) = self.gaps.cadence() else { return };
-        let is_steady = cadence.span >= now.saturating_sub(self.window_start) / 2;
-        if is_steady && cadence.span < LEAST_SPAN {
-            return;
-        }
-        if is_steady {
-            self.cadence = Some(cadence);
-            self.is_fresh = true;
-        }
-        self.gaps = Gaps::default();
-        self.window_start = now;
-    }
-
-    pub(crate) fn measured(&self) -> Measured {
-        Measured {
-            samples: self.samples,
-            period_ns: self.cadence.map(|cadence| cadence.period),
-            burst: self.cadence.map(|cadence| cadence.burst),
-            size: self.size,
-            datagram_bytes: self.datagram_bytes,
-        }
-    }
-}
 
 /// Times count from any one moment.
 #[derive(Default)]
@@ -126,9 +31,22 @@ pub(crate) struct Measurements {
     named: HashMap<SeriesId, Series>,
     /// Those of hosts. They are kept apart, so that passing traffic cannot crowd out the others.
     plain: HashMap<SeriesId, Series>,
+    is_capture: bool,
 }
 
 impl Measurements {
+    /// They need no sweeps, and [`Self::finish`] gives figures for all their time.
+    pub(crate) fn for_a_capture() -> Self {
+        Self { is_capture: true, ..Self::default() }
+    }
+
+    /// Call it after a datagram has been added.
+    pub(crate) fn note_dest_mac(&mut self, [source, destination]: [SocketAddr; 2], address: MacAddress) {
+        let series = self.plain.get_mut(&(Sender::Host(source.ip()), destination));
+        let is_one_hosts = address.0[0] & 1 == 0;
+        series.filter(|_| is_one_hosts).into_iter().for_each(|series| series.dest_mac = Some(address));
+    }
+
     /// For a datagram that starts like RTPS.
     pub(crate) fn add_rtps(
         &mut self,
@@ -184,7 +102,8 @@ impl Measurements {
         if table.len() >= limits::SERIES && !table.contains_key(&id) {
             make_room(table)?;
         }
-        table.entry(id).or_insert_with(|| Series::new(source, time)).add(sample, datagram_bytes, time);
+        let series = table.entry(id).or_insert_with(|| Series::new(source, time, self.is_capture));
+        series.add(sample, datagram_bytes, time);
         Ok(())
     }
 
@@ -196,7 +115,7 @@ impl Measurements {
         self.plain.iter().map(|(&id, series)| (id, series))
     }
 
-    /// For live traffic, which is measured in windows so that a change of pace shows.
+    /// For live traffic: closes the windows that are long enough.
     pub(crate) fn sweep(&mut self, now: Duration) {
         for table in [&mut self.named, &mut self.plain] {
             table.retain(|_, series| now.saturating_sub(series.last_time) < LONGEST_SILENCE);
@@ -204,12 +123,8 @@ impl Measurements {
         }
     }
 
-    /// For a capture, which is measured as a whole.
     pub(crate) fn finish(&mut self) {
-        for series in self.named.values_mut().chain(self.plain.values_mut()) {
-            series.cadence = series.gaps.cadence();
-            series.is_fresh = series.cadence.is_some();
-        }
+        self.named.values_mut().chain(self.plain.values_mut()).for_each(Series::finish);
     }
 }
 

@@ -21,6 +21,8 @@ const DISCOVERY_FRAMES: u32 = 4;
 /// No stack announces the depth of a history. This is the default of ROS 2.
 const HISTORY_SAMPLES: u32 = 10;
 const MOST_HISTORY_FRAMES: u32 = 8;
+/// The period that a paced stream gives a large sample that comes only now and then.
+const SPARSE_PERIOD: Nanos = Nanos(100_000_000);
 
 /// The flows to one port, as loads.
 pub(super) struct Sharing<'a> {
@@ -95,7 +97,7 @@ impl<'a> Sharing<'a> {
         let bulk: Vec<usize> = (0..self.loads.len()).filter(|&i| self.loads[i].is_bulk()).collect();
         let alone: f64 = self.loads.iter().map(Load::demand).sum();
         let is_wasteful = |way: &Way| way.mbps() > 2.0 * alone + TOLERATED_MBPS;
-        if !bulk.is_empty() && whole.as_ref().is_some_and(is_wasteful) {
+        if (!bulk.is_empty() || self.has_sparse_bulk()) && whole.as_ref().is_some_and(is_wasteful) {
             let without_bulk = doubling(bulk.len())
                 .filter_map(|count| self.way(|i| bulk[..count].binary_search(&i).is_ok(), Tempo::Strict));
             ways.extend(without_bulk.chain(paced.clone()).filter(|way| !is_wasteful(way)));
@@ -122,6 +124,7 @@ impl<'a> Sharing<'a> {
         let periods = kept().map(|load| load.period);
         let period = match tempo {
             Tempo::Strict => periods.min()?,
+            Tempo::Paced if self.has_sparse_bulk() => periods.max()?.max(SPARSE_PERIOD),
             Tempo::Paced => periods.max()?,
         };
         let latencies = kept().flat_map(Load::needs).filter_map(|needs| match tempo {
@@ -148,10 +151,25 @@ impl<'a> Sharing<'a> {
         Some(Way { is_left_out, period, latency, burst, has_allowance: allowance.is_some() })
     }
 
-    /// Whether it was seen to go as IP fragments, most of which a bridge would not put into the stream.
+    /// Whether it was seen to go mostly as IP fragments, most of which a bridge would not put into the stream.
     fn is_unreachable(&self, load: &Load) -> bool {
-        let is_measured = load.needs().any(|needs| needs.datagram_bytes.is_some());
+        let is_measured = load.needs().any(|needs| needs.is_mostly_large && needs.datagram_bytes.is_some());
         self.edge == Edge::Bridge && load.fragmented_datagrams.is_some() && is_measured
+    }
+
+    /// For each flow without figures, the frames that the edge would take from its largest sample.
+    fn sparse_frames(&self) -> impl Iterator<Item = u32> {
+        self.unsized_flows.iter().map(|Member { flow, needs, .. }| {
+            let frames = needs.size.map(|size| match self.framing.fragmented_datagrams(size, flow, needs) {
+                Some(datagrams) if self.edge == Edge::Bridge => datagrams,
+                _ => self.framing.sample(size, flow.protocol, needs).frames,
+            });
+            frames.unwrap_or(0).max(SPARSE_FRAMES)
+        })
+    }
+
+    fn has_sparse_bulk(&self) -> bool {
+        self.edge != Edge::Demotes && self.sparse_frames().any(|frames| frames > MOST_HISTORY_FRAMES)
     }
 
     /// The further frames for what else comes to the port. With `Some(0)`, frames may only be full-sized.
@@ -159,13 +177,6 @@ impl<'a> Sharing<'a> {
         if self.edge == Edge::Demotes {
             return None;
         }
-        let sparse = self.unsized_flows.iter().map(|Member { flow, needs, .. }| {
-            let frames = needs.size.map(|size| match self.framing.fragmented_datagrams(size, flow, needs) {
-                Some(datagrams) if self.edge == Edge::Bridge => datagrams,
-                _ => self.framing.sample(size, flow.protocol, needs).frames,
-            });
-            frames.unwrap_or(0).max(SPARSE_FRAMES)
-        });
         let others = self.port.members.iter().filter_map(|Member { flow, needs, .. }| {
             let packs_repairs = needs.reliable && flow.habits.datagram_bytes.is_some() && !needs.time_aware;
             match needs.size {
@@ -178,7 +189,7 @@ impl<'a> Sharing<'a> {
             }
         });
         let spare = Some(self.port.spare_frames).filter(|&frames| frames > 0);
-        sparse.chain(others).max().into_iter().chain(spare).reduce(u32::saturating_add)
+        self.sparse_frames().chain(others).max().into_iter().chain(spare).reduce(u32::saturating_add)
     }
 }
 

@@ -82,6 +82,13 @@ impl Stations {
         }
     }
 
+    /// For a multicast flow whose listener is in no station: the traffic whose stream would pass it by.
+    pub(crate) fn stray_from(&self, flow: &Flow) -> Option<UdpFlow> {
+        let (_, talker) = self.locate(&flow.talker, "talker").ok()?;
+        let is_stray = self.locate(&flow.listener, "listener").is_err();
+        Some(from_any_port(talker, flow.multicast.filter(|_| is_stray)?))
+    }
+
     /// It leaves at least half of the station's link to others.
     pub(crate) fn most_learned_mbps(&self, station: &str) -> f64 {
         let own = self.network.links.iter().filter(|link| [link.a.node(), link.b.node()].contains(&station));

@@ -98,6 +98,8 @@ pub(crate) struct Reservations {
     last_refreshed: String,
     /// Those that have been refused since the ledger last asked.
     refused: BTreeSet<String>,
+    /// A stream has gone since the ledger last asked.
+    has_more_room: bool,
 }
 
 impl Reservations {
@@ -119,6 +121,7 @@ impl Reservations {
             to_refresh: BTreeSet::new(),
             last_refreshed: String::new(),
             refused: BTreeSet::new(),
+            has_more_room: false,
         }
     }
 
@@ -182,6 +185,10 @@ impl Reservations {
     pub(crate) fn take_refused(&mut self) -> Vec<Stream> {
         let refused = std::mem::take(&mut self.refused).into_iter().filter_map(|name| self.wanted.get(&name));
         refused.filter(|wanted| wanted.is_refused()).map(|wanted| wanted.stream.clone()).collect()
+    }
+
+    pub(crate) fn take_has_more_room(&mut self) -> bool {
+        std::mem::take(&mut self.has_more_room)
     }
 
     /// For a refused stream whose edge can only drop: its earlier version goes if it has less room.
@@ -306,7 +313,10 @@ impl Reservations {
 
     pub(crate) fn handle_reply(&mut self, request: &Request, mut reply: Reply) {
         match request {
-            Request::Withdraw(_) => self.retry_refused(),
+            Request::Withdraw(_) => {
+                self.has_more_room = true;
+                self.retry_refused();
+            }
             Request::Put { stream, replaces } => {
                 let outcome = Wanted { reply: Some(reply), ..Wanted::new((**stream).clone()) };
                 let (admitted, refused) = (outcome.is_admitted(), outcome.is_refused());
@@ -362,6 +372,7 @@ impl Reservations {
             own.iter().chain(&foreign).map(|stream| (stream.name.as_str(), stream)).collect();
         let is_current = |stream: &Stream| current.get(stream.name.as_str()) == Some(&stream);
         if network_changed || !self.foreign.iter().all(is_current) {
+            self.has_more_room = true;
             self.retry_refused();
         }
         for (name, wanted) in &mut self.wanted {

@@ -22,8 +22,10 @@ impl Bench {
 
     fn report(&mut self, counters: FrameCounters) {
         let all: HashMap<_, _> = self.cnc.streams.keys().map(|name| (name.clone(), counters)).collect();
-        self.now += Duration::from_millis(100);
-        self.ledger.handle_counters(&all, self.now, self.now);
+        for _ in 0..4 {
+            self.now += Duration::from_millis(100);
+            self.ledger.handle_counters(&all, self.now, self.now);
+        }
         self.push();
     }
 
@@ -86,13 +88,62 @@ fn excess_over_a_measurement_widens_the_stream_and_then_pauses_it_ever_longer() 
     assert_eq!(bench.stream().frames, 2);
     bench.count(1);
     assert_eq!((bench.stream().frames, bench.stream().frame_bytes), (4, 1522));
-    for (pause, frames) in [(2, 6), (4, 10)] {
+    for (pause, frames) in [(2, 6), (4, 10), (8, 18)] {
         bench.count(1);
         bench.wait(pause - 1);
         assert!(bench.flow("A").reason.unwrap().starts_with(&format!("withdrawn for {pause} s")));
         assert!(bench.cnc.streams.is_empty());
         bench.wait(1);
         assert_eq!(bench.stream().frames, frames);
+    }
+    bench.count(1);
+    bench.wait(3600);
+    assert!(
+        bench.cnc.streams.is_empty() && bench.flow("A").reason.unwrap().contains("one wider stream after")
+    );
+}
+
+#[test]
+fn a_rare_burst_gets_its_room_after_the_first_drop() {
+    let mut bench = Bench::of(unknown("A"));
+    bench.send("A", every(10), 2);
+    bench.send("A", Sending { burst: 20, ..every(1000) }, 1);
+    bench.send("A", every(10), 2);
+    assert_eq!(bench.flow("A").needs.burst, 1);
+    bench.count(15);
+    bench.send("A", every(10), 3);
+    bench.wait(0);
+    assert!(bench.flow("A").needs.burst == 20 && bench.stream().frames > 20);
+}
+
+#[test]
+fn one_larger_sample_widens_only_the_size() {
+    for (size, frames, frame_bytes) in [(200, 2, 426), (2000, 2, 1522)] {
+        let mut bench = Bench::of(unknown("A"));
+        bench.send("A", every(10), 2);
+        let counters = with(FrameCounters::default(), |counters| counters.dropped = 1);
+        let all = [(bench.stream().name.clone(), counters)].into();
+        bench.now += Duration::from_millis(100);
+        bench.ledger.handle_counters(&all, bench.now, bench.now);
+        bench.send("A", Sending { size, datagram_bytes: 65_000, ..every(1000) }, 1);
+        bench.count(0);
+        assert_eq!((bench.stream().frames, bench.stream().frame_bytes), (frames, frame_bytes));
+    }
+}
+
+#[test]
+fn a_stream_that_would_go_to_another_ethernet_address_is_withheld() {
+    let mut bench = Bench::of(unknown("A"));
+    bench.send("A", every(10), 2);
+    let ends = ["192.0.2.11:40000", "192.0.2.10:7411"].map(|end| end.parse().unwrap());
+    bench.measurements.note_dest_mac(ends, "02:00:00:00:00:98".parse().unwrap());
+    bench.observe();
+    assert!(bench.flow("A").warnings[0].ends_with("correct the mac of CCU") && bench.cnc.streams.len() == 1);
+    bench.ledger.hear_own_devices();
+    for (address, streams) in [("02:00:00:00:00:99", 0), ("03:00:00:00:00:01", 0), ("02:00:00:00:00:0a", 1)] {
+        bench.measurements.note_dest_mac(ends, address.parse().unwrap());
+        bench.observe();
+        assert_eq!(bench.cnc.streams.len(), streams, "{:?}", bench.flow("A").reason);
     }
 }
 

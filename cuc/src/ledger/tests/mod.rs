@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use takt_dds::EndpointData;
 use takt_model::{Excess, Nanos, Stream};
 
-use super::{FlowReport, Hold, Ledger, SPARSE_AFTER};
+use super::{FlowReport, Hold, Ledger, Observation};
 use crate::discovery::{Gate, Pair, Verdict};
 use crate::events::Event;
 use crate::flows::Rules;
@@ -105,7 +105,7 @@ impl Bench {
         let now = self.now;
         self.measurements.sweep(now - self.started);
         self.ledger.follow_plain_flows(&self.measurements, now).unwrap();
-        self.ledger.observe(&self.measurements, now, SPARSE_AFTER);
+        self.ledger.observe(&self.measurements, now, Observation::Live);
         self.push();
         self.now = now;
     }

@@ -116,6 +116,38 @@ fn a_flow_that_is_refused_leaves_the_stream_to_the_others() {
 }
 
 #[test]
+fn a_flow_that_was_left_out_comes_in_when_another_stream_goes() {
+    let mut bench = Bench::with_flags(Vec::new(), MockCnc::new(), "--max-mbps 6");
+    let fast = "tsn.period_ns=1000000;tsn.size=100";
+    bench.see([hinted(writer(11, "X"), fast), reader(12, "X")].map(alive));
+    bench.see(stated("A", SMALL).into_iter().chain(stated("B", fast)).map(alive));
+    assert!(bench.flow("B").reason.unwrap().starts_with("left out"));
+    bench.see([gone(reader(12, "X"))]);
+    bench.compare();
+    assert_eq!((bench.flow("A").reason, bench.flow("B").reason), (None, None));
+}
+
+#[test]
+fn a_rare_large_sample_lengthens_the_period_rather_than_take_the_stream() {
+    let mut bench = Bench::of(stated("A", SMALL).into_iter().chain(unknown("Map")));
+    bench.send("Map", Sending { every_ms: 2000, size: 100_000, ..Sending::default() }, 6);
+    assert!(bench.flow("A").reason.is_none() && mbps(bench.stream()) < 15, "{:?}", bench.flow("A"));
+}
+
+#[test]
+fn a_tree_is_withheld_while_a_reader_in_its_group_is_outside_any_station() {
+    let grouped =
+        |host| with(reader(host, "A"), |data| data.multicast = vec!["239.255.0.9:7900".parse().unwrap()]);
+    let mut bench = Bench::of([writer(11, "A"), grouped(10), grouped(99)]);
+    assert!(bench.cnc.streams.is_empty());
+    assert!(
+        bench.ledger.flow_reports().iter().any(|flow| flow.reason.iter().any(|why| why.contains("tree")))
+    );
+    bench.see([gone(grouped(99))]);
+    assert_eq!(bench.cnc.streams.len(), 1);
+}
+
+#[test]
 fn a_stream_that_cannot_grow_goes_unless_its_edge_demotes() {
     for has_agent in [false, true] {
         let mut bench =

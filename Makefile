@@ -13,10 +13,10 @@ WEB    := cnc/web/node_modules
 BUILD_PACKAGES := g++ cmake pkg-config libclang-dev libpcre2-dev libz3-dev
 DEMO_PACKAGES  := $(BUILD_PACKAGES) libfastrtps-dev
 PEER_PACKAGES  := $(DEMO_PACKAGES) cyclonedds-dev fastdds-tools python3-venv
-BED_PACKAGES   := $(DEMO_PACKAGES) busybox-static iproute2 kmod linuxptp qemu-system-x86 tcpdump tshark
+BED_PACKAGES   := $(DEMO_PACKAGES) busybox-static iproute2 kmod linuxptp nftables qemu-system-x86 tcpdump tshark
 DEB_PACKAGES   := dpkg-dev help2man
 TEST_PACKAGES  := $(PEER_PACKAGES) $(BED_PACKAGES) $(DEB_PACKAGES) chromium chromium-driver clang-tidy curl \
-                  libyang2-tools lua-check netconfd nftables openssl postgresql python3-ncclient shellcheck systemd \
+                  libyang2-tools lua-check netconfd openssl postgresql python3-ncclient shellcheck systemd \
                   $(if $(shell command -v npm),,npm)
 
 PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-app-0.10 cyclone-app-11 \
@@ -59,7 +59,8 @@ demo: demo-packages $(APP) release
 # KEEP=1 leaves the testbed up, with the CNC's API at 127.0.0.1:8080. A release build would take longer than the run.
 testbed: testbed-packages $(APP) $(TOOLS)/initrd
 	cargo build --locked --workspace
-	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000)
+	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000) \
+	    $(addprefix --only=,$(PARTS))
 
 # Clippy is the compiler here, since a pass of its own would check every dependency once more. Nothing is
 # built for a debugger or for a next build, and the other linters take the time that the tests leave idle.

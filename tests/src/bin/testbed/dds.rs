@@ -23,9 +23,14 @@ const BUILT_IN: u8 = 0xc0;
 
 pub(crate) fn start(lab: &Lab, station: &str, server: &str, role: &str) -> Result<Application> {
     let (micros, millis) = (PERIOD.as_micros(), PERIOD.as_millis());
-    let endpoint = format!("--size {BYTES} --deadline-us {micros} --interval-ms {millis} --lease-ms 3600000");
+    let endpoint = format!("--size {BYTES} --deadline-us {micros} --interval-ms {millis}");
+    launch(lab, station, server, &format!("{role} --topic {TOPIC} {endpoint}"))
+}
+
+/// Its lease outlasts the flood, which starves discovery.
+pub(crate) fn launch(lab: &Lab, station: &str, server: &str, arguments: &str) -> Result<Application> {
     let stock =
-        Application::command(&lab.network, station, server, &format!("{role} --topic {TOPIC} {endpoint}"))?;
+        Application::command(&lab.network, station, server, &format!("{arguments} --lease-ms 3600000"))?;
     let mut command = Command::new("chrt");
     command
         .args(["--fifo", "5"])
@@ -43,7 +48,7 @@ pub(crate) fn has_tag(frame: &[u8], address: [u8; 6], vid: u16, priority: u8) ->
 pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: &mut Report) -> Result<()> {
     // Discovery is best effort, which the flood would starve.
     traffic.stop_flood();
-    let server = lab.start_cuc()?;
+    let server = lab.start_cuc(&[])?;
     let start = |station, role| start(lab, station, &server, &format!("{role} --reliable"));
     let mut pair = None;
     let others = traffic
@@ -112,7 +117,7 @@ pub(crate) fn run(lab: &mut Lab, traffic: &mut Traffic, time: Duration, report: 
 }
 
 /// The sequence number of an application's sample, and when it was written. Fast DDS is little-endian here.
-fn sample(frame: &[u8]) -> Option<(u32, u64)> {
+pub(crate) fn sample(frame: &[u8]) -> Option<(u32, u64)> {
     let (mut rest, mut written) = (behind(frame, b"RTPS")?.get(16..)?, None);
     loop {
         let (&[kind, _, low, high], body) = rest.split_first_chunk()?;

@@ -153,13 +153,15 @@ pub(crate) fn run(
     lab.put_scenario(&Scenario::new(network.clone(), Vec::new()))?;
     traffic.start_with(lab, &Scenario::new(network, camera.clone()))?;
     lab.host(UNMANAGED).sh(LAUNCHER)?;
-    let server = lab.start_cuc()?;
+    let server = lab.start_cuc(&[])?;
     let stations = Stations::join(lab, &server)?;
     let flows: Vec<_> = streams.iter().map(|stream| stations.pair(stream, traffic)).collect::<Result<_>>()?;
     let stock = (!is_short).then(|| {
         let topic = Topic::<()>::new(dds::TOPIC, &format!("{}_Blob", dds::TOPIC), dds::BYTES as usize);
         let listener = stations.listen("CCU", (&topic, &Qos::default()), drop)?;
-        anyhow::Ok((dds::start(lab, "ZCU1", &server, "writer")?, listener))
+        // With its period stated, it asks for the same windows as its twin.
+        let writer = format!("writer --user-data tsn.period_ns={};", dds::PERIOD.as_nanos());
+        anyhow::Ok((dds::start(lab, "ZCU1", &server, &writer)?, listener))
     });
     let stock = stock.transpose()?;
     let schedules = slowly("the run-time phase", || {

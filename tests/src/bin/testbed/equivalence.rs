@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use takt_model::Excess;
 use takt_tests::{Host, Process, Signal, program};
 use takt_yang::{Revision, Tables};
 
@@ -20,7 +21,11 @@ pub(crate) fn check(lab: &Lab, devices: &BTreeMap<String, Tables>) -> Result<Str
     let mut commands = 0;
     for node in NODES {
         let file = lab.output.join(format!("{node}.xml"));
-        std::fs::write(&file, takt_yang::export(node, &devices[node], Revision::default())?)?;
+        let mut tables = devices[node].clone();
+        // One of a station's streams demotes, so that both kinds of policing are compared.
+        let own = tables.streams.iter_mut().filter(|stream| !stream.send.is_empty()).take(1);
+        own.filter_map(|stream| stream.filter.as_mut()).for_each(|filter| filter.excess = Excess::Demote);
+        std::fs::write(&file, takt_yang::export(node, &tables, Revision::default())?)?;
         let (names, flags): (Vec<_>, Vec<_>) = lab
             .ports(node)
             .map(|(port, _)| (interface(port), format!("--port={}={}", port.port(), interface(port))))
@@ -73,7 +78,7 @@ fn spare_host(ports: &[String]) -> Result<Host> {
     Ok(host)
 }
 
-/// Each qdisc, filter and port's VLANs in the words of `tc` and `bridge`, sorted.
+/// Each qdisc, filter, port's VLANs and mark in the words of `tc`, `bridge` and `nft`, sorted.
 fn state(host: &Host, ports: &[String]) -> Result<Vec<String>> {
     let show = |port| {
         format!(
@@ -95,6 +100,7 @@ fn state(host: &Host, ports: &[String]) -> Result<Vec<String>> {
             }
         }
     }
+    items.extend(host.sh("nft list ruleset")?.lines().map(str::to_owned));
     items.sort();
     Ok(items)
 }

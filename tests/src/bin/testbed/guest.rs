@@ -10,8 +10,8 @@ use crate::{Arguments, launch};
 
 const OWN_PROGRAMS: [&str; 5] = ["testbed", "takt-agent", "takt-cnc", "takt-cuc", "fastdds-app"];
 /// BusyBox has the rest.
-const SYSTEM_PROGRAMS: [&str; 11] =
-    ["sh", "unshare", "nsenter", "chrt", "ip", "tc", "bridge", "tcpdump", "ptp4l", "lldpd", "lldpcli"];
+const SYSTEM_PROGRAMS: [&str; 12] =
+    ["sh", "unshare", "nsenter", "chrt", "ip", "tc", "bridge", "nft", "tcpdump", "ptp4l", "lldpd", "lldpcli"];
 /// With `-icount`, an instruction takes a nanosecond and idle time is skipped, whatever the host's load.
 const MACHINE: &str =
     "-accel tcg -icount shift=0,sleep=off -m 2G -smp 1 -nodefaults -display none -serial stdio -no-reboot";

@@ -219,15 +219,19 @@ impl Lab {
     }
 
     /// It runs on the central unit, so discovery crosses the ring as best effort. Returns its address.
-    pub(crate) fn start_cuc(&mut self) -> Result<String> {
+    pub(crate) fn start_cuc(&mut self, flags: &[&str]) -> Result<String> {
         self.stop("cuc")?;
         let (mut command, discovery) =
             (program("takt-cuc")?, ring::address(&self.network, "CCU", 11_811)?.to_string());
         command.args(["--discovery", &discovery, "--cnc", &format!("http://{CNC}"), "--network-first"]);
-        command.args(["--listen", &self.cuc_address(), "--insecure", "--hold-limit", "20"]);
-        command.arg("--participants").arg(self.folder.join("participants.json"));
+        command.args(["--listen", &self.cuc_address(), "--insecure", "--hold-limit", "20"]).args(flags);
+        command.arg("--participants").arg(self.participants_file());
         self.daemons.insert("cuc".to_owned(), Process::daemon(self.host("CCU").inside(&command))?);
         Ok(discovery)
+    }
+
+    pub(crate) fn participants_file(&self) -> PathBuf {
+        self.folder.join("participants.json")
     }
 
     fn cuc_address(&self) -> String {
@@ -269,7 +273,9 @@ impl Lab {
     pub(crate) fn wait_until_configured(&self) -> Result<()> {
         slowly("every device to be configured", || {
             let devices: Vec<DeviceStatus> = self.api.get("devices")?;
-            let waiting = devices.iter().find(|device| device.state != DeviceState::Configured);
+            let waiting = devices
+                .iter()
+                .find(|device| device.state != DeviceState::Configured || device.message.is_some());
             ensure!(waiting.is_none() && devices.len() == self.managed().len(), "{waiting:?}");
             Ok(())
         })

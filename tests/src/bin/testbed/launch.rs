@@ -4,9 +4,10 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
 use takt_tests::system_path;
 
-use crate::phases::RING_CAPTURE;
+use crate::phases::{Phase, RING_CAPTURE};
 use crate::{Arguments, guest};
 
 /// Everything that the agent and the wires need of a kernel.
@@ -19,6 +20,8 @@ const PROBE: &str = "ip link add name a numtxqueues 2 type veth peer name b
     tc qdisc add dev b clsact
     tc filter add dev b ingress matchall action skbedit priority 1 action skbmod swap mac action vlan pop
     tc filter add dev b egress flower action gate clockid CLOCK_TAI sched-entry open 1000000 action police mtu 99
+    tc filter add dev b egress handle 1 fw action pass
+    nft add table inet e
     chrt --fifo 1 true";
 
 /// lldpd wants a user and a folder of its own, which it gets in this mount namespace alone.
@@ -63,7 +66,8 @@ pub(crate) fn run(arguments: &Arguments) -> Result<bool> {
     if arguments.keep {
         return Ok(has_passed);
     }
-    let has_passed = has_passed && has_r_tags(&output.join(RING_CAPTURE))?;
+    let has_passed =
+        has_passed && (!arguments.wants(Phase::RTags) || has_r_tags(&output.join(RING_CAPTURE))?);
     println!(
         "{}. The plot, the scenario and the logs are in {}.",
         if has_passed { "All held" } else { "FAILED" },
@@ -103,6 +107,13 @@ pub(crate) fn inner_command(arguments: &Arguments, program: &Path, output: &Path
         .chain(own)
         .chain(arguments.keep.then(|| "--keep".to_owned()))
         .chain(arguments.short.then(|| "--short".to_owned()))
+        .chain(
+            arguments
+                .only
+                .iter()
+                .filter_map(Phase::to_possible_value)
+                .map(|phase| format!("--only={}", phase.get_name())),
+        )
         .collect()
 }
 

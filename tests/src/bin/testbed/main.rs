@@ -6,6 +6,7 @@ mod checks;
 mod dds;
 mod endpoints;
 mod equivalence;
+mod excess;
 mod guest;
 mod keep;
 mod lab;
@@ -13,6 +14,7 @@ mod launch;
 mod phases;
 mod report;
 mod ring;
+mod stock;
 mod traffic;
 
 use std::path::PathBuf;
@@ -22,6 +24,7 @@ use anyhow::Result;
 use clap::Parser;
 
 use self::lab::Lab;
+use self::phases::Phase;
 use self::report::Report;
 use self::traffic::Traffic;
 
@@ -34,9 +37,12 @@ struct Arguments {
     /// How many frames of the slowest stream to measure under the flood
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=10_000))]
     frames: u64,
-    /// Leaves out the phases that change the plan under running streams
+    /// Leaves out the added stream, the stock applications and the cut link
     #[arg(long)]
     short: bool,
+    /// Runs only this phase, after the calibration; may be repeated
+    #[arg(long, value_name = "PHASE")]
+    only: Vec<Phase>,
     /// Leaves the ring up with its streams, in place of the measurements
     #[arg(long)]
     keep: bool,
@@ -52,6 +58,12 @@ struct Arguments {
     /// This is the process that builds the ring.
     #[arg(long, hide = true)]
     inside: bool,
+}
+
+impl Arguments {
+    fn wants(&self, phase: Phase) -> bool {
+        if self.only.is_empty() { !(self.short && phase.is_long()) } else { self.only.contains(&phase) }
+    }
 }
 
 fn main() -> ExitCode {
@@ -78,6 +90,8 @@ fn run(arguments: &Arguments) -> Result<bool> {
     let mut report = Report::default();
     phases::run(&mut lab, &mut traffic, arguments, &mut report)?;
     drop(traffic);
-    checks::run(&mut lab, &mut report);
+    if arguments.wants(Phase::Agents) {
+        checks::run(&mut lab, &mut report);
+    }
     report.finish(&arguments.output)
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use clap::ValueEnum;
 use takt_model::{Plan, RolloutState, StreamAnswer, StreamStatus};
 
 use crate::capture::Capture;
@@ -11,13 +12,36 @@ use crate::lab::{Lab, slowly};
 use crate::report::{Measured, Report};
 use crate::ring::{self, FREE};
 use crate::traffic::{Tally, Traffic};
-use crate::{Arguments, dds, endpoints};
+use crate::{Arguments, dds, endpoints, excess, stock};
 
 pub(crate) const RING_CAPTURE: &str = "ring.pcap";
 const CUT: &str = "SW1:1";
 /// One has an agent, and one has none.
 const BABBLERS: [&str; 2] = ["flow2", "flow8"];
 const ADDED: &str = "added";
+
+/// In the order in which they run.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Phase {
+    Flood,
+    GatesOff,
+    RTags,
+    Babble,
+    Excess,
+    Added,
+    Dds,
+    Cut,
+    Stock,
+    Endpoints,
+    /// What the agents do besides carrying frames.
+    Agents,
+}
+
+impl Phase {
+    pub(crate) fn is_long(self) -> bool {
+        matches!(self, Self::Added | Self::Dds | Self::Stock | Self::Cut)
+    }
+}
 
 pub(crate) fn run(
     lab: &mut Lab,
@@ -31,18 +55,27 @@ pub(crate) fn run(
     let (long, short) =
         (Duration::from_nanos(slowest * (frames + 1)), Duration::from_nanos(slowest * (frames / 25).max(20)));
     traffic.start_flood(lab)?;
-    flood(lab, traffic, (long, frames), report)?;
-    gates_off(lab, traffic, short, report)?;
-    let capture = Capture::start(lab, "SW1", "p2", lab.output.join(RING_CAPTURE))?;
-    std::thread::sleep(short);
-    capture.stop()?;
-    babble(lab, traffic, short, report)?;
-    if !arguments.short {
-        add_stream(lab, traffic, short, report)?;
-        dds::run(lab, traffic, short, report)?;
-        cut_link(lab, traffic, short, report)?;
+    for &phase in Phase::value_variants().iter().filter(|&&phase| arguments.wants(phase)) {
+        match phase {
+            Phase::Flood => flood(lab, traffic, (long, frames), report)?,
+            Phase::GatesOff => gates_off(lab, traffic, short, report)?,
+            Phase::RTags => {
+                let capture = Capture::start(lab, "SW1", "p2", lab.output.join(RING_CAPTURE))?;
+                std::thread::sleep(short);
+                capture.stop()?;
+            }
+            Phase::Babble => babble(lab, traffic, short, report)?,
+            Phase::Excess => excess::run(lab, traffic, arguments.short, report)?,
+            Phase::Added => add_stream(lab, traffic, short, report)?,
+            Phase::Dds => dds::run(lab, traffic, short, report)?,
+            Phase::Cut => cut_link(lab, traffic, short, report)?,
+            Phase::Stock => stock::run(lab, traffic, report)?,
+            Phase::Endpoints => endpoints::run(lab, traffic, (short.max(long / 5), arguments.short), report)?,
+            // The caller runs it, once the traffic has stopped.
+            Phase::Agents => {}
+        }
     }
-    endpoints::run(lab, traffic, (short.max(long / 5), arguments.short), report)
+    Ok(())
 }
 
 pub(crate) fn judged(tallies: BTreeMap<String, Tally>, plan: &Plan) -> Vec<Measured> {
@@ -53,7 +86,7 @@ pub(crate) fn judged(tallies: BTreeMap<String, Tally>, plan: &Plan) -> Vec<Measu
         .collect()
 }
 
-fn status(lab: &Lab, stream: &str) -> Result<StreamStatus> {
+pub(crate) fn status(lab: &Lab, stream: &str) -> Result<StreamStatus> {
     lab.api.get::<StreamAnswer>(&format!("streams/{stream}/status"))?.status.context("no status")
 }
 
@@ -142,6 +175,14 @@ fn babble(lab: &Lab, traffic: &mut Traffic, time: Duration, report: &mut Report)
     let (sent, arrived) = guilty
         .iter()
         .fold((0, 0), |sum, stream| (sum.0 + stream.tally.sent, sum.1 + stream.tally.latencies.len()));
+    slowly("the dropped frames to be counted", || {
+        for stream in &guilty {
+            let counters = status(lab, &stream.name)?.counters.unwrap_or_default();
+            let lost = stream.tally.sent - stream.tally.latencies.len();
+            ensure!(counters.dropped >= lost as u64, "{} has lost {lost}: {counters:?}", stream.name);
+        }
+        Ok(())
+    })?;
     report.all_hold(
         &format!("Beside two talkers at ten times their share ({arrived} of their {sent} arrive)"),
         &others,

@@ -98,8 +98,10 @@ impl Report {
 
     /// Returns whether everything held.
     pub(crate) fn finish(self, output: &Path) -> Result<bool> {
-        println!("\nUnder the flood, in ms:\n{}", table(&self.gated, &self.ungated));
-        svg::save(output.join("latency.svg"), &plot(&self.gated, &self.ungated))?;
+        if !self.gated.is_empty() {
+            println!("\nUnder the flood, in ms:\n{}", table(&self.gated, &self.ungated));
+            svg::save(output.join("latency.svg"), &plot(&self.gated, &self.ungated))?;
+        }
         Ok(self.failures == 0)
     }
 }

@@ -282,7 +282,7 @@ impl Traffic {
     }
 }
 
-fn open(lab: &Lab, station: &str, address: SocketAddr) -> Result<UdpSocket> {
+pub(crate) fn open(lab: &Lab, station: &str, address: SocketAddr) -> Result<UdpSocket> {
     // An earlier listener's thread may hold the port for a moment.
     slowly("a free port", || lab.host(station).within(|| Ok(UdpSocket::bind(address)?)))
 }

@@ -41,6 +41,8 @@ pub(super) struct Load<'a> {
     /// One for each reader.
     pub(super) members: Vec<Member<'a>>,
     pub(super) period: Nanos,
+    /// That of the flow itself. It is longer than `period` where that has room for further writes.
+    pub(super) flow_period: Nanos,
     /// The frames of one period.
     pub(super) whole: Burst,
     /// The datagrams of one period, if each is several IP fragments.
@@ -51,7 +53,8 @@ impl<'a> Load<'a> {
     /// `None` for a flow without a period or a size.
     pub(super) fn new(member: Member<'a>, framing: Framing, edge: Edge) -> Option<Self> {
         let Member { flow, needs, .. } = member;
-        let (mut period, size) = traffic_of(flow.protocol, needs).ok()?;
+        let (flow_period, size) = traffic_of(flow.protocol, needs).ok()?;
+        let mut period = flow_period;
         let sample = framing.sample(size, flow.protocol, needs);
         let mut samples = needs.burst;
         let is_small_and_unrepaired = sample.frames == 1 && !needs.reliable;
@@ -74,6 +77,7 @@ impl<'a> Load<'a> {
         Some(Self {
             members: vec![member],
             period,
+            flow_period,
             whole: Burst { frames: with_heartbeat(sample.frames), ..sample },
             fragmented_datagrams: framing.fragmented_datagrams(size, flow, needs).map(with_heartbeat),
         })
@@ -83,6 +87,7 @@ impl<'a> Load<'a> {
     pub(super) fn join(&mut self, other: Self) {
         self.members.extend(other.members);
         self.period = self.period.min(other.period);
+        self.flow_period = self.flow_period.min(other.flow_period);
         self.whole.frames = self.whole.frames.max(other.whole.frames);
         self.whole.frame_bytes = self.whole.frame_bytes.max(other.whole.frame_bytes);
         self.fragmented_datagrams = self.fragmented_datagrams.max(other.fragmented_datagrams);

@@ -121,11 +121,11 @@ impl<'a> Sharing<'a> {
             .map(|(i, load)| leaves_out(i) || self.is_unreachable(load))
             .collect();
         let kept = || self.loads.iter().zip(&is_left_out).filter(|(_, out)| !**out).map(|(load, _)| load);
-        let periods = kept().map(|load| load.period);
+        let slowest = kept().map(|load| load.flow_period).max()?;
         let period = match tempo {
-            Tempo::Strict => periods.min()?,
-            Tempo::Paced if self.has_sparse_bulk() => periods.max()?.max(SPARSE_PERIOD),
-            Tempo::Paced => periods.max()?,
+            Tempo::Strict => kept().map(|load| load.period).min()?,
+            Tempo::Paced if self.has_sparse_bulk() => slowest.max(SPARSE_PERIOD),
+            Tempo::Paced => slowest,
         };
         let latencies = kept().flat_map(Load::needs).filter_map(|needs| match tempo {
             Tempo::Paced if needs.origins.latency_ns != Some(Origin::Stated) => Some(period),

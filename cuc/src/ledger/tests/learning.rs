@@ -61,6 +61,18 @@ fn a_stated_figure_stays_whatever_is_measured_or_dropped() {
 }
 
 #[test]
+fn room_for_further_writes_goes_into_one_period_where_short_ones_are_refused() {
+    let shape_where = |fits: fn(&Stream) -> bool| {
+        let mut bench = with(deadline_of_100_ms(), |bench| bench.cnc.fits = fits);
+        bench.serve_with_agent();
+        assert_eq!((bench.flow("A").reason, bench.flow("A").warnings), (None, Vec::new()));
+        (bench.stream().period_ns, bench.stream().frames)
+    };
+    assert_eq!(shape_where(|_| true), (Nanos(6_250_000), 1));
+    assert_eq!(shape_where(|stream| stream.period_ns > Nanos(10_000_000)), (Nanos(100_000_000), 16));
+}
+
+#[test]
 fn a_rule_can_ask_for_dropping() {
     let mut bench = with(deadline_of_100_ms(), Bench::serve_with_agent);
     bench.set_rules("rules = [{topic = 'A', tsn = {excess = 'drop'}}]");

@@ -3,6 +3,7 @@
 
 mod cells;
 mod client;
+mod control_flows;
 mod dds;
 mod files;
 pub mod group;
@@ -17,6 +18,7 @@ mod up;
 
 pub use cells::chain_of_cells;
 pub use client::{Client, Flow, Reply};
+pub use control_flows::CONTROL_FLOWS;
 pub use dds::{Application, Stack, StockServer, someip_command};
 pub use files::{example, loopback_ring, program, repository, shared};
 pub use namespace::{

@@ -269,6 +269,9 @@ impl Ledger {
                 "flows without a period or a size share its port ({unsized_flows}), and may take its room"
             ));
         }
+        if group.is_some_and(|group| group.terms.has_short_repairs) {
+            warnings.push("its frames have room for only a few repairs at once".to_owned());
+        }
         let granted = self.reservations.request(name).map(Stream::latency_bound);
         if let Some(granted) = granted.filter(|&granted| Some(granted) > entry.needs.latency_ns) {
             warnings.push(format!("its latency bound is {granted}, because slower flows share its stream"));

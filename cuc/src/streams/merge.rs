@@ -28,6 +28,8 @@ pub(crate) struct Terms {
     pub(crate) unsized_flows: usize,
     /// Whether some of its room is a guess at repairs, discovery and the like.
     pub(crate) has_allowance: bool,
+    /// Whether its frames are too small for the longest datagram of repairs.
+    pub(crate) has_short_repairs: bool,
     /// How many better ways to share the port were refused.
     pub(crate) refusals: usize,
     /// Whether there is a further way to share the port, should this be refused.
@@ -93,6 +95,7 @@ pub(crate) fn propose(
             .filter(|member| !is_housekeeping(&member.flow.topic))
             .count(),
         has_allowance: way.has_allowance,
+        has_short_repairs: way.has_short_repairs,
         refusals,
         has_fallback: refusals + 1 < ways.len(),
         is_learned: port.spare_frames > 0

@@ -17,6 +17,10 @@ use crate::flows::{Protocol, is_housekeeping};
 const TOLERATED_MBPS: f64 = 20.0;
 /// Full frames in each period for sparse flows, housekeeping and SOME/IP's replies, all together.
 const SPARSE_FRAMES: u32 = 2;
+/// Full frames for repairs would crowd out other streams if their windows came more often than this.
+const SHORTEST_PERIOD_OF_FULL_FRAMES: Nanos = Nanos(1_000_000);
+/// Without full frames, a datagram of repairs may be so many times as long as that of one sample.
+const LEAN_FACTOR: u32 = 2;
 const DISCOVERY_FRAMES: u32 = 4;
 /// No stack announces the depth of a history. This is the default of ROS 2.
 const HISTORY_SAMPLES: u32 = 10;
@@ -46,12 +50,16 @@ pub(super) struct Way {
     pub(super) burst: Burst,
     /// Whether it has room for more than the samples of its flows, which is a guess.
     pub(super) has_allowance: bool,
+    /// Whether its frames are too small for the longest datagram of repairs.
+    pub(super) has_short_repairs: bool,
 }
 
 #[derive(Clone, Copy)]
 enum Tempo {
     /// That of the fastest flow.
     Strict,
+    /// The same, with frames that take only a few repairs at once.
+    Lean,
     /// That of the slowest, which lengthens each latency bound that nobody has stated.
     Paced,
 }
@@ -104,7 +112,8 @@ impl<'a> Sharing<'a> {
         }
         let without_heaviest = doubling(self.loads.len().saturating_sub(1))
             .filter_map(|count| self.way(|i| i < count, Tempo::Strict));
-        for way in whole.into_iter().chain(without_heaviest).chain(paced) {
+        let lean = self.way(|_| false, Tempo::Lean);
+        for way in whole.into_iter().chain(lean).chain(without_heaviest).chain(paced) {
             if !ways.contains(&way) {
                 ways.push(way);
             }
@@ -123,7 +132,7 @@ impl<'a> Sharing<'a> {
         let kept = || self.loads.iter().zip(&is_left_out).filter(|(_, out)| !**out).map(|(load, _)| load);
         let slowest = kept().map(|load| load.flow_period).max()?;
         let period = match tempo {
-            Tempo::Strict => kept().map(|load| load.period).min()?,
+            Tempo::Strict | Tempo::Lean => kept().map(|load| load.period).min()?,
             Tempo::Paced if self.has_sparse_bulk() => slowest.max(SPARSE_PERIOD),
             Tempo::Paced => slowest,
         };
@@ -145,10 +154,21 @@ impl<'a> Sharing<'a> {
             burst.add(self.framing.acknowledgement(), reverse_period.map_or(1, |own| releases(period, own)));
         }
         let allowance = self.allowance();
+        let lean_bytes = LEAN_FACTOR * burst.frame_bytes;
+        let is_lean = matches!(tempo, Tempo::Lean) || period < SHORTEST_PERIOD_OF_FULL_FRAMES;
+        let has_short_repairs = is_lean && allowance == Some(0) && lean_bytes < FULL_FRAME_BYTES;
         if let Some(frames) = allowance {
-            burst.add(Burst { frames, frame_bytes: FULL_FRAME_BYTES }, 1);
+            let frame_bytes = if has_short_repairs { lean_bytes } else { FULL_FRAME_BYTES };
+            burst.add(Burst { frames, frame_bytes }, 1);
         }
-        Some(Way { is_left_out, period, latency, burst, has_allowance: allowance.is_some() })
+        Some(Way {
+            is_left_out,
+            period,
+            latency,
+            burst,
+            has_allowance: allowance.is_some(),
+            has_short_repairs,
+        })
     }
 
     /// Whether it was seen to go mostly as IP fragments, most of which a bridge would not put into the stream.

@@ -12,18 +12,9 @@ use takt_model::{
     DeviceStatus, FrameCounters, Link, Nanos, Network, Node, NodeKind, Scenario, Schedule, read_file,
 };
 use takt_tests::{
-    Application, Client, Flow, Host, Up, eventually, example, ip, loopback_ring, move_to_network_with_taps,
+    Application, CONTROL_FLOWS, Client, Flow, Host, Up, eventually, example, ip, loopback_ring,
+    move_to_network_with_taps,
 };
-
-/// Topic, talker, listener, sample bytes, period in µs, and priority.
-const CONTROL_FLOWS: [(&str, &str, &str, u32, u32, u8); 6] = [
-    ("flow1", "ZCU1", "CCU", 100, 500, 7),
-    ("flow2", "ZCU2", "CCU", 200, 500, 6),
-    ("flow3", "ZCU3", "CCU", 150, 500, 6),
-    ("flow4", "CCU", "ZCU1", 100, 300, 7),
-    ("flow5", "CCU", "ZCU2", 100, 300, 7),
-    ("flow6", "CCU", "ZCU3", 100, 300, 7),
-];
 
 const STATIONS: [&str; 4] = ["CCU", "ZCU1", "ZCU2", "ZCU3"];
 /// Of the station on which Takt itself runs.

@@ -3,6 +3,7 @@
 use std::net::UdpSocket;
 
 use takt_model::{DeviceState, RolloutState, Schedule, StreamAnswer};
+use takt_tests::{CONTROL_FLOWS, Up, example, loopback_ring};
 use takt_yang::{Configuration, ReadBack};
 
 use crate::*;
@@ -100,6 +101,29 @@ fn in_one_process(vehicle: &Vehicle, engine: &str) -> Result<()> {
 #[test]
 fn takt_up_protects_a_discovered_flow() -> Result<()> {
     in_a_vehicle(|vehicle| in_one_process(vehicle, "auto"))
+}
+
+#[test]
+fn the_control_flows_get_their_streams_from_their_deadlines_alone() -> Result<()> {
+    in_a_vehicle(|vehicle| {
+        let (ring, cameras) =
+            (loopback_ring()?, format!("--static-flows={}", example("cameras.toml").display()));
+        let takt = Up::start(vehicle.folder(), Some(&ring), &[&cameras])?;
+        let mut applications = Vec::new();
+        for (topic, talker, listener, bytes, period, priority) in CONTROL_FLOWS {
+            let common = format!("--topic {topic} --reliable --size {bytes} --deadline-us {period}");
+            let writer = format!("writer {common} --user-data tsn.priority={priority};");
+            for (station, arguments) in [(talker, writer), (listener, format!("reader {common}"))] {
+                let command = Application::command(&ring.network, station, &takt.discovery, &arguments)?;
+                applications.push(Application::start(command)?);
+            }
+            let answer = takt.api.protected_flow(topic)?.answer.context("an answer")?;
+            let schedule = answer.entry.schedule().context("a schedule")?;
+            assert!(schedule.listeners[0].latency_ns.0 <= 1000 * u64::from(period), "{schedule:?}");
+            assert_eq!(schedule.recovery.len(), 1, "{topic} is redundant");
+        }
+        Ok(())
+    })
 }
 
 #[test]

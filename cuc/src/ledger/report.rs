@@ -270,7 +270,7 @@ impl Ledger {
             ));
         }
         if group.is_some_and(|group| group.terms.has_short_repairs) {
-            warnings.push("its frames have room for only a few repairs at once".to_owned());
+            warnings.push("its frames have room for only two repairs at once".to_owned());
         }
         let granted = self.reservations.request(name).map(Stream::latency_bound);
         if let Some(granted) = granted.filter(|&granted| Some(granted) > entry.needs.latency_ns) {

@@ -111,6 +111,11 @@ impl Framing {
         each.saturating_mul(samples).div_ceil(self.datagram_room() - RTPS_HEADER - HEARTBEAT - STATISTICS)
     }
 
+    /// The frame of a reliable writer that packs two samples, each of which would take `frame_bytes` alone.
+    pub(super) fn with_second_sample(self, frame_bytes: u32) -> u32 {
+        frame_bytes + frame_bytes.saturating_sub(self.frame(HEARTBEAT + STATISTICS))
+    }
+
     /// What a reliable reader sends back.
     pub(super) fn acknowledgement(self) -> Burst {
         Burst { frames: 1, frame_bytes: self.frame(INFO_DST + ACKNACK + STATISTICS) }

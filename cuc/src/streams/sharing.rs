@@ -19,8 +19,6 @@ const TOLERATED_MBPS: f64 = 20.0;
 const SPARSE_FRAMES: u32 = 2;
 /// Full frames for repairs would crowd out other streams if their windows came more often than this.
 const SHORTEST_PERIOD_OF_FULL_FRAMES: Nanos = Nanos(1_000_000);
-/// Without full frames, a datagram of repairs may be so many times as long as that of one sample.
-const LEAN_FACTOR: u32 = 2;
 const DISCOVERY_FRAMES: u32 = 4;
 /// No stack announces the depth of a history. This is the default of ROS 2.
 const HISTORY_SAMPLES: u32 = 10;
@@ -58,7 +56,7 @@ pub(super) struct Way {
 enum Tempo {
     /// That of the fastest flow.
     Strict,
-    /// The same, with frames that take only a few repairs at once.
+    /// The same, with frames that take only two repairs at once.
     Lean,
     /// That of the slowest, which lengthens each latency bound that nobody has stated.
     Paced,
@@ -154,7 +152,7 @@ impl<'a> Sharing<'a> {
             burst.add(self.framing.acknowledgement(), reverse_period.map_or(1, |own| releases(period, own)));
         }
         let allowance = self.allowance();
-        let lean_bytes = LEAN_FACTOR * burst.frame_bytes;
+        let lean_bytes = self.framing.with_second_sample(burst.frame_bytes);
         let is_lean = matches!(tempo, Tempo::Lean) || period < SHORTEST_PERIOD_OF_FULL_FRAMES;
         let has_short_repairs = is_lean && allowance == Some(0) && lean_bytes < FULL_FRAME_BYTES;
         if let Some(frames) = allowance {

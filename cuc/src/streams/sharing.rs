@@ -153,7 +153,8 @@ impl<'a> Sharing<'a> {
         }
         let allowance = self.allowance();
         let lean_bytes = self.framing.with_second_sample(burst.frame_bytes);
-        let is_lean = matches!(tempo, Tempo::Lean) || period < SHORTEST_PERIOD_OF_FULL_FRAMES;
+        let between_windows = latency.unwrap_or(period).min(period);
+        let is_lean = matches!(tempo, Tempo::Lean) || between_windows < SHORTEST_PERIOD_OF_FULL_FRAMES;
         let has_short_repairs = is_lean && allowance == Some(0) && lean_bytes < FULL_FRAME_BYTES;
         if let Some(frames) = allowance {
             let frame_bytes = if has_short_repairs { lean_bytes } else { FULL_FRAME_BYTES };

@@ -36,7 +36,9 @@ fn a_bridge_gets_no_stream_while_a_flow_to_its_port_is_unknown() {
 #[test]
 fn a_reliable_flow_gets_room_for_two_repairs_if_it_is_fast_or_full_frames_are_refused() {
     let is_short: fn(&Stream) -> bool = |stream| stream.frame_bytes < 1000;
-    for (hint, fits) in [("", is_short), ("tsn.period_ns=500000", |_| true)] {
+    for (hint, fits) in
+        [("", is_short), ("tsn.period_ns=500000", |_| true), ("tsn.latency_ns=500000", |_| true)]
+    {
         let mut bench = with(Bench::of([]), |bench| bench.cnc.fits = fits);
         bench.see([alive(hinted(writer(11, "Brake"), hint)), alive(reliable(reader(10, "Brake")))]);
         assert_eq!((bench.stream().frames, bench.stream().frame_bytes), (2, 402));

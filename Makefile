@@ -105,6 +105,11 @@ check-format:
 	cargo fmt --all --check
 	cargo fmt --manifest-path fuzz/Cargo.toml --check
 
+# No folder may import another in a circle. In the folders named with --files, no file may either.
+check-circles:
+	/usr/bin/python3 .ci/circles.py $(addprefix --files=,cnc/src dds/src/endpoint device/src planner/src verifier/src) \
+	    $(filter-out tests/src,$(wildcard */src))
+
 lint-rust: check-format
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 

@@ -7,6 +7,7 @@ mod admit;
 mod booking;
 mod choices;
 mod demand;
+mod derivation;
 mod domain;
 mod monitor;
 mod obstacle;
@@ -32,6 +33,7 @@ mod timing;
 mod topology;
 mod verify;
 
+pub use derivation::Derivation;
 pub use monitor::{Monitor, Stage};
 pub use options::{Engine, Options};
 pub use planner::{Changes, Planner, StreamChange, plan};

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use takt_model::{GateList, InputError, Network, Outcome, Plan, PlannedStream, Scenario, Stream, limits};
 
 use crate::demand::StreamId;
+use crate::derivation::Derivation;
 use crate::domain::Domain;
 use crate::monitor::Stage;
 use crate::obstacle::Obstacle;
@@ -53,6 +54,7 @@ pub struct Planner {
     atlas: Arc<Atlas>,
     registry: Registry,
     table: Timetable,
+    derivation: Derivation,
     /// By port.
     gate_lists: Vec<Option<GateList>>,
     /// The verifier's state for the current plan, if it is known.
@@ -72,6 +74,7 @@ impl Planner {
             registry: Registry::default(),
             table: Timetable::new(&topology),
             gate_lists: vec![None; topology.ports.len()],
+            derivation: Derivation::LATEST,
             analysis: None,
             touched: None,
             topology,
@@ -81,6 +84,11 @@ impl Planner {
 
     pub fn network(&self) -> &Network {
         &self.network
+    }
+
+    /// The rule by which its gate lists follow from its reservations. It stays the same for its lifetime.
+    pub fn derivation(&self) -> Derivation {
+        self.derivation
     }
 
     /// Every stream, refused ones included.

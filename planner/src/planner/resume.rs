@@ -7,6 +7,7 @@ use takt_model::{GateList, InputError, Plan, PlannedStream, Reservation, Scenari
 
 use super::Planner;
 use crate::booking::{Booking, Rider};
+use crate::derivation::Derivation;
 use crate::routing::{Route, Tree};
 use crate::shape::Shape;
 use crate::time::Time;
@@ -20,9 +21,18 @@ impl Planner {
     /// # Errors
     /// If the plan does not hold, or if its `reservations` do not make its gate lists.
     pub fn resume(scenario: &Scenario, plan: &Plan) -> Result<Self, InputError> {
+        Self::resume_with(scenario, plan, Derivation::V1)
+    }
+
+    /// As [`Self::resume`], for a plan whose gate lists follow by the rule of `derivation`.
+    ///
+    /// # Errors
+    /// As [`Self::resume`].
+    pub fn resume_with(scenario: &Scenario, plan: &Plan, derivation: Derivation) -> Result<Self, InputError> {
         scenario.validate()?;
         let form = Analysis::new(&scenario.network, Method::Coarse);
         let mut planner = Self::new(scenario.network.clone())?;
+        planner.derivation = derivation;
         let entries: HashMap<&str, &PlannedStream> =
             plan.streams.iter().map(|entry| (entry.name.as_str(), entry)).collect();
         for stream in &scenario.streams {

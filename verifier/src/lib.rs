@@ -1,0 +1,1 @@
+//! Scenario and plan in, worst cases and typed faults out.

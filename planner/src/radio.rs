@@ -5,6 +5,7 @@
 //! `docs/wireless.md` has the whole model.
 
 use takt_model::{Channel, FailureCode, Fraction, Nanos, Refusal, Statistical, Stream, limits};
+use takt_verifier::check_statistical;
 
 /// On the air, around a fragment: the MAC's 36 bytes, IPv4, UDP and RTPS with a key.
 const FRAGMENT_OVERHEAD: f64 = 36.0 + 28.0 + 96.0 + 24.0;
@@ -24,7 +25,7 @@ const LARGEST_FRAGMENT: u32 = 1_300;
 const SHAPING_STEP_NS: u64 = 10_000;
 
 /// One fragment size for one stream.
-struct Cut<'a> {
+struct Fragmentation<'a> {
     channel: &'a Channel,
     fragment_bytes: u32,
     /// Equation 3.
@@ -33,7 +34,7 @@ struct Cut<'a> {
     has_wire: bool,
 }
 
-impl Cut<'_> {
+impl Fragmentation<'_> {
     fn duration(&self, bytes: f64) -> f64 {
         bytes * 8_000.0 / f64::from(self.channel.mbps)
     }
@@ -112,32 +113,49 @@ impl Cut<'_> {
     }
 }
 
+/// The `earlier` choice if it still holds, or else a new one. The verifier has passed either.
+pub(crate) fn proven_statistical(
+    stream: &Stream,
+    channel: &Channel,
+    earlier: Option<&Statistical>,
+) -> Result<Statistical, Box<Refusal>> {
+    if let Some(kept) = earlier.filter(|earlier| check_statistical(stream, channel, earlier).is_ok()) {
+        return Ok(kept.clone());
+    }
+    let choice = choose(stream, channel)?;
+    check_statistical(stream, channel, &choice).map_err(|fault| {
+        let message = format!("the verifier could not prove the choice for the radio ({fault})");
+        Refusal::new(FailureCode::BRIDGE_RESOURCES, false, message)
+    })?;
+    Ok(choice)
+}
+
 /// What takes the least airtime, of all that keep the accepted miss rate.
-pub(crate) fn choose(stream: &Stream, channel: &Channel) -> Result<Statistical, Box<Refusal>> {
+fn choose(stream: &Stream, channel: &Channel) -> Result<Statistical, Box<Refusal>> {
     let (sample_bytes, accepted) = (stream.sample_bytes.unwrap_or(1), stream.miss_rate.unwrap_or_default());
     let largest = stream.frame_bytes.saturating_sub(Statistical::FRAME_OVERHEAD).min(LARGEST_FRAGMENT);
-    let cuts = (1..=largest / FRAGMENT_STEP).map(|steps| Cut {
+    let sizes = (1..=largest / FRAGMENT_STEP).map(|steps| Fragmentation {
         channel,
         fragment_bytes: steps * FRAGMENT_STEP,
         fragments: sample_bytes.div_ceil(steps * FRAGMENT_STEP),
         deadline: stream.latency_bound().0 as f64,
         has_wire: stream.wired_ends(channel).is_some(),
     });
-    let cuts: Vec<_> = cuts.filter(|cut| cut.fragments <= limits::FRAGMENTS).collect();
-    let slowest = |cut: &Cut| {
-        let shaping =
-            cut.first_step(|shaping| Fraction::at_least(cut.miss_rate(shaping)) > accepted) - SHAPING_STEP_NS;
-        (shaping > 0 && cut.is_calm(shaping as f64)).then(|| cut.statistical(shaping))
+    let sizes: Vec<_> = sizes.filter(|size| size.fragments <= limits::FRAGMENTS).collect();
+    let slowest = |size: &Fragmentation| {
+        let shaping = size.first_step(|shaping| Fraction::at_least(size.miss_rate(shaping)) > accepted)
+            - SHAPING_STEP_NS;
+        (shaping > 0 && size.is_calm(shaping as f64)).then(|| size.statistical(shaping))
     };
     let refuse = |code, bound: &str, message| {
         let mut refusal = Refusal::new(code, false, message);
         refusal.bound = Some(bound.to_owned());
         Box::new(refusal)
     };
-    cuts.iter().filter_map(slowest).min_by_key(|choice| choice.airtime).ok_or_else(|| {
-        let fastest = cuts.iter().map(|cut| (cut, cut.first_step(|shaping| cut.is_calm(shaping)) as f64));
-        let surplus = |&(cut, shaping): &(&Cut, f64)| cut.attempts(shaping) as f64 * (1.0 - cut.error_rate()) / f64::from(cut.fragments);
-        let Some((cut, shaping)) = fastest.max_by(|a, b| surplus(a).total_cmp(&surplus(b))) else {
+    sizes.iter().filter_map(slowest).min_by_key(|choice| choice.airtime).ok_or_else(|| {
+        let fastest = sizes.iter().map(|size| (size, size.first_step(|shaping| size.is_calm(shaping)) as f64));
+        let surplus = |&(size, shaping): &(&Fragmentation, f64)| size.attempts(shaping) as f64 * (1.0 - size.error_rate()) / f64::from(size.fragments);
+        let Some((size, shaping)) = fastest.max_by(|a, b| surplus(a).total_cmp(&surplus(b))) else {
             let least = sample_bytes.div_ceil(limits::FRAGMENTS).next_multiple_of(FRAGMENT_STEP) + Statistical::FRAME_OVERHEAD;
             return refuse(FailureCode::FRAME_TOO_LARGE, "frame_bytes", format!("its fragments need frames of {least} bytes or more"));
         };
@@ -145,13 +163,13 @@ pub(crate) fn choose(stream: &Stream, channel: &Channel) -> Result<Statistical, 
             "channel {} takes a fragment of {} bytes every {} at best, and loses {} of them; with {} attempts for {} \
              fragments within {}, up to {} of the samples would miss, and {accepted} may",
             channel.name,
-            cut.fragment_bytes,
+            size.fragment_bytes,
             Nanos(shaping as u64),
-            Fraction::at_least(cut.error_rate()),
-            cut.attempts(shaping),
-            cut.fragments,
+            Fraction::at_least(size.error_rate()),
+            size.attempts(shaping),
+            size.fragments,
             stream.latency_bound(),
-            Fraction::at_least(cut.miss_rate(shaping)),
+            Fraction::at_least(size.miss_rate(shaping)),
         );
         refuse(FailureCode::LATENCY_EXCEEDED, "miss_rate", message)
     })

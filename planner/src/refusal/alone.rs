@@ -5,13 +5,11 @@ use std::collections::{BinaryHeap, HashMap};
 
 use takt_model::{FailureCode, Refusal};
 
-use crate::demand::{Demand, StreamId};
-use crate::domain::Domain;
-use crate::time::{Time, nanos};
-use crate::topology::{NodeId, Port, Topology};
+use crate::placement::Context;
+use crate::problem::{Demand, NodeId, Port, StreamId, Time, Topology, nanos};
 
-pub(crate) fn fails_alone(domain: Domain, stream: StreamId) -> Option<Refusal> {
-    let (topology, demand) = (domain.topology, &domain.demands[stream]);
+pub(crate) fn fails_alone(context: Context, stream: StreamId) -> Option<Refusal> {
+    let (topology, demand) = (context.topology, &context.demands[stream]);
     no_way(topology, demand).or_else(|| too_slow(topology, demand))
 }
 
@@ -70,12 +68,12 @@ fn too_slow(topology: &Topology, demand: &Demand) -> Option<Refusal> {
     });
     let (&needed, &listener) =
         demand.listeners.iter().filter_map(|listener| Some((arrivals.get(listener)?, listener))).max()?;
-    let allowed = demand.asked.latency.min(demand.deadline);
+    let allowed = demand.most_latency();
     (needed > allowed).then(|| {
         let (listener, needed, allowed) = (&topology.nodes[listener].name, nanos(needed), nanos(allowed));
         let message = format!("the fastest route to {listener} takes {needed}, and {allowed} was asked");
         let mut refusal = Refusal::new(FailureCode::LATENCY_EXCEEDED, true, message);
-        refusal.bound = Some(super::latency_field(demand).to_owned());
+        refusal.bound = Some(demand.latency_field().to_owned());
         refusal
     })
 }

@@ -4,12 +4,9 @@ use std::collections::{BTreeMap, HashMap};
 
 use takt_model::{FailureCode, Refusal};
 
-use crate::admit::{Admitter, Style};
-use crate::demand::StreamId;
-use crate::domain::Domain;
-use crate::solve::Left;
+use crate::placement::{Admitter, Aim, Context, Style, Unplaced};
+use crate::problem::{PortId, StreamId};
 use crate::timetable::Timetable;
-use crate::topology::PortId;
 
 /// Far above the rounding error of the sum, so that a port at exactly 100% is no proof.
 const FULL: f64 = 1.0 + 1e-9;
@@ -19,32 +16,36 @@ pub(crate) struct Overloads {
 }
 
 impl Overloads {
-    pub(crate) fn new(domain: Domain, table: &Timetable, left: &[Left]) -> Self {
-        let admitter = Admitter::new(domain, Style::PLAIN);
+    pub(crate) fn new(context: Context, table: &Timetable, left: &[Unplaced]) -> Self {
+        let admitter = Admitter::new(context, Style::PLAIN);
         let mut waiting: BTreeMap<PortId, Vec<StreamId>> = BTreeMap::new();
-        for &Left { stream, .. } in left {
-            for port in admitter.route(table, stream, &[], false).iter().flat_map(|route| route.ports()) {
+        for &Unplaced { stream, .. } in left {
+            for port in
+                admitter.route(table, stream, &[], Aim::SpreadLoad).iter().flat_map(|route| route.ports())
+            {
                 waiting.entry(port).or_default().push(stream);
             }
         }
         let mut refusals = HashMap::new();
         for (id, waiting) in waiting {
-            let port = &domain.topology.ports[id];
-            let riders = table.bookings_on(id).flat_map(|booking| &table.booking(booking).riders);
-            let mut users: Vec<StreamId> = riders
-                .filter(|rider| rider.route.ports().any(|own| own == id))
-                .map(|rider| rider.stream)
+            let port = &context.topology.ports[id];
+            let routed_streams = table
+                .reservations_on(id)
+                .flat_map(|reservation| &table.reservation(reservation).routed_streams);
+            let mut users: Vec<StreamId> = routed_streams
+                .filter(|routed| routed.route.ports().any(|own| own == id))
+                .map(|routed| routed.stream)
                 .collect();
             users.extend(&waiting);
             let load = |users: &[StreamId]| -> f64 {
                 users
                     .iter()
-                    .map(|&stream| &domain.demands[stream])
+                    .map(|&stream| &context.demands[stream])
                     .map(|demand| demand.burst(port) as f64 / demand.period as f64)
                     .sum()
             };
             if load(&users) > FULL {
-                users.retain(|&stream| must_pass(domain, stream, id));
+                users.retain(|&stream| must_pass(context, stream, id));
             }
             if load(&users) > FULL {
                 let message = format!(
@@ -80,13 +81,13 @@ impl Overloads {
 }
 
 /// The port must be on some route of the stream.
-fn must_pass(domain: Domain, stream: StreamId, id: PortId) -> bool {
-    let (topology, demand) = (domain.topology, &domain.demands[stream]);
+fn must_pass(context: Context, stream: StreamId, id: PortId) -> bool {
+    let (topology, demand) = (context.topology, &context.demands[stream]);
     let port = &topology.ports[id];
     let is_pinned =
         demand.path.iter().flat_map(|path| path.windows(2)).any(|step| step == [port.node, port.peer]);
     let parallel =
         topology.nodes[port.node].ports.iter().filter(|&&other| topology.ports[other].peer == port.peer);
     is_pinned && parallel.count() == 1
-        || demand.listeners.iter().any(|&listener| !domain.router().can_avoid(demand, listener, id))
+        || demand.listeners.iter().any(|&listener| !context.router().can_avoid(demand, listener, id))
 }

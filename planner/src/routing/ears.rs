@@ -8,10 +8,9 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 
+use super::cost::{Cost, SHARED_BRIDGE};
 use super::route::Tree;
-use super::{Cost, SHARED_BRIDGE};
-use crate::demand::Demand;
-use crate::topology::{NodeId, PortId, Topology, link_of, opposite};
+use crate::problem::{Demand, NodeId, PortId, Topology, link_of, opposite};
 
 struct Ears<'a> {
     topology: &'a Topology,

@@ -2,10 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::cost::{Cost, SHARED_LINK};
 use super::route::Tree;
-use super::{Cost, SHARED_LINK};
-use crate::demand::Demand;
-use crate::topology::{NodeId, PortId, Topology, opposite};
+use crate::problem::{Demand, NodeId, PortId, Topology, opposite};
 
 /// The listener must be reachable.
 pub(super) fn disjoint_paths(

@@ -1,4 +1,9 @@
-use crate::topology::{NodeId, PortId, Topology};
+//! The ports that a stream uses.
+
+use std::sync::Arc;
+
+use super::order::topological;
+use crate::problem::{NodeId, PortId, StreamId, Topology};
 
 /// The egress ports of one member.
 pub(crate) type Tree = Vec<PortId>;
@@ -46,7 +51,7 @@ impl Route {
             }
         }
         let unordered = Self { hops };
-        let order = crate::order::topological(unordered.hops.len(), |hop| unordered.feeders(hop, topology))?;
+        let order = topological(unordered.hops.len(), |hop| unordered.feeders(hop, topology))?;
         Some(Self { hops: order.into_iter().map(|hop| unordered.hops[hop]).collect() })
     }
 
@@ -72,4 +77,21 @@ impl Route {
             self.hops.iter().filter(|hop| hop.members >> member & 1 == 1).map(|hop| hop.port).collect();
         way_to(&tree, listener, topology)
     }
+}
+
+/// A stream together with one route for it.
+#[derive(Debug, Clone)]
+pub(crate) struct RoutedStream {
+    pub(crate) stream: StreamId,
+    pub(crate) route: Arc<Route>,
+}
+
+/// Why a stream has no route.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum NoRoute {
+    Unreachable(NodeId),
+    /// The pinned path has no link between these nodes.
+    BrokenPath(NodeId, NodeId),
+    /// Every further member would share this port's link with the pinned path, needlessly.
+    BlockedByPath(PortId),
 }

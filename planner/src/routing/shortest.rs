@@ -3,75 +3,10 @@
 use std::cell::RefCell;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::NoRoute;
-use super::route::Tree;
-use crate::demand::Demand;
-use crate::topology::{NodeId, PortId, Topology, opposite};
-
-const UNREACHED: u32 = u32::MAX;
-/// 256 MB of cached distances.
-const MOST_CACHED: usize = 64 << 20;
-
-/// Distances in an empty network, shared by all searches.
-pub(crate) struct Atlas {
-    lengths: Vec<u32>,
-    distances: Vec<OnceLock<Box<[u32]>>>,
-    cached: AtomicUsize,
-}
-
-impl Atlas {
-    pub(crate) fn new(topology: &Topology) -> Self {
-        // The delay of a middling frame, in units that keep the longest way within 32 bits.
-        let lengths = topology.ports.iter().map(|port| {
-            let delay = port.wire(256) + port.propagation + topology.nodes[port.peer].processing_max;
-            (delay / 16).clamp(1, 50_000) as u32
-        });
-        Self {
-            lengths: lengths.collect(),
-            distances: topology.nodes.iter().map(|_| OnceLock::new()).collect(),
-            cached: AtomicUsize::new(0),
-        }
-    }
-
-    pub(crate) fn length(&self, port: PortId) -> i64 {
-        self.lengths[port].into()
-    }
-
-    fn with_distances<T>(&self, topology: &Topology, listener: NodeId, then: impl FnOnce(&[u32]) -> T) -> T {
-        if let Some(distances) = self.distances[listener].get() {
-            return then(distances);
-        }
-        if self.cached.load(Ordering::Relaxed) > MOST_CACHED {
-            return then(&self.measure(topology, listener));
-        }
-        self.cached.fetch_add(topology.nodes.len(), Ordering::Relaxed);
-        then(self.distances[listener].get_or_init(|| self.measure(topology, listener)))
-    }
-
-    fn measure(&self, topology: &Topology, listener: NodeId) -> Box<[u32]> {
-        let mut distances = vec![UNREACHED; topology.nodes.len()];
-        distances[listener] = 0;
-        let mut frontier = BinaryHeap::from([Reverse((0, listener))]);
-        while let Some(Reverse((distance, node))) = frontier.pop() {
-            if distance > distances[node] {
-                continue;
-            }
-            for &port in &topology.nodes[node].ports {
-                let (from, further) = (topology.ports[port].peer, distance + self.lengths[opposite(port)]);
-                if further < distances[from] {
-                    distances[from] = further;
-                    if topology.nodes[from].is_bridge {
-                        frontier.push(Reverse((further, from)));
-                    }
-                }
-            }
-        }
-        distances.into()
-    }
-}
+use super::distances::{Distances, UNREACHED};
+use super::route::{NoRoute, Tree};
+use crate::problem::{Demand, NodeId, PortId, Topology};
 
 #[derive(Clone, Copy, Default)]
 struct Visit {
@@ -96,16 +31,26 @@ thread_local! {
     static SEARCH: RefCell<Search> = RefCell::default();
 }
 
+/// What a tree with several listeners keeps short.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Branching {
+    /// Each listener's own way.
+    ShortWays,
+    /// The whole tree: listeners prefer the links that it already has.
+    FewLinks,
+}
+
+/// Finds trees in one network.
 pub(crate) struct Router<'a> {
     pub(super) topology: &'a Topology,
-    pub(super) atlas: &'a Atlas,
+    pub(super) distances: &'a Distances,
     /// What a unit of distance is expected to cost. Above 1, a way may not be the very cheapest.
-    pub(crate) haste: f64,
+    pub(crate) estimate_weight: f64,
 }
 
 impl<'a> Router<'a> {
-    pub(crate) fn new(topology: &'a Topology, atlas: &'a Atlas) -> Self {
-        Self { topology, atlas, haste: 1.0 }
+    pub(crate) fn new(topology: &'a Topology, distances: &'a Distances) -> Self {
+        Self { topology, distances, estimate_weight: 1.0 }
     }
 
     /// Joins one listener after another to the tree. `cost` takes a listener's index and a port.
@@ -113,18 +58,18 @@ impl<'a> Router<'a> {
         &self,
         demand: &Demand,
         cost: &dyn Fn(usize, PortId) -> i64,
-        sharing: bool,
+        branching: Branching,
     ) -> Result<Tree, NoRoute> {
-        let (topology, atlas) = (self.topology, self.atlas);
+        let Self { topology, distances, .. } = *self;
         SEARCH.with_borrow_mut(|search| {
             search.visits.resize(search.visits.len().max(topology.nodes.len()), Visit::default());
             let mut tree = Tree::new();
             for (index, &listener) in demand.listeners.iter().enumerate() {
                 let price = |port| cost(index, port);
-                let reached = atlas.with_distances(topology, listener, |distances| {
-                    let mut walk = Walk { router: self, search, distances };
+                let reached = distances.with_distances_to(topology, listener, |to_listener| {
+                    let mut walk = Walk { router: self, search, to_listener };
                     walk.seed(demand.talker, &tree, &|port| {
-                        if sharing { price(port) / 4 } else { price(port) }
+                        if branching == Branching::FewLinks { price(port) / 4 } else { price(port) }
                     });
                     walk.explore(demand, listener, &price)
                 });
@@ -147,7 +92,7 @@ impl<'a> Router<'a> {
 struct Walk<'a> {
     router: &'a Router<'a>,
     search: &'a mut Search,
-    distances: &'a [u32],
+    to_listener: &'a [u32],
 }
 
 impl Walk<'_> {
@@ -166,10 +111,10 @@ impl Walk<'_> {
 
     fn reach(&mut self, node: NodeId, cost: i64, through: Option<PortId>) {
         self.search.visits[node] = Visit { search: self.search.number, cost, through, is_open: true };
-        let left = self.distances[node];
+        let left = self.to_listener[node];
         if left != UNREACHED {
             self.search.frontier.push(Reverse((
-                cost + (f64::from(left) * self.router.haste) as i64,
+                cost + (f64::from(left) * self.router.estimate_weight) as i64,
                 left,
                 node as u32,
             )));

@@ -1,6 +1,6 @@
 //! The taken times of a port, folded into one period.
 
-use crate::time::{Time, gcd};
+use crate::problem::{Time, gcd};
 
 const STEPS: usize = 16;
 

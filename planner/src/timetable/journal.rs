@@ -1,56 +1,63 @@
-//! Taking changes back.
+//! The changes to a timetable, so that they can be taken back or passed on.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{BookingId, Timetable};
-use crate::booking::Booking;
-use crate::demand::StreamId;
-use crate::topology::{PortId, Topology};
+use crate::problem::{PortId, StreamId, Topology};
+use crate::reservation::{Reservation, ReservationId};
 
 #[derive(Clone)]
 pub(super) enum Change {
-    Added(BookingId, Arc<Booking>),
-    Removed(Arc<Booking>),
+    Added(ReservationId, Arc<Reservation>),
+    Removed(Arc<Reservation>),
 }
 
-impl Timetable {
-    /// A point to which [`Self::undo`] can return.
-    pub(crate) fn mark(&self) -> usize {
-        self.journal.len()
+/// A point in a journal, to which its timetable can return.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark(usize);
+
+impl Mark {
+    /// Where the journal was last cleared.
+    pub(crate) const START: Self = Self(0);
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Journal(Vec<Change>);
+
+impl Journal {
+    pub(super) fn record(&mut self, change: Change) {
+        self.0.push(change);
     }
 
-    /// Every booking gets its old id back, because ids are reused last in, first out.
-    pub(crate) fn undo(&mut self, topology: &Topology, mark: usize) {
-        for change in self.journal.split_off(mark).into_iter().rev() {
-            match change {
-                Change::Added(id, _) => drop(self.remove(topology, id)),
-                Change::Removed(booking) => drop(self.add(topology, booking)),
-            }
-        }
-        self.journal.truncate(mark);
+    pub(crate) fn mark(&self) -> Mark {
+        Mark(self.0.len())
     }
 
-    fn changed_bookings(&self) -> impl Iterator<Item = &Arc<Booking>> {
-        self.journal.iter().map(|(Change::Added(_, booking) | Change::Removed(booking))| booking)
+    pub(super) fn take_since(&mut self, mark: Mark) -> Vec<Change> {
+        self.0.split_off(mark.0)
     }
 
-    /// The streams whose windows may differ from those at the last [`Self::forget`].
-    pub(crate) fn changed_streams(&self) -> impl Iterator<Item = StreamId> {
-        self.changed_bookings().flat_map(|booking| booking.streams())
+    pub(crate) fn clear(&mut self) {
+        self.0 = Vec::new();
     }
 
-    /// The ports whose gate lists may differ from those at the last [`Self::forget`].
-    pub(crate) fn changed_ports(&self, topology: &Topology) -> Vec<PortId> {
-        let mut ports: Vec<PortId> = self.changed_bookings().flat_map(|booking| booking.ports()).collect();
+    fn reservations(&self) -> impl Iterator<Item = &Arc<Reservation>> {
+        self.0.iter().map(|(Change::Added(_, reservation) | Change::Removed(reservation))| reservation)
+    }
+
+    /// The streams whose windows may have changed.
+    pub(crate) fn streams(&self) -> impl Iterator<Item = StreamId> {
+        self.reservations().flat_map(|reservation| reservation.streams())
+    }
+
+    /// The ports whose gate lists may have changed.
+    pub(crate) fn ports(&self, topology: &Topology) -> Vec<PortId> {
+        let mut ports: Vec<PortId> =
+            self.reservations().flat_map(|reservation| reservation.ports()).collect();
         ports.sort_unstable();
         ports.dedup();
         let with_mates: BTreeSet<PortId> =
             ports.iter().flat_map(|port| topology.table_mates(port)).copied().collect();
         with_mates.into_iter().collect()
-    }
-
-    pub(crate) fn forget(&mut self) {
-        self.journal = Vec::new();
     }
 }

@@ -1,7 +1,7 @@
 //! How full the ports are, which is all that routing needs to know.
 
-use super::Timetable;
-use crate::topology::PortId;
+use super::table::Timetable;
+use crate::problem::PortId;
 
 pub(crate) trait Loads {
     /// The part of the port's time that is in some window.
@@ -20,12 +20,13 @@ impl Loads for Timetable {
     }
 }
 
-struct Recorded {
+/// A copy of the loads, which can be read while the timetable changes.
+pub(crate) struct RecordedLoads {
     shares: Vec<f32>,
     mean_share: f64,
 }
 
-impl Loads for Recorded {
+impl Loads for RecordedLoads {
     fn share(&self, port: PortId) -> f64 {
         self.shares[port].into()
     }
@@ -35,12 +36,11 @@ impl Loads for Recorded {
     }
 }
 
-impl Timetable {
-    /// A copy that can be read while the timetable changes.
-    pub(crate) fn record_loads(&self) -> impl Loads + Sync + use<> {
-        Recorded {
-            shares: self.ports.iter().map(|port| port.share as f32).collect(),
-            mean_share: self.mean_share(),
+impl RecordedLoads {
+    pub(crate) fn of(table: &Timetable) -> Self {
+        Self {
+            shares: table.ports.iter().map(|port| port.share as f32).collect(),
+            mean_share: table.mean_share(),
         }
     }
 }

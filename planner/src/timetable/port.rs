@@ -1,26 +1,25 @@
 //! The windows of one port.
 
-use super::BookingId;
 use super::busy::Busy;
-use crate::booking::{Booking, Window};
-use crate::demand::Queues;
-use crate::time::{Time, gcd, lcm, overlap};
+use crate::problem::{Queues, Time, gcd, lcm, overlap};
+use crate::reservation::{Reservation, ReservationId, Window};
 
 /// Folded views that one port keeps.
 const MOST_VIEWS: usize = 8;
 /// A view is dropped if nobody asks for it while this many windows are added.
 const MOST_IDLE: u32 = 8;
 
+/// A reservation that uses a gate window.
 #[derive(Clone, Copy)]
 pub(crate) struct Holder {
-    pub(crate) booking: BookingId,
-    window: Window,
+    pub(crate) reservation: ReservationId,
+    held: Window,
     period: Time,
 }
 
 /// A window in the gate list. Slow streams take turns in it, each in other cycles.
 #[derive(Clone)]
-pub(crate) struct Opening {
+pub(crate) struct GateWindow {
     /// Within `0..every`.
     pub(crate) start: Time,
     pub(crate) length: Time,
@@ -30,25 +29,25 @@ pub(crate) struct Opening {
     pub(crate) holders: Vec<Holder>,
 }
 
-impl Opening {
+impl GateWindow {
     pub(crate) fn end(&self) -> Time {
         self.start + self.length
     }
 
     /// Whether a stream that comes at `start` in each `period` finds the window to itself.
     fn has_turn(&self, start: Time, period: Time) -> bool {
-        self.holders.iter().all(|holder| (start - holder.window.start) % gcd(period, holder.period) != 0)
+        self.holders.iter().all(|holder| (start - holder.held.start) % gcd(period, holder.period) != 0)
     }
 
     fn fit_to_holders(&mut self) {
-        self.wait = self.holders.iter().map(|holder| holder.window.wait).max().unwrap_or(self.wait);
+        self.wait = self.holders.iter().map(|holder| holder.held.wait).max().unwrap_or(self.wait);
     }
 }
 
 #[derive(Clone, Default)]
 pub(crate) struct PortTable {
-    pub(crate) openings: Vec<Opening>,
-    /// The least common multiple of the openings' periods; 0 if there is none.
+    pub(crate) windows: Vec<GateWindow>,
+    /// The least common multiple of the windows' periods; 0 if there is none.
     pub(crate) cycle: Time,
     /// How many windows one cycle has.
     pub(crate) windows_per_cycle: i64,
@@ -60,40 +59,40 @@ pub(crate) struct PortTable {
 }
 
 impl PortTable {
-    pub(super) fn add(&mut self, id: BookingId, booking: &Booking, window: Window) {
-        let holder = Holder { booking: id, window, period: booking.period };
-        let (start, every, queue) = (window.start.rem_euclid(booking.every), booking.every, booking.queue);
-        let same = |opening: &&mut Opening| {
-            (opening.start, opening.length, opening.every, opening.queue)
-                == (start, window.length, every, queue)
+    pub(super) fn add(&mut self, id: ReservationId, reservation: &Reservation, held: Window) {
+        let holder = Holder { reservation: id, held, period: reservation.period };
+        let Reservation { every, queue, .. } = *reservation;
+        let start = held.start.rem_euclid(every);
+        let same = |window: &&mut GateWindow| {
+            (window.start, window.length, window.every, window.queue) == (start, held.length, every, queue)
         };
-        self.waiting |= Queues::from(window.wait > 0) << queue;
-        if let Some(opening) = self.openings.iter_mut().filter(|_| booking.period > every).find(same) {
-            opening.holders.push(holder);
-            opening.wait = opening.wait.max(window.wait);
+        self.waiting |= Queues::from(held.wait > 0) << queue;
+        if let Some(window) = self.windows.iter_mut().filter(|_| reservation.period > every).find(same) {
+            window.holders.push(holder);
+            window.wait = window.wait.max(held.wait);
             return;
         }
         self.views.retain(|view| view.idle < MOST_IDLE);
-        self.views.iter_mut().for_each(|view| view.add((start, window.length, every)));
-        self.openings.push(Opening {
+        self.views.iter_mut().for_each(|view| view.add((start, held.length, every)));
+        self.windows.push(GateWindow {
             start,
-            length: window.length,
-            wait: window.wait,
+            length: held.length,
+            wait: held.wait,
             every,
             queue,
             holders: vec![holder],
         });
-        self.count(window.length, every);
+        self.count(held.length, every);
     }
 
-    pub(super) fn remove(&mut self, id: BookingId) {
-        let holds = |opening: &Opening| opening.holders.iter().any(|holder| holder.booking == id);
-        let Some(index) = self.openings.iter().position(holds) else { return };
-        let opening = &mut self.openings[index];
-        opening.holders.retain(|holder| holder.booking != id);
-        opening.fit_to_holders();
-        if opening.holders.is_empty() {
-            self.openings.remove(index);
+    pub(super) fn remove(&mut self, id: ReservationId) {
+        let holds = |window: &GateWindow| window.holders.iter().any(|holder| holder.reservation == id);
+        let Some(index) = self.windows.iter().position(holds) else { return };
+        let window = &mut self.windows[index];
+        window.holders.retain(|holder| holder.reservation != id);
+        window.fit_to_holders();
+        if window.holders.is_empty() {
+            self.windows.remove(index);
             self.recount();
         }
     }
@@ -106,12 +105,12 @@ impl PortTable {
     }
 
     fn recount(&mut self) {
-        let openings = std::mem::take(self).openings;
-        for opening in &openings {
-            self.count(opening.length, opening.every);
-            self.waiting |= Queues::from(opening.wait > 0) << opening.queue;
+        let windows = std::mem::take(self).windows;
+        for window in &windows {
+            self.count(window.length, window.every);
+            self.waiting |= Queues::from(window.wait > 0) << window.queue;
         }
-        self.openings = openings;
+        self.windows = windows;
     }
 
     /// How many windows there are in a multiple of the cycle.
@@ -124,7 +123,7 @@ impl PortTable {
         let view = self.views.iter().position(|view| view.modulus == every).unwrap_or_else(|| {
             let view = Busy::of(
                 every,
-                self.openings.iter().map(|opening| (opening.start, opening.length, opening.every)),
+                self.windows.iter().map(|window| (window.start, window.length, window.every)),
             );
             if self.views.len() == MOST_VIEWS {
                 self.views.remove(0);
@@ -137,31 +136,29 @@ impl PortTable {
     }
 
     /// Whether a new window leaves a gap of `frame` in each cycle, if there is one now.
-    pub(crate) fn spares_gap(&mut self, window: Window, every: Time, frame: Time) -> bool {
+    pub(crate) fn spares_gap(&mut self, held: Window, every: Time, frame: Time) -> bool {
         let cycle = lcm(self.cycle, every);
-        let free = (1.0 - self.share - window.length as f64 / every as f64) * cycle as f64;
+        let free = (1.0 - self.share - held.length as f64 / every as f64) * cycle as f64;
         if free > (frame + 1) as f64 * (self.windows_in(cycle) + cycle / every) as f64 {
             return true;
         }
-        let end = window.start + window.length;
+        let end = held.start + held.length;
         let Some(mut gap) = self.next_free(end, frame, cycle) else { return true };
         while gap < end + cycle {
-            let Some(delay) = overlap(gap, gap + frame, window.start, end, every) else { return true };
+            let Some(delay) = overlap(gap, gap + frame, held.start, end, every) else { return true };
             gap = self.next_free(gap + delay, frame, cycle).unwrap_or(Time::MAX);
         }
         false
     }
 
     /// The existing window from `time` on, up to `latest`, in which a stream can take a turn.
-    pub(crate) fn next_turn(&self, time: Time, latest: Time, want: &Turn) -> Option<(Time, &Opening)> {
-        let suits = |opening: &&Opening| {
-            opening.every == want.every
-                && opening.length >= want.length
-                && want.queues >> opening.queue & 1 == 1
+    pub(crate) fn next_turn(&self, time: Time, latest: Time, want: &Turn) -> Option<(Time, &GateWindow)> {
+        let suits = |window: &&GateWindow| {
+            window.every == want.every && window.length >= want.length && want.queues >> window.queue & 1 == 1
         };
-        (self.openings.iter().filter(suits))
-            .map(|opening| (time + (opening.start - time).rem_euclid(want.every), opening))
-            .filter(|&(start, opening)| start <= latest && opening.has_turn(start, want.period))
+        (self.windows.iter().filter(suits))
+            .map(|window| (time + (window.start - time).rem_euclid(want.every), window))
+            .filter(|&(start, window)| start <= latest && window.has_turn(start, want.period))
             .min_by_key(|&(start, _)| start)
     }
 
@@ -180,8 +177,9 @@ impl PortTable {
         }
         let mut blocked_for = [0; 8];
         // The window itself is free, so frames meet only where one of them waits.
-        let may_meet = |other: &&Opening| (early < start || other.wait > 0) && queues >> other.queue & 1 == 1;
-        for other in self.openings.iter().filter(may_meet) {
+        let may_meet =
+            |other: &&GateWindow| (early < start || other.wait > 0) && queues >> other.queue & 1 == 1;
+        for other in self.windows.iter().filter(may_meet) {
             if let Some(delay) =
                 overlap(early, end, other.start - other.wait, other.end(), gcd(every, other.every))
                 && (other.every != every || (start - other.start) % every != 0)

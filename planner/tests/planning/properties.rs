@@ -1,8 +1,10 @@
 //! Seeded scenarios, judged by the verifier and by the independent simulator.
 
 use fastrand::Rng;
-use takt_model::{Nanos, Outcome, Plan};
+use serde_json::{Value, json};
+use takt_model::{Channel, Gptp, Link, Nanos, Network, Node, Outcome, Plan, Scenario, Stream};
 use takt_planner::{Engine, Planner, verify};
+use utoipa::PartialSchema;
 
 use crate::support::{self, admitted, assert_sound, options, planned, random, seeds, shared, simulate};
 
@@ -22,6 +24,33 @@ fn grown(seed: u64, most_streams: usize, engine: Engine) -> Planner {
         );
     }
     planner
+}
+
+/// The fields of a type that none of `objects` has.
+fn unset_fields<T: PartialSchema>(objects: &[&Value]) -> Vec<String> {
+    let schema = json!(T::schema());
+    let fields = schema["properties"].as_object().unwrap().keys();
+    fields.filter(|&field| objects.iter().all(|object| object.get(field).is_none())).cloned().collect()
+}
+
+#[test]
+fn the_random_scenarios_set_every_field() {
+    // A field at its default is not written, and so does not count.
+    let scenarios: Vec<Value> = (0..50).map(|seed| json!(random::scenario(seed, 10))).collect();
+    let at = |pointer: &str| -> Vec<&Value> {
+        let found = scenarios.iter().filter_map(|scenario| scenario.pointer(pointer));
+        found.flat_map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)).collect()
+    };
+    let unset = [
+        unset_fields::<Scenario>(&at("")),
+        unset_fields::<Network>(&at("/network")),
+        unset_fields::<Node>(&at("/network/nodes")),
+        unset_fields::<Link>(&at("/network/links")),
+        unset_fields::<Channel>(&at("/network/channels")),
+        unset_fields::<Gptp>(&at("/network/gptp")),
+        unset_fields::<Stream>(&at("/streams")),
+    ];
+    assert_eq!(unset.concat(), Vec::<String>::new());
 }
 
 #[test]
@@ -108,8 +137,8 @@ fn what_a_refusal_offers_does_fit() {
             let fits = |mut planner: Planner, stream| {
                 planner.admit(stream, &options(Engine::Search)).unwrap().schedule().is_some()
             };
-            for (field, value) in serde_json::json!(refusal.would_fit).as_object().unwrap() {
-                let mut changed = serde_json::json!(stream);
+            for (field, value) in json!(refusal.would_fit).as_object().unwrap() {
+                let mut changed = json!(stream);
                 changed[field] = value.clone();
                 assert!(
                     fits(fresh(), support::stream(changed)),
@@ -139,10 +168,17 @@ fn a_kept_plan_loses_only_the_streams_that_changed() {
         let Some(changed) = random.choice(&mut scenario.streams) else { continue };
         match random.u8(..6) {
             0 => changed.frame_bytes += 200,
+            1 | 3 | 4 if changed.sample_bytes.is_some() => changed.sample_bytes = Some(30_000),
             1 => changed.period_ns.0 /= 2,
             2 => changed.redundancy = 3 - changed.redundancy.min(2),
             3 => changed.min_frame_bytes = Some(1),
-            4 => (changed.time_aware, changed.deadline_ns) = (false, None),
+            4 => {
+                changed.time_aware = false;
+                changed.deadline_ns = None;
+                changed.earliest_offset_ns = Nanos(0);
+                changed.latest_offset_ns = None;
+                changed.release_delay_ns = Nanos(0);
+            }
             _ => changed.name += " renamed",
         }
         let name = changed.name.clone();
@@ -163,6 +199,9 @@ fn disturb(plan: &mut Plan, random: &mut Rng) {
     else {
         return;
     };
+    if schedule.listeners.is_empty() {
+        return;
+    }
     let (entry, next) = (random.usize(..list.entries.len()), random.usize(..list.entries.len()));
     let less = |time: &mut Nanos| time.0 = time.0.saturating_sub(amount);
     match random.u8(..8) {
@@ -188,7 +227,7 @@ fn what_the_verifier_passes_after_a_disturbance_holds_in_the_simulator() {
     for seed in seeds(12) {
         let (planner, mut random) = (grown(seed, 8, Engine::Search), Rng::with_seed(seed));
         let (scenario, mut plan) = (planner.scenario(), planner.plan());
-        for _ in 0..if plan.streams.is_empty() { 0 } else { 60 } {
+        for _ in 0..if plan.ports.is_empty() { 0 } else { 60 } {
             let mut disturbed = plan.clone();
             disturb(&mut disturbed, &mut random);
             if verify(&scenario, &disturbed).unwrap().is_empty() {

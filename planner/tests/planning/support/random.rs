@@ -52,7 +52,81 @@ pub(crate) fn scenario(seed: u64, most_streams: usize) -> Scenario {
     {
         node["send_delay_ns"] = pick(random, &[0, 300, 5000]).into();
     }
-    super::scenario(json!({"network": network, "streams": streams}))
+    let mut scenario = json!({"network": network, "streams": streams});
+    restrict_links(random, &mut scenario["network"]["links"]);
+    for stream in scenario["streams"].as_array_mut().unwrap() {
+        restrict_release(random, stream);
+    }
+    if sometimes(random, 5) {
+        add_radio(random, &mut scenario);
+    }
+    if sometimes(random, 4) {
+        add_remarks(random, &mut scenario);
+    }
+    super::scenario(scenario)
+}
+
+fn restrict_links(random: &mut Rng, links: &mut Value) {
+    for link in links.as_array_mut().unwrap() {
+        if sometimes(random, 10) {
+            link["max_frame_bytes"] = pick(random, &[300, 1000, 1522, 9000]).into();
+        }
+        if sometimes(random, 25) {
+            link["down"] = true.into();
+        }
+    }
+}
+
+fn restrict_release(random: &mut Rng, stream: &mut Value) {
+    if stream["time_aware"] == false {
+        return;
+    }
+    let period = stream["period_ns"].as_u64().unwrap();
+    let earliest = if sometimes(random, 6) { random.u64(..period / 2) } else { 0 };
+    stream["earliest_offset_ns"] = earliest.into();
+    if sometimes(random, 6) {
+        stream["latest_offset_ns"] = (earliest + pick(random, &[0, 1000, period / 4, period])).into();
+    }
+    if sometimes(random, 6) {
+        stream["release_delay_ns"] = pick(random, &[1, 700, 20_000]).into();
+    }
+}
+
+/// One stream stays on the channel, and the other goes on by wire.
+fn add_radio(random: &mut Rng, scenario: &mut Value) {
+    let network = &mut scenario["network"];
+    network["nodes"].as_array_mut().unwrap().push(json!({"name": "R", "kind": "station"}));
+    network["channels"] = json!([{
+        "name": "air", "access_point": "S0", "stations": ["R"], "mbps": pick(random, &[54, 400]),
+        "arbitration_ns": pick(random, &[0, 100_000]), "bit_error_rate": pick(random, &[0.0, 1e-5]),
+        "max_airtime": pick(random, &[0.1, 0.5, 0.8]), "reply_delay_ns": pick(random, &[0, 500_000]),
+    }]);
+    for listener in ["S0", "S1"] {
+        scenario["streams"].as_array_mut().unwrap().push(json!({
+            "name": format!("radio to {listener}"), "talker": "R", "listeners": [listener], "frame_bytes": 1522,
+            "period_ns": 100_000_000, "sample_bytes": pick(random, &[500, 20_000]), "miss_rate": pick(random, &[0.01, 1e-4]),
+        }));
+    }
+}
+
+/// The fields that the planner carries along, and that must not change its plan.
+fn add_remarks(random: &mut Rng, scenario: &mut Value) {
+    let network = &mut scenario["network"];
+    network["gptp"] = json!({
+        "grandmaster": "B0", "domain": random.u8(..=127), "log_sync_interval": random.i8(-7..=7),
+        "log_announce_interval": random.i8(-7..=7), "log_pdelay_interval": random.i8(-7..=7),
+    });
+    for (node, host) in network["nodes"].as_array_mut().unwrap().iter_mut().zip(1..) {
+        node["ip"] = format!("192.0.2.{host}").into();
+        node["mac"] = format!("02:00:00:00:00:{host:02x}").into();
+    }
+    for (stream, port) in scenario["streams"].as_array_mut().unwrap().iter_mut().zip(7400..) {
+        stream["udp"] = json!({"source": "192.0.2.1:0", "destination": format!("192.0.2.2:{port}")});
+        stream["excess"] = pick(random, &["drop", "demote"]).into();
+        stream["figures"] = pick(random, &["stated", "measured", "assumed"]).into();
+        stream["owner"] = "cuc".into();
+        stream["ieee_request"] = json!({"stream-id": port});
+    }
 }
 
 fn bridge(random: &mut Rng, index: usize) -> Value {

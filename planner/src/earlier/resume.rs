@@ -1,0 +1,81 @@
+//! Carrying on from a stored plan, exactly as it is.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use takt_model::{GateList, InputError, Plan, PlannedStream, Scenario};
+use takt_verifier::{Analysis, Method};
+
+use super::stored::{on_stored_route, rebuild, suits};
+use crate::audit::Audit;
+use crate::draft::Draft;
+use crate::problem::StreamId;
+
+/// Fills an empty draft with the plan of a valid scenario.
+pub(crate) fn resume(
+    draft: &mut Draft,
+    audit: &mut Audit,
+    scenario: &Scenario,
+    plan: &Plan,
+) -> Result<(), InputError> {
+    take_entries(draft, scenario, plan)?;
+    take_reservations(draft, plan)?;
+    audit.gate_lists.follow_journal(draft);
+    draft.table.journal.clear();
+    let whole = Plan::new(plan.streams.clone(), audit.gate_lists.all().cloned().collect());
+    if let Some(fault) = takt_verifier::verify(scenario, &whole)?.first() {
+        return Err(InputError::new(fault.place.to_string(), fault.cause.to_string()));
+    }
+    let is_derived = |list: &GateList| {
+        draft.topology.port_id(&list.port).is_some_and(|port| audit.gate_lists.of(port) == Some(list))
+    };
+    match plan.ports.iter().position(|list| !is_derived(list)) {
+        Some(index) => {
+            Err(InputError::new(format!("ports[{index}]"), "the gate list differs from the reservations"))
+        }
+        None => Ok(()),
+    }
+}
+
+fn take_entries(draft: &mut Draft, scenario: &Scenario, plan: &Plan) -> Result<(), InputError> {
+    let form = Analysis::new(&scenario.network, Method::Coarse);
+    let entries: HashMap<&str, &PlannedStream> =
+        plan.streams.iter().map(|entry| (entry.name.as_str(), entry)).collect();
+    for stream in &scenario.streams {
+        let unfit = || InputError::new("streams", format!("{} has no entry that suits it", stream.name));
+        let entry = entries.get(stream.name.as_str()).ok_or_else(unfit)?;
+        let id = draft.hold(stream.clone(), entry.schedule());
+        if entry.schedule().is_some_and(|schedule| !suits(draft, id, schedule, &form)) {
+            return Err(unfit());
+        }
+        draft.registry.list(id);
+        draft.registry.decide(id, entry.outcome.clone());
+    }
+    Ok(())
+}
+
+fn take_reservations(draft: &mut Draft, plan: &Plan) -> Result<(), InputError> {
+    for (index, stored) in plan.reservations.iter().enumerate() {
+        let routed_streams: Option<_> =
+            stored.streams.iter().map(|name| on_stored_route(draft, name)).collect();
+        let Some((_, reservation)) = routed_streams.and_then(|streams| rebuild(draft, stored, streams))
+        else {
+            return Err(InputError::new(
+                format!("reservations[{index}]"),
+                "it does not match the streams that it names",
+            ));
+        };
+        draft.table.add(&draft.topology, Arc::new(reservation));
+    }
+    let is_unserved = |&id: &StreamId| draft.registry.schedule(id).is_some() && draft.service(id).is_none();
+    match draft.registry.ids().find(is_unserved) {
+        Some(id) => {
+            let name = &draft.registry.stream(id).name;
+            Err(InputError::new(
+                "reservations",
+                format!("{name} has none, so other streams cannot be fitted around it"),
+            ))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,288 @@
+//! A plan that is kept, and verified, while streams come and go.
+
+use std::collections::{HashMap, HashSet};
+
+use takt_model::{InputError, Network, Plan, PlannedStream, Scenario, Stream, limits};
+
+use crate::audit::{Audit, Changes};
+use crate::draft::{Draft, place, reservation_led_by};
+use crate::earlier;
+use crate::problem::StreamId;
+use crate::run::{Budget, Options};
+use crate::service::Service;
+use crate::timetable::{Derivation, Mark};
+
+/// Plans a whole scenario. Streams that do not fit are in the plan with their reasons.
+///
+/// # Errors
+/// If the scenario is not sound.
+pub fn plan(scenario: &Scenario, options: &Options) -> Result<Plan, InputError> {
+    let mut planner = Planner::new(scenario.network.clone())?;
+    planner.set_streams(scenario.streams.clone(), options)?;
+    Ok(planner.into_plan())
+}
+
+/// One network and its streams. No change alters the plan entry of another admitted stream, and
+/// the verifier has passed the plan after each. A clone lets a change be tried.
+#[derive(Clone)]
+pub struct Planner {
+    draft: Draft,
+    audit: Audit,
+}
+
+impl Planner {
+    /// A network without streams.
+    ///
+    /// # Errors
+    /// If the network is not sound.
+    pub fn new(network: Network) -> Result<Self, InputError> {
+        Self::empty(network, Derivation::LATEST)
+    }
+
+    fn empty(network: Network, derivation: Derivation) -> Result<Self, InputError> {
+        network.validate().map_err(|error| error.within("network"))?;
+        let draft = Draft::new(network);
+        Ok(Self { audit: Audit::new(&draft, derivation), draft })
+    }
+
+    /// Carries on from a plan that a planner made for `scenario`. Its gate lists may be left out, since
+    /// they follow from its `reservations` by [`Derivation::V1`].
+    ///
+    /// # Errors
+    /// If the plan does not hold, or if its `reservations` do not make its gate lists.
+    pub fn resume(scenario: &Scenario, plan: &Plan) -> Result<Self, InputError> {
+        Self::resume_with(scenario, plan, Derivation::V1)
+    }
+
+    /// As [`Self::resume`], for a plan whose gate lists follow by `derivation`.
+    ///
+    /// # Errors
+    /// As [`Self::resume`].
+    pub fn resume_with(scenario: &Scenario, plan: &Plan, derivation: Derivation) -> Result<Self, InputError> {
+        scenario.validate()?;
+        let mut planner = Self::empty(scenario.network.clone(), derivation)?;
+        earlier::resume(&mut planner.draft, &mut planner.audit, scenario, plan)?;
+        Ok(planner)
+    }
+
+    /// Plans `scenario` around an earlier plan. Its streams stay in place unless they, or the network
+    /// on their routes, have changed so that their schedules no longer hold.
+    ///
+    /// # Errors
+    /// If the scenario is not sound, or the plan has no `reservations`.
+    pub fn keep(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<Self, InputError> {
+        let budget = Budget::new(options);
+        scenario.validate()?;
+        let mut schedules = plan.streams.iter().filter_map(PlannedStream::schedule);
+        if plan.reservations.is_empty() && schedules.any(|schedule| !schedule.hops.is_empty()) {
+            return Err(InputError::new(
+                "reservations",
+                "the plan has none, so nothing can be fitted around its streams",
+            ));
+        }
+        let mut planner = Self::new(scenario.network.clone())?;
+        let Self { draft, audit } = &mut planner;
+        let new = earlier::keep(draft, audit, scenario, plan);
+        if !new.is_empty() {
+            // A talker need not learn a new address, and no frame of a stream that has gone matches another.
+            draft.registry.addresses.inherit(&plan.streams);
+            place(draft, &new, options.engine, &budget);
+            audit.judge_all(draft, new);
+            draft.registry.addresses.inherit([]);
+        }
+        Ok(planner)
+    }
+
+    /// Plans these streams and `more` afresh, which may move any of them. They keep their addresses.
+    /// One of `more` replaces the stream of its name.
+    ///
+    /// # Errors
+    /// If one of `more` is not sound.
+    pub fn repacked(&self, more: Vec<Stream>, options: &Options) -> Result<Self, InputError> {
+        let more = Scenario::new(self.network().clone(), more);
+        more.validate()?;
+        let mut streams = self.scenario().streams;
+        let places: HashMap<String, usize> =
+            streams.iter().map(|stream| stream.name.clone()).zip(0..).collect();
+        for stream in more.streams {
+            match places.get(&stream.name) {
+                Some(&place) => streams[place] = stream,
+                None => streams.push(stream),
+            }
+        }
+        let mut planner = Self::new(more.network)?;
+        planner.draft.registry.addresses.inherit(self.entries());
+        planner.set_streams(streams, options)?;
+        planner.draft.registry.addresses.inherit([]);
+        Ok(planner)
+    }
+
+    /// The network, which stays the same for a planner's lifetime.
+    pub fn network(&self) -> &Network {
+        &self.draft.network
+    }
+
+    /// The rule by which its gate lists follow from its reservations. A planner that is not resumed
+    /// has the latest.
+    pub fn derivation(&self) -> Derivation {
+        self.audit.gate_lists.derivation
+    }
+
+    /// Every stream, refused ones included.
+    pub fn scenario(&self) -> Scenario {
+        let registry = &self.draft.registry;
+        Scenario::new(
+            self.network().clone(),
+            registry.ids().map(|id| registry.requested(id).clone()).collect(),
+        )
+    }
+
+    /// The stream's entry in the plan.
+    pub fn entry(&self, name: &str) -> Option<&PlannedStream> {
+        self.draft.registry.entry(self.draft.registry.id_of(name)?)
+    }
+
+    fn entries(&self) -> impl Iterator<Item = &PlannedStream> {
+        self.draft.registry.ids().filter_map(|id| self.draft.registry.entry(id))
+    }
+
+    /// A copy of the whole plan. [`Self::take_changes`] is cheaper after a small change.
+    pub fn plan(&self) -> Plan {
+        let mut plan = self.bare_plan();
+        plan.streams = self.entries().cloned().collect();
+        plan.ports = self.audit.gate_lists.all().cloned().collect();
+        plan
+    }
+
+    /// As [`Self::plan`], without the memory of a copy.
+    fn into_plan(mut self) -> Plan {
+        self.audit.forget_proof();
+        let mut plan = self.bare_plan();
+        plan.streams = self.draft.registry.into_entries();
+        plan.ports = self.audit.gate_lists.into_all();
+        plan
+    }
+
+    /// The plan without its entries and its gate lists.
+    fn bare_plan(&self) -> Plan {
+        let mut plan = Plan::new(Vec::new(), Vec::new());
+        plan.best_effort = self.audit.gate_lists.best_effort(&self.draft.topology);
+        plan.reservations =
+            self.draft.registry.ids().filter_map(|id| reservation_led_by(&self.draft, id)).collect();
+        plan
+    }
+
+    /// What has changed since the last call. After [`Self::admit`] or [`Self::remove`] that is only the
+    /// stream, those that share its windows, and the ports on its route.
+    pub fn take_changes(&mut self) -> Changes {
+        self.audit.log.take(&self.draft, &self.audit.gate_lists)
+    }
+
+    /// Makes `streams` the whole set. Admitted streams that are among them unchanged stay in place.
+    ///
+    /// # Errors
+    /// If a stream is not sound. Nothing has changed then.
+    pub fn set_streams(&mut self, streams: Vec<Stream>, options: &Options) -> Result<(), InputError> {
+        let budget = Budget::new(options);
+        let scenario = Scenario::new(std::mem::take(&mut self.draft.network), streams);
+        let sound = scenario.validate();
+        self.draft.network = scenario.network;
+        sound?;
+        let kept: Vec<Option<StreamId>> =
+            scenario.streams.iter().map(|stream| self.keep_in_place(stream)).collect();
+        let Self { draft, audit } = self;
+        let staying: HashSet<StreamId> = kept.iter().flatten().copied().collect();
+        for id in draft.registry.ids().filter(|id| !staying.contains(id)).collect::<Vec<_>>() {
+            draft.cancel(id);
+            draft.registry.release(id);
+        }
+        let mut order = Vec::with_capacity(kept.len());
+        let mut new = Vec::new();
+        for (stream, kept) in scenario.streams.into_iter().zip(kept) {
+            let id = kept.unwrap_or_else(|| draft.hold(stream, None));
+            order.push(id);
+            if kept.is_none() {
+                new.push(id);
+            }
+        }
+        draft.registry.list_only(order);
+        place(draft, &new, options.engine, &budget);
+        audit.judge_all(draft, new);
+        Ok(())
+    }
+
+    /// Adds a stream, or replaces the one of that name. A refused stream changes nothing.
+    ///
+    /// # Errors
+    /// If the stream is not sound.
+    pub fn admit(&mut self, stream: Stream, options: &Options) -> Result<PlannedStream, InputError> {
+        let budget = Budget::new(options);
+        self.check(&stream)?;
+        if let Some(entry) = self.keep_in_place(&stream).and_then(|id| self.draft.registry.entry(id)) {
+            return Ok(entry.clone());
+        }
+        let Self { draft, audit } = self;
+        let old = draft.registry.id_of(&stream.name);
+        match old {
+            Some(old) => draft.cancel(old),
+            None if draft.registry.ids().len() >= limits::STREAMS => {
+                return Err(InputError::new(
+                    "name",
+                    format!("the network has its limit of {} streams", limits::STREAMS),
+                ));
+            }
+            None => {}
+        }
+        let id = draft.hold(stream, None);
+        place(draft, &[id], options.engine, &budget);
+        if let Some(Service::Windows(_)) = draft.service(id) {
+            audit.judge_change(draft, old, id);
+        }
+        let entry = draft.registry.entry(id).cloned().expect("placing gives every stream an entry");
+        match draft.service(id) {
+            Some(Service::Windows(_)) => draft.registry.list(id),
+            Some(Service::Airtime) => {
+                draft.registry.list(id);
+                if let Some(old) = old {
+                    audit.judge_removal(draft, old);
+                }
+                audit.log.note_stream(&entry.name);
+            }
+            None => {
+                draft.table.undo(&draft.topology, Mark::START);
+                draft.registry.release(id);
+            }
+        }
+        draft.table.journal.clear();
+        Ok(entry)
+    }
+
+    /// Returns whether there was such a stream.
+    pub fn remove(&mut self, name: &str) -> bool {
+        let Self { draft, audit } = self;
+        let Some(id) = draft.registry.id_of(name) else { return false };
+        draft.cancel(id);
+        draft.registry.release(id);
+        audit.judge_removal(draft, id);
+        audit.log.note_removal(name);
+        true
+    }
+
+    /// The id of the admitted stream that differs from `stream` in nothing that affects the plan.
+    fn keep_in_place(&mut self, stream: &Stream) -> Option<StreamId> {
+        let id = self.draft.registry.admitted_as(stream)?;
+        if self.draft.registry.restate(id, stream) {
+            self.audit.log.note_stream(&stream.name);
+        }
+        Some(id)
+    }
+
+    /// Looks only at the nodes that the stream names, unless something is wrong.
+    fn check(&self, stream: &Stream) -> Result<(), InputError> {
+        let Draft { network, topology, .. } = &self.draft;
+        let names = stream.listeners.iter().chain(stream.path.iter().flatten()).chain([&stream.talker]);
+        let mut named = Network::default();
+        named.nodes.extend(names.filter_map(|name| Some(network.nodes[topology.find_node(name)?].clone())));
+        stream.validate(&named).or_else(|_| stream.validate(network))
+    }
+}

@@ -1,0 +1,9 @@
+//! How one request is run: its options, its budget, and a view from another thread.
+
+mod budget;
+mod monitor;
+mod options;
+
+pub(crate) use budget::Budget;
+pub use monitor::{Monitor, Stage};
+pub use options::{Engine, Options};

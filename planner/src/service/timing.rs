@@ -1,0 +1,109 @@
+//! How long one stream needs on a port and between ports. The search and Z3 both build on this.
+
+use super::kinds::Gating;
+use crate::problem::{Demand, Port, PortId, Time, Topology, ceil_div, round_up};
+
+/// From the opening of one hop's window to the next hop.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Lag {
+    /// The first frame can join the next queue.
+    pub(crate) least: Time,
+    /// The next window may open. In a lane this counts from the end of the window.
+    pub(crate) most: Time,
+}
+
+/// From the opening of the last window to the end of the first and of the last frame.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tail {
+    pub(crate) least: [Time; 2],
+    /// In a lane this counts from the end of the window.
+    pub(crate) most: [Time; 2],
+}
+
+/// One stream under one kind of gating.
+#[derive(Clone, Copy)]
+pub(crate) struct Timing<'a> {
+    pub(crate) topology: &'a Topology,
+    pub(crate) demand: &'a Demand,
+    pub(crate) gating: Gating,
+}
+
+impl Timing<'_> {
+    /// The window that the stream needs on a port, on the port's grid.
+    pub(crate) fn window(&self, port: PortId) -> Time {
+        let Self { topology, demand, gating } = *self;
+        let port = &topology.ports[port];
+        let wire = port.occupied(demand.wire_bytes);
+        let needed = match gating {
+            Gating::Slot => demand.frames * wire + self.release_delay(port),
+            Gating::Lane { rounds } if port.node == demand.talker => ceil_div(demand.frames, rounds) * wire,
+            Gating::Lane { .. } => {
+                // A talker's ports may put one release into different windows, whose loads then meet.
+                let sources = &topology.nodes[demand.talker].ports;
+                let load_from = |&source: &PortId| {
+                    let (sent, source) = (self.window(source), &topology.ports[source]);
+                    let frames = demand.frames.min(sent / source.wire(demand.least_wire_bytes));
+                    let rounding = if 8000 % port.mbps == 0 { 0 } else { frames };
+                    let by_bytes = (sent * source.mbps / 8000).saturating_mul(8000) / port.mbps + rounding;
+                    (frames * wire).min(by_bytes + frames * port.send_delay).max(wire)
+                };
+                sources.iter().map(load_from).max().unwrap_or(0) * sources.len().min(demand.members) as i64
+            }
+        };
+        round_up(needed, port.limits.grid)
+    }
+
+    fn release_delay(&self, port: &Port) -> Time {
+        if port.node == self.demand.talker { self.demand.release_delay } else { 0 }
+    }
+
+    pub(crate) fn lag(&self, from: PortId, to: PortId) -> Lag {
+        let Self { topology, demand, gating } = *self;
+        let (ingress, egress) = (&topology.ports[from], &topology.ports[to]);
+        let bridge = &topology.nodes[egress.node];
+        let header =
+            bridge.cut_through_bytes.filter(|_| egress.mbps <= ingress.mbps).map(|bytes| ingress.wire(bytes));
+        let (shortest, longest) =
+            (ingress.wire(demand.least_wire_bytes), ingress.occupied(demand.wire_bytes));
+        let received = match gating {
+            // On a faster link the window opens late enough not to run out of frames.
+            Gating::Slot => {
+                header.map_or(longest, |header| header + ingress.send_delay)
+                    + self.release_delay(ingress)
+                    + (demand.frames - 1) * (longest - egress.wire(demand.wire_bytes)).max(0)
+            }
+            Gating::Lane { .. } => header.map_or(0, |header| (header + ingress.send_delay - shortest).max(0)),
+        };
+        Lag {
+            least: header.unwrap_or(shortest) + ingress.propagation + bridge.processing_min
+                - topology.sync_error,
+            most: received + ingress.propagation + bridge.processing_max + topology.sync_error,
+        }
+    }
+
+    /// `shuffled` says that the frames of a release may have overtaken one another.
+    pub(crate) fn tail(&self, port: PortId, shuffled: bool) -> Tail {
+        let Self { topology, demand, gating } = *self;
+        let port = &topology.ports[port];
+        let skew = if port.node == demand.talker { 0 } else { topology.sync_error };
+        let least = |frames: i64| frames * port.wire(demand.least_wire_bytes) + port.propagation - skew;
+        let delay = port.propagation + skew + self.release_delay(port);
+        let most = |frames: i64| frames * port.occupied(demand.wire_bytes) + delay;
+        match gating {
+            Gating::Slot if shuffled => Tail { least: [least(1); 2], most: [most(demand.frames); 2] },
+            Gating::Slot => {
+                Tail { least: [least(1), least(demand.frames)], most: [most(1), most(demand.frames)] }
+            }
+            Gating::Lane { .. } => Tail { least: [least(1); 2], most: [most(0); 2] },
+        }
+    }
+
+    /// Whether processing times behind this port differ enough to reorder a burst.
+    pub(crate) fn shuffles(&self, port: PortId) -> bool {
+        let port = &self.topology.ports[port];
+        let next = &self.topology.nodes[port.peer];
+        self.demand.frames > 1
+            && next.is_bridge
+            && next.processing_max - next.processing_min >= port.wire(self.demand.least_wire_bytes)
+    }
+}

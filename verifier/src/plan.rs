@@ -1,0 +1,67 @@
+//! All checks of a whole plan, in their order.
+
+use std::collections::HashMap;
+
+use takt_model::{InputError, Plan, Scenario};
+
+use crate::analysis::{Analysis, Method};
+use crate::fault::{Fault, Place};
+use crate::listing::{self, ListingFault};
+use crate::radio;
+
+/// Judges any plan. It holds if no fault is returned.
+///
+/// The bounds are safe rather than exact: a plan that holds only by an argument that the verifier
+/// cannot make is reported too.
+///
+/// # Errors
+/// If the scenario itself is not sound.
+pub fn verify(scenario: &Scenario, plan: &Plan) -> Result<Vec<Fault>, InputError> {
+    scenario.validate()?;
+    let faults = check_listing(scenario, plan);
+    if !faults.is_empty() {
+        return Ok(faults);
+    }
+    let faults = check_radio(scenario, plan);
+    if !faults.is_empty() {
+        return Ok(faults);
+    }
+    let (scenario, plan) = &scenario.wired(plan);
+    // Each method is sound, so one proof is enough.
+    let coarse = analyse(scenario, plan, Method::Coarse);
+    Ok(if coarse.is_empty() { coarse } else { analyse(scenario, plan, Method::Fine) })
+}
+
+fn check_listing(scenario: &Scenario, plan: &Plan) -> Vec<Fault> {
+    let streams = listing::check_streams(scenario, plan)
+        .into_iter()
+        .map(|(name, cause)| Fault::new(Place::Stream(name.clone()), cause));
+    let ports = listing::repeated_ports(plan)
+        .map(|port| Fault::new(Place::Port(port.clone()), ListingFault::TwoGateLists));
+    streams.chain(ports).collect()
+}
+
+fn check_radio(scenario: &Scenario, plan: &Plan) -> Vec<Fault> {
+    let found = radio::check_all(scenario, plan);
+    let streams =
+        found.streams.into_iter().map(|(name, cause)| Fault::new(Place::Stream(name.clone()), cause));
+    let channels =
+        found.channels.into_iter().map(|(name, cause)| Fault::new(Place::Channel(name.clone()), cause));
+    streams.chain(channels).collect()
+}
+
+fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> Vec<Fault> {
+    let mut analysis = Analysis::new(&scenario.network, method);
+    for list in &plan.ports {
+        analysis.set_gates(&list.port, Some(list));
+    }
+    let schedules: HashMap<&str, _> =
+        plan.streams.iter().map(|entry| (entry.name.as_str(), entry.schedule())).collect();
+    let admitted = scenario
+        .streams
+        .iter()
+        .enumerate()
+        .filter_map(|(id, stream)| Some((id, stream, (*schedules.get(stream.name.as_str())?)?)));
+    analysis.add(&admitted.collect::<Vec<_>>());
+    analysis.settle()
+}

@@ -77,12 +77,14 @@ impl Fragmentation<'_> {
 
     /// The chance that fewer of them arrive than the sample has fragments.
     fn miss_rate(&self, shaping: f64) -> f64 {
-        let (attempts, loss) = (self.attempts(shaping) as f64, self.error_rate());
+        let attempts = self.attempts(shaping) as f64;
+        let loss = self.error_rate();
         // Equations 4 and 6: on average there must be enough.
         if attempts * (1.0 - loss) < f64::from(self.fragments) {
             return 1.0;
         }
-        let (mut log_term, mut sum) = (attempts * loss.ln(), 0.0);
+        let mut log_term = attempts * loss.ln();
+        let mut sum = 0.0;
         for arrived in (0..self.fragments).map(f64::from).take_while(|_| loss > 0.0) {
             sum += log_term.exp();
             log_term += ((attempts - arrived) / (arrived + 1.0) * (1.0 - loss) / loss).ln();
@@ -92,7 +94,8 @@ impl Fragmentation<'_> {
 
     /// The first step of shaping time, up to the deadline, for which `holds` does; it holds for all later ones.
     fn first_step(&self, holds: impl Fn(f64) -> bool) -> u64 {
-        let (mut low, mut high) = (1, self.deadline as u64 / SHAPING_STEP_NS + 1);
+        let mut low = 1;
+        let mut high = self.deadline as u64 / SHAPING_STEP_NS + 1;
         while low < high {
             let middle = low.midpoint(high);
             (low, high) =
@@ -105,8 +108,8 @@ impl Fragmentation<'_> {
         let mut choice =
             Statistical::new(self.channel.name.clone(), self.fragment_bytes as u16, Nanos(shaping_ns));
         let wire = if self.has_wire { 2 * choice.wired_latency().0 } else { 0 };
-        (choice.latency_ns, choice.reply_delay_ns) =
-            (Nanos(self.deadline as u64), Nanos(self.channel.reply_delay_ns.0 + wire));
+        choice.latency_ns = Nanos(self.deadline as u64);
+        choice.reply_delay_ns = Nanos(self.channel.reply_delay_ns.0 + wire);
         choice.miss_rate = Fraction::at_least(self.miss_rate(shaping_ns as f64));
         choice.airtime = Fraction::at_least(self.airtime(shaping_ns as f64));
         choice
@@ -132,7 +135,8 @@ pub(crate) fn proven_statistical(
 
 /// What takes the least airtime, of all that keep the accepted miss rate.
 fn choose(stream: &Stream, channel: &Channel) -> Result<Statistical, Box<Refusal>> {
-    let (sample_bytes, accepted) = (stream.sample_bytes.unwrap_or(1), stream.miss_rate.unwrap_or_default());
+    let sample_bytes = stream.sample_bytes.unwrap_or(1);
+    let accepted = stream.miss_rate.unwrap_or_default();
     let largest = stream.frame_bytes.saturating_sub(Statistical::FRAME_OVERHEAD).min(LARGEST_FRAGMENT);
     let sizes = (1..=largest / FRAGMENT_STEP).map(|steps| Fragmentation {
         channel,

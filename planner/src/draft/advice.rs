@@ -138,7 +138,8 @@ fn put_back(
 /// The lowest value found above `failed`, up to `loosest`, that `fits`. That returns the value that
 /// the trial needed, which is the next to try.
 fn nearest(mut failed: Time, loosest: Time, mut fits: impl FnMut(Time) -> Option<Time>) -> Option<Time> {
-    let (mut best, mut needed) = (loosest, (loosest > failed).then(|| fits(loosest))??);
+    let mut best = loosest;
+    let mut needed = (loosest > failed).then(|| fits(loosest))??;
     let mut is_at_edge = false;
     for _ in 0..MOST_HALVINGS {
         let value = match () {

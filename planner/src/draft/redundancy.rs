@@ -21,8 +21,8 @@ pub(crate) fn describe(
         // By the time a late copy comes, the frames of this many releases may have passed.
         let history = (demand.frames * (ceil_div(difference, demand.period) + 1).min(1 << 32))
             .clamp(2, u32::MAX.into());
-        let (node, port) =
-            (topology.nodes[node].name.clone(), port.map(|port| topology.ports[port].name.clone()));
+        let node = topology.nodes[node].name.clone();
+        let port = port.map(|port| topology.ports[port].name.clone());
         Recovery::new(node, port, nanos(difference), history as u32, nanos(difference + demand.period))
     };
     let latency = schedule.listeners.iter().map(|listener| listener.latency_ns.0 as Time).max().unwrap_or(0);

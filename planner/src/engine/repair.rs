@@ -62,7 +62,8 @@ pub(crate) fn repair(
             }
         }
         let Some(winner) = workers.into_iter().min_by_key(|repair| repair.best.1.len()) else { break };
-        (*table, left) = (winner.table, winner.best.1);
+        *table = winner.table;
+        left = winner.best.1;
         table.undo(context.topology, winner.best.0);
     }
     left
@@ -103,9 +104,11 @@ impl<'a> Repair<'a> {
         let mut done = 0;
         while !self.left.is_empty() && done < ROUND && self.tried < patience && !budget.is_spent() {
             let tried = self.step();
-            (done, self.tried) = (done + tried, self.tried + tried);
+            done += tried;
+            self.tried += tried;
             if self.left.len() < self.best.1.len() {
-                (self.best, self.tried) = ((self.table.journal.mark(), self.left.clone()), 0);
+                self.best = (self.table.journal.mark(), self.left.clone());
+                self.tried = 0;
             }
         }
     }
@@ -114,7 +117,8 @@ impl<'a> Repair<'a> {
     fn step(&mut self) -> usize {
         let context = self.admitter.context;
         let index = self.random.usize(..self.left.len());
-        let (target, before) = (self.left[index].stream, self.table.journal.mark());
+        let target = self.left[index].stream;
+        let before = self.table.journal.mark();
         let mut evicted = Vec::new();
         for id in self.victims(index) {
             evicted.extend(self.table.remove(context.topology, id).streams());
@@ -144,7 +148,9 @@ impl<'a> Repair<'a> {
     }
 
     fn victims(&mut self, index: usize) -> Vec<ReservationId> {
-        let (context, table, target) = (self.admitter.context, &self.table, &self.left[index]);
+        let context = self.admitter.context;
+        let table = &self.table;
+        let target = &self.left[index];
         let route = self.admitter.route(table, target.stream, &[], Aim::SpreadLoad);
         let mut ports: Vec<_> =
             route.iter().flat_map(|route| route.ports()).chain(target.obstacle.port()).collect();

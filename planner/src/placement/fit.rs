@@ -225,7 +225,8 @@ impl Fit<'_> {
         probe: &mut Probe,
     ) -> Result<(), Miss> {
         let Self { shape, every, topology, .. } = *self;
-        let (step, feeds) = (&shape.steps[index], shape.feeds(index));
+        let step = &shape.steps[index];
+        let feeds = shape.feeds(index);
         let arrival = shape.ready(index, &probe.starts).unwrap_or(offset);
         let ready = round_up(arrival.max(probe.not_before[index]), step.grid);
         let slack = feeds
@@ -281,7 +282,8 @@ impl Fit<'_> {
     /// This walks over all windows of each port, so it waits until the times are known.
     fn check_queues(&self, table: &Timetable, probe: &mut Probe) -> Result<(), Miss> {
         for (index, step) in self.shape.steps.iter().enumerate() {
-            let (early, start) = (self.shape.early(index, &probe.starts, self.every), probe.starts[index]);
+            let early = self.shape.early(index, &probe.starts, self.every);
+            let start = probe.starts[index];
             let free = table.ports[step.port].free_queues(
                 probe.queues,
                 early,

@@ -25,7 +25,8 @@ pub(crate) fn round_up(time: Time, grid: Time) -> Time {
 #[inline]
 pub(crate) fn gcd(a: Time, b: Time) -> Time {
     // Periods are mostly equal or harmonic.
-    let (short, long) = (a.min(b), a.max(b));
+    let short = a.min(b);
+    let long = a.max(b);
     if short == long || short > 0 && long % short == 0 { short } else { short.gcd(&long) }
 }
 

@@ -9,7 +9,8 @@ use crate::placement::Context;
 use crate::problem::{Demand, NodeId, Port, StreamId, Time, Topology, nanos};
 
 pub(crate) fn fails_alone(context: Context, stream: StreamId) -> Option<Refusal> {
-    let (topology, demand) = (context.topology, &context.demands[stream]);
+    let topology = context.topology;
+    let demand = &context.demands[stream];
     no_way(topology, demand).or_else(|| too_slow(topology, demand))
 }
 
@@ -27,14 +28,16 @@ fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
                 && is_on_path(demand, port)
         });
         let port = narrow.min_by_key(|port| port.peer != listener && !topology.nodes[port.peer].is_bridge)?;
-        let (bytes, limit) = (demand.frame_bytes, port.frame_limit);
+        let bytes = demand.frame_bytes;
+        let limit = port.frame_limit;
         let message = format!(
             "a frame of {bytes} bytes cannot reach {}: the link at {} carries {limit}",
             name(listener),
             port.name
         );
         let mut refusal = Refusal::new(FailureCode::FRAME_TOO_LARGE, true, message);
-        (refusal.port, refusal.bound) = (Some(port.name.clone()), Some("frame_bytes".to_owned()));
+        refusal.port = Some(port.name.clone());
+        refusal.bound = Some("frame_bytes".to_owned());
         return Some(refusal);
     }
     let broken =
@@ -70,7 +73,9 @@ fn too_slow(topology: &Topology, demand: &Demand) -> Option<Refusal> {
         demand.listeners.iter().filter_map(|listener| Some((arrivals.get(listener)?, listener))).max()?;
     let allowed = demand.most_latency();
     (needed > allowed).then(|| {
-        let (listener, needed, allowed) = (&topology.nodes[listener].name, nanos(needed), nanos(allowed));
+        let listener = &topology.nodes[listener].name;
+        let needed = nanos(needed);
+        let allowed = nanos(allowed);
         let message = format!("the fastest route to {listener} takes {needed}, and {allowed} was asked");
         let mut refusal = Refusal::new(FailureCode::LATENCY_EXCEEDED, true, message);
         refusal.bound = Some(demand.latency_field().to_owned());
@@ -106,7 +111,8 @@ fn soonest(topology: &Topology, demand: &Demand, is_usable: &dyn Fn(&Port) -> bo
             .map(|&port| &topology.ports[port])
             .filter(|port| is_usable(port))
         {
-            let (next, wire) = (&topology.nodes[port.peer], port.occupied(demand.wire_bytes));
+            let next = &topology.nodes[port.peer];
+            let wire = port.occupied(demand.wire_bytes);
             let behind_others = if node == demand.talker { (demand.frames - 1) * wire } else { 0 };
             let passage = match next.cut_through_bytes {
                 _ if !next.is_bridge => wire,

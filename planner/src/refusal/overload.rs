@@ -82,7 +82,8 @@ impl Overloads {
 
 /// The port must be on some route of the stream.
 fn must_pass(context: Context, stream: StreamId, id: PortId) -> bool {
-    let (topology, demand) = (context.topology, &context.demands[stream]);
+    let topology = context.topology;
+    let demand = &context.demands[stream];
     let port = &topology.ports[id];
     let is_pinned =
         demand.path.iter().flat_map(|path| path.windows(2)).any(|step| step == [port.node, port.peer]);

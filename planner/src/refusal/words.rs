@@ -89,7 +89,8 @@ fn unproven(
     &Unplaced { stream, obstacle, .. }: &Unplaced,
     neighbours: &dyn Fn(PortId) -> String,
 ) -> Refusal {
-    let (topology, demand) = (context.topology, &context.demands[stream]);
+    let topology = context.topology;
+    let demand = &context.demands[stream];
     let port_name = |port: PortId| &topology.ports[port].name;
     let too_high = |what: &str, offer, asked| {
         (
@@ -113,7 +114,8 @@ fn unproven(
             (FailureCode::BRIDGE_RESOURCES, "Z3 found no routes and gate times within its limits".to_owned())
         }
         Obstacle::Cycle(port) => {
-            let (port, period) = (port_name(port), nanos(demand.period));
+            let port = port_name(port);
+            let period = nanos(demand.period);
             (
                 FailureCode::BRIDGE_RESOURCES,
                 format!("no gate cycle suits both {port} and a period of {period}"),

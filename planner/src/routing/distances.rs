@@ -61,7 +61,8 @@ impl Distances {
                 continue;
             }
             for &port in &topology.nodes[node].ports {
-                let (from, further) = (topology.ports[port].peer, distance + self.lengths[opposite(port)]);
+                let from = topology.ports[port].peer;
+                let further = distance + self.lengths[opposite(port)];
                 if further < to_listener[from] {
                     to_listener[from] = further;
                     if topology.nodes[from].is_bridge {

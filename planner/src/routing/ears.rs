@@ -58,7 +58,8 @@ impl Ears<'_> {
             let Some(out) = towards.and_then(|way| way.last().map(|&port| opposite(port))) else {
                 return false;
             };
-            let (from, first) = (self.topology.ports[out].node, self.topology.ports[out].peer);
+            let from = self.topology.ports[out].node;
+            let first = self.topology.ports[out].peer;
             match self.way_back(first, Some(out)) {
                 Some(back) => self.add_ear([vec![out], back].concat()),
                 // The link is the only way there, so both trees take it.
@@ -70,7 +71,8 @@ impl Ears<'_> {
 
     fn add_ear(&mut self, mut ear: Vec<PortId>) {
         let ports = &self.topology.ports;
-        let (from, to) = (ports[ear[0]].node, ports[ear[ear.len() - 1]].peer);
+        let from = ports[ear[0]].node;
+        let to = ports[ear[ear.len() - 1]].peer;
         if self.order.iter().position(|&node| node == from) > self.order.iter().rposition(|&node| node == to)
         {
             ear = ear.into_iter().rev().map(opposite).collect();

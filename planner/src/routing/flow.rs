@@ -28,7 +28,8 @@ pub(super) fn disjoint_paths(
         }
     }
     let mut take_path = || {
-        let (mut path, mut node) = (Tree::new(), demand.talker);
+        let mut path = Tree::new();
+        let mut node = demand.talker;
         while let Some(&port) = topology.nodes[node].ports.iter().find(|&&port| flow[port] > 0) {
             flow[port] -= 1;
             path.push(port);
@@ -62,7 +63,8 @@ fn cheapest_additions(
                 against => -(cost(opposite(port)) + SHARED_LINK * (against - 1)),
             };
             if best[node] + price < best[next] {
-                (best[next], through[next]) = (best[node] + price, Some(port));
+                best[next] = best[node] + price;
+                through[next] = Some(port);
                 if next != listener && !changed.contains(&next) {
                     changed.push_back(next);
                 }

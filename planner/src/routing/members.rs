@@ -91,7 +91,8 @@ impl Router<'_> {
 
 fn pinned(topology: &Topology, demand: &Demand, path: &[NodeId], cost: Cost) -> Result<Tree, NoRoute> {
     let step = |pair: &[NodeId]| {
-        let (from, to) = (pair[0], pair[1]);
+        let from = pair[0];
+        let to = pair[1];
         let forwards = from == demand.talker || topology.nodes[from].is_bridge;
         let usable = |&port: &PortId| {
             forwards && topology.ports[port].peer == to && demand.fits(&topology.ports[port])

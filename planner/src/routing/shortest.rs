@@ -76,7 +76,8 @@ impl<'a> Router<'a> {
                 if !reached {
                     return Err(NoRoute::Unreachable(listener));
                 }
-                let (joined, mut node) = (tree.len(), listener);
+                let joined = tree.len();
+                let mut node = listener;
                 while let Some(port) = search.visits[node].through {
                     tree.push(port);
                     node = topology.ports[port].node;
@@ -102,7 +103,8 @@ impl Walk<'_> {
         self.search.frontier.clear();
         self.reach(talker, 0, None);
         for &port in tree {
-            let (from, to) = (topology.ports[port].node, topology.ports[port].peer);
+            let from = topology.ports[port].node;
+            let to = topology.ports[port].peer;
             if topology.nodes[to].is_bridge {
                 self.reach(to, self.search.visits[from].cost + price(port), None);
             }
@@ -136,7 +138,8 @@ impl Walk<'_> {
                 let next = topology.ports[port].peer;
                 if (next == listener || topology.nodes[next].is_bridge) && demand.fits(&topology.ports[port])
                 {
-                    let (cost, known) = (so_far + price(port), self.search.visits[next]);
+                    let cost = so_far + price(port);
+                    let known = self.search.visits[next];
                     if known.search != self.search.number || known.through.is_some() && cost < known.cost {
                         self.reach(next, cost, Some(port));
                     }

@@ -41,7 +41,8 @@ impl Timing<'_> {
                 // A talker's ports may put one release into different windows, whose loads then meet.
                 let sources = &topology.nodes[demand.talker].ports;
                 let load_from = |&source: &PortId| {
-                    let (sent, source) = (self.window(source), &topology.ports[source]);
+                    let sent = self.window(source);
+                    let source = &topology.ports[source];
                     let frames = demand.frames.min(sent / source.wire(demand.least_wire_bytes));
                     let rounding = if 8000 % port.mbps == 0 { 0 } else { frames };
                     let by_bytes = (sent * source.mbps / 8000).saturating_mul(8000) / port.mbps + rounding;
@@ -59,12 +60,13 @@ impl Timing<'_> {
 
     pub(crate) fn lag(&self, from: PortId, to: PortId) -> Lag {
         let Self { topology, demand, gating } = *self;
-        let (ingress, egress) = (&topology.ports[from], &topology.ports[to]);
+        let ingress = &topology.ports[from];
+        let egress = &topology.ports[to];
         let bridge = &topology.nodes[egress.node];
         let header =
             bridge.cut_through_bytes.filter(|_| egress.mbps <= ingress.mbps).map(|bytes| ingress.wire(bytes));
-        let (shortest, longest) =
-            (ingress.wire(demand.least_wire_bytes), ingress.occupied(demand.wire_bytes));
+        let shortest = ingress.wire(demand.least_wire_bytes);
+        let longest = ingress.occupied(demand.wire_bytes);
         let received = match gating {
             // On a faster link the window opens late enough not to run out of frames.
             Gating::Slot => {

@@ -58,18 +58,21 @@ impl Busy {
             return Some(time);
         }
         let phase = time.rem_euclid(self.modulus);
-        let (mut candidate, mut shift) = (phase, 0);
+        let mut candidate = phase;
+        let mut shift = 0;
         let mut index = self.first_ending_after(phase);
         while candidate < phase + self.modulus {
             if index == self.taken.len() {
-                (index, shift) = (0, shift + self.modulus);
+                index = 0;
+                shift += self.modulus;
             }
             let (start, end) = self.taken[index];
             if candidate + length <= start + shift {
                 self.cursor = index.saturating_sub(1);
                 return Some(time + candidate - phase);
             }
-            (candidate, index) = (end + shift, index + 1);
+            candidate = end + shift;
+            index += 1;
         }
         None
     }

@@ -120,7 +120,8 @@ impl Timetable {
     /// Whether the gate lists of `ports` stay of a size that can be written with one more period.
     pub(crate) fn can_repeat(&self, topology: &Topology, ports: &[PortId], every: Time) -> bool {
         ports.iter().all(|port| {
-            let (cycle, limits) = (self.cycle_with(topology, *port, every), topology.ports[*port].limits);
+            let cycle = self.cycle_with(topology, *port, every);
+            let limits = topology.ports[*port].limits;
             let mut windows =
                 topology.table_mates(port).iter().map(|&mate| self.ports[mate].windows_in(cycle));
             cycle <= limits.longest_cycle
@@ -138,7 +139,8 @@ impl Timetable {
         every: Time,
     ) -> Result<(), Obstacle> {
         for port in ports.clone() {
-            let (limits, mates) = (topology.ports[port].limits, topology.table_mates(&port));
+            let limits = topology.ports[port].limits;
+            let mates = topology.table_mates(&port);
             let cycle = self.cycle_with(topology, port, every);
             if every % limits.grid != 0 || every > limits.longest_entry || cycle > limits.longest_cycle {
                 return Err(Obstacle::Cycle(port));

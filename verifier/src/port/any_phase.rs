@@ -88,7 +88,8 @@ fn keeps_up(gate: &Gate, work: Work, period: Time) -> bool {
 
 /// No frame that joined the queue before this time is still there when `window` opens.
 fn earliest_arrival(window: Window, busy: &BusyPeriod, gate: &Gate) -> Result<Time, Unbounded> {
-    let (mut gone, mut maybe_left) = (window.from - busy.stay, window.from);
+    let mut gone = window.from - busy.stay;
+    let mut maybe_left = window.from;
     while busy.complete && maybe_left - gone > 1 {
         let middle = gone + (maybe_left - gone) / 2;
         if gate.finish(middle, busy.work, busy.other_queues)? <= window.from {

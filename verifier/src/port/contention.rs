@@ -90,7 +90,8 @@ fn mark_contended(trains: &[Train], mut group: Vec<usize>, tried: Time, contende
             for &b in &group[..n] {
                 let step = trains[a].period.gcd(&trains[b].period);
                 if !trains[a].presence.meetings(trains[b].presence, step).is_empty() {
-                    (contended[a], contended[b]) = (true, true);
+                    contended[a] = true;
+                    contended[b] = true;
                 }
             }
         }
@@ -199,7 +200,8 @@ fn delay(
                 .collect();
         gate.spend((others.len() + in_front.len()) as i64)?;
         in_front.sort_unstable_by_key(|&(latest, _)| Reverse(latest));
-        let (mut backlog, mut end) = (cutting_in, Time::MIN);
+        let mut backlog = cutting_in;
+        let mut end = Time::MIN;
         for together in in_front.chunk_by(|a, b| a.0 == b.0) {
             backlog = together.iter().fold(backlog, |all, &(_, work)| all.and(work));
             end = end.max(gate.finish(together[0].0, backlog, cutting_in.frames > 0)?);

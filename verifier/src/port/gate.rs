@@ -104,7 +104,8 @@ impl Gate {
         let mut index = self.windows.partition_point(|window| window.until + shift <= now);
         std::iter::from_fn(move || {
             if index == self.windows.len() {
-                (index, shift) = (0, shift + self.period);
+                index = 0;
+                shift += self.period;
             }
             let window = self.windows[index];
             index += 1;

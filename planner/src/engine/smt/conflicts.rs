@@ -73,7 +73,8 @@ impl Breach {
 fn breach(topology: &Topology, a: &Placed, b: &Placed) -> Option<Breach> {
     let step = gcd(a.every, b.every);
     let check = |parts: [Part; 2]| {
-        let ([from, until], [other_from, other_until]) = (parts[0].of_placed(a), parts[1].of_placed(b));
+        let [from, until] = parts[0].of_placed(a);
+        let [other_from, other_until] = parts[1].of_placed(b);
         let shift = from + overlap(from, until, other_from, other_until, step)? - other_until;
         Some(Breach {
             parts,
@@ -101,13 +102,16 @@ pub(super) fn forbid_breaches(
     reservations: &[Windows],
     model: &Model,
 ) -> Option<bool> {
-    let (topology, table) = (problem.context.topology, problem.table);
+    let topology = problem.context.topology;
+    let table = problem.table;
     let mut earlier: Vec<(&Windows, &Candidate, Placed)> = Vec::new();
     let mut found = false;
     for reservation in reservations {
-        let (every, queue) = (reservation.request.every, reservation.chosen_queue(model)?);
+        let every = reservation.request.every;
+        let queue = reservation.chosen_queue(model)?;
         for window in reservation.all.iter().filter(|window| holds(model, &window.used)) {
-            let (early, start) = (window.early.value(model)?, window.start.value(model)?);
+            let early = window.early.value(model)?;
+            let start = window.start.value(model)?;
             let placed = Placed { port: window.port, early, start, length: window.length, every, queue };
             let mates = topology.table_mates(&window.port);
             for (&port, taken) in mates

@@ -31,7 +31,8 @@ impl Members {
     /// Any trees over `ports` that are as disjoint as those of `yardstick`. They have no circles,
     /// because each window opens after the one that feeds it.
     pub(super) fn free(problem: &mut Problem, yardstick: &RoutedStream, ports: &[PortId]) -> Self {
-        let (topology, demand) = (problem.context.topology, &problem.context.demands[yardstick.stream]);
+        let topology = problem.context.topology;
+        let demand = &problem.context.demands[yardstick.stream];
         let tree = |member: usize| {
             let path = demand.path.as_ref().filter(|_| member == 0);
             let is_allowed = |&&port: &&PortId| {

@@ -57,7 +57,8 @@ pub(super) fn solve(context: Context, table: &Timetable, requests: &[Request], b
 /// Interrupts Z3 when the time is up, or the run is stopped.
 fn within<T>(budget: &Budget, work: impl FnOnce() -> T) -> T {
     let z3_context = z3::Context::thread_local();
-    let (handle, (_working, done)) = (z3_context.handle(), mpsc::channel::<()>());
+    let handle = z3_context.handle();
+    let (_working, done) = mpsc::channel::<()>();
     std::thread::scope(|scope| {
         let _working = _working;
         scope.spawn(move || {

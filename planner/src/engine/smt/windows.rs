@@ -81,7 +81,8 @@ impl<'a> Windows<'a> {
     }
 
     fn add(&mut self, problem: &Problem, port: PortId) {
-        let (context, &Request { gating, every, .. }) = (problem.context, self.request);
+        let context = problem.context;
+        let &Request { gating, every, .. } = self.request;
         let last = self.members.len() - 1;
         let others = (0..last).filter(|&place| self.members[place].uses(port).is_some());
         let without: Time = others.map(|place| self.timing(context, place).window(port)).sum();
@@ -109,7 +110,8 @@ impl<'a> Windows<'a> {
     }
 
     fn require_feeds(&self, problem: &Problem, place: usize) {
-        let (topology, timing) = (problem.context.topology, self.timing(problem.context, place));
+        let topology = problem.context.topology;
+        let timing = self.timing(problem.context, place);
         for to in &self.all {
             for from in topology.nodes[topology.ports[to.port].node].ports.iter().map(|&port| opposite(port))
             {

@@ -217,3 +217,22 @@ fn a_release_may_come_as_late_as_its_stream_says() {
     }
     assert!(delayed > 50, "{delayed}");
 }
+
+/// Only the coarse method proves the lane, so it must prove the late release too.
+#[test]
+fn a_late_release_does_not_keep_an_odd_period_out_of_its_lane() {
+    let mut scenario = example("zonal-ring");
+    let request = |name: &str, talker: &str, period: u64| {
+        stream(
+            json!({"name": name, "talker": talker, "listeners": ["CCU"], "frame_bytes": 64, "period_ns": period}),
+        )
+    };
+    scenario.streams = vec![request("late", "ZCU1", 400_000), request("odd", "ZCU2", 3_333_333)];
+    scenario.streams[0].release_delay_ns.0 = 700;
+    scenario.streams[1].max_jitter_ns = Some(takt_model::Nanos(50_000));
+    let mut planner = takt_planner::Planner::new(scenario.network).unwrap();
+    for stream in scenario.streams {
+        let entry = planner.admit(stream, &crate::support::options(Engine::Search)).unwrap();
+        assert_eq!(entry.refusal(), None);
+    }
+}

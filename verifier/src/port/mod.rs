@@ -159,8 +159,9 @@ impl Gates {
     }
 }
 
+/// A late release is no wait.
 fn has_to_wait(user: &User) -> bool {
-    user.passages.iter().any(|p| p.start.age.hi > Time::from(p.frame) * user.wire.hi)
+    user.passages.iter().any(|p| p.start.age.hi > p.ready.age.hi + Time::from(p.frame) * user.wire.hi)
 }
 
 fn explain(queue: usize, why: Unbounded) -> QueueFault {

@@ -1,7 +1,8 @@
-//! Links that are down.
+//! Links that are down, and devices that no longer hold their gate lists.
 
 use takt_model::Scenario;
 use takt_planner::{Engine, Planner, verify};
+use takt_verifier::{Cause, DeviceFault, Place};
 
 use crate::support::{admitted, assert_sound, example, options, planned, schedule, stream};
 
@@ -47,4 +48,25 @@ fn no_engine_routes_over_a_link_that_is_down() {
         assert_eq!(admitted(&plan), 2);
         assert!(plan.ports.iter().all(|list| !["SW1:1", "SW2:1"].contains(&list.port.as_str())));
     }
+}
+
+#[test]
+fn a_stream_is_not_blamed_for_a_port_of_the_same_name() {
+    let mut scenario = ring();
+    scenario.streams.push(stream(serde_json::json!({
+        "name": "SW1:3", "talker": "ZCU2", "listeners": ["ZCU3"], "frame_bytes": 100, "period_ns": 500_000,
+        "earliest_offset_ns": 250_000,
+    })));
+    let before = planned(&scenario, Engine::Search);
+    // If it were placed again, it would now get an earlier offset.
+    scenario.streams.last_mut().unwrap().earliest_offset_ns.0 = 0;
+    let longest = before.ports.iter().find(|list| list.port.as_str() == "SW1:3").unwrap().entries.len();
+    let bridge = scenario.network.nodes.iter_mut().find(|node| node.name == "SW1").unwrap();
+    bridge.max_gate_entries = Some(longest as u32 - 1);
+    let faults = takt_verifier::verify(&scenario, &before).unwrap();
+    assert_eq!(faults[0].place, Place::Port("SW1:3".parse().unwrap()));
+    assert!(matches!(faults[0].cause, Cause::Device(DeviceFault::TooManyEntries(..))), "{faults:?}");
+
+    let after = Planner::keep(&scenario, &before, &options(Engine::Search)).unwrap().plan();
+    assert_eq!(after.stream("SW1:3"), before.stream("SW1:3"));
 }

@@ -42,6 +42,8 @@ pub(crate) fn shared(path: &str) -> Option<PathBuf> {
 
 /// What the independent simulator finds wrong with the plan, if anything.
 pub(crate) fn simulate(judge: &Path, scenario: &Scenario, plan: &Plan, runs: usize) -> Option<String> {
+    // It knows no radio.
+    let (scenario, plan) = &scenario.wired(plan);
     let folder = tempfile::tempdir().unwrap();
     let files = [folder.path().join("scenario.json"), folder.path().join("plan.json")];
     std::fs::write(&files[0], serde_json::to_vec(scenario).unwrap()).unwrap();

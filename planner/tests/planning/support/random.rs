@@ -104,7 +104,7 @@ fn add_radio(random: &mut Rng, scenario: &mut Value) {
     for listener in ["S0", "S1"] {
         scenario["streams"].as_array_mut().unwrap().push(json!({
             "name": format!("radio to {listener}"), "talker": "R", "listeners": [listener], "frame_bytes": 1522,
-            "period_ns": 100_000_000, "sample_bytes": pick(random, &[500, 20_000]), "miss_rate": pick(random, &[0.01, 1e-4]),
+            "time_aware": false, "period_ns": 100_000_000, "sample_bytes": pick(random, &[500, 20_000]), "miss_rate": pick(random, &[0.01, 1e-4]),
         }));
     }
 }

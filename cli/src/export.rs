@@ -8,7 +8,7 @@ use anyhow::Context;
 use takt_model::{InputError, read_plan};
 use takt_yang::{Configuration, Revision, Tables};
 
-use crate::print;
+use crate::output::print;
 use crate::scenario::Source;
 
 #[derive(clap::Args)]

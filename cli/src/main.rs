@@ -6,9 +6,11 @@ mod endpoint;
 mod export;
 mod flows;
 mod group;
+mod output;
 mod plan;
 mod plan_file;
 mod progress;
+mod runtime;
 mod scenario;
 mod sheet;
 mod simulate;
@@ -20,10 +22,12 @@ mod tsnkit;
 mod up;
 mod verify;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+
+use crate::output::print;
+use crate::runtime::block_on;
 
 // Large plans are millions of small allocations.
 #[global_allocator]
@@ -91,13 +95,4 @@ fn main() -> ExitCode {
         }
     };
     outcome.unwrap_or_else(|error| takt_service::exit_code(&error))
-}
-
-fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
-}
-
-/// A reader that has gone, such as `head`, must not change the exit status.
-fn print(text: &str) {
-    let _ = writeln!(std::io::stdout(), "{text}");
 }

@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use takt_model::{InputError, Plan, read_plan};
 use takt_planner::{Engine, Options, Planner};
 
+use crate::output::print;
 use crate::scenario::Source;
-use crate::{plan_file, print, progress, table, tsnkit};
+use crate::{plan_file, progress, table, tsnkit};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -30,12 +31,17 @@ pub(crate) struct Arguments {
     /// The most entries in the gate list of any port
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(2..))]
     max_entries: Option<u32>,
-    #[command(flatten)]
-    results: tsnkit::Results,
+    /// A folder for tsnkit's result files (GCL, OFFSET, ROUTE, QUEUE and DELAY)
+    #[arg(long, value_name = "FOLDER")]
+    tsnkit_results: Option<PathBuf>,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
-    arguments.results.check(&arguments.scenario)?;
+    // This comes before planning, so that a mistake costs no time.
+    if arguments.tsnkit_results.is_some() && !arguments.scenario.is_tsnkit() {
+        let cause = "the results need the numbers of tsnkit's stream file (.csv)";
+        return Err(InputError::new(tsnkit::RESULTS_FLAG, cause).into());
+    }
     let mut scenario = arguments.scenario.read()?;
     scenario.validate().map_err(|error| error.in_file(&arguments.scenario.path))?;
     for node in &mut scenario.network.nodes {
@@ -47,7 +53,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         return Err(InputError::new("--output", "the plan would overwrite the scenario").into());
     }
     let mut options = Options::default();
-    (options.engine, options.time_limit) = (arguments.engine, arguments.time_limit);
+    options.engine = arguments.engine;
+    options.time_limit = arguments.time_limit;
     let began = Instant::now();
     let plan = progress::watch(&options.monitor, || match &kept {
         Some((path, kept)) => Planner::keep(&scenario, kept, &options)
@@ -71,7 +78,9 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
             print(&table::describe(&scenario.network, &plan, Some(took)));
         }
     }
-    arguments.results.write(&arguments.scenario, &scenario, &plan)?;
+    if let Some(folder) = &arguments.tsnkit_results {
+        tsnkit::write_results(folder, arguments.scenario.prefix(), &scenario, &plan)?;
+    }
     Ok(ExitCode::from(u8::from(plan.streams.iter().any(|entry| entry.refusal().is_some()))))
 }
 

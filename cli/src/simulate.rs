@@ -13,7 +13,7 @@ use takt_model::{InputError, Plan, Scenario, read_plan};
 use takt_simulator::{Error, Gates, Options, Report, simulate};
 
 pub(crate) use self::flags::Arguments;
-use crate::print;
+use crate::output::print;
 
 const MOST_RATES: usize = 16;
 

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use takt_cnc::Location;
 
-use crate::print;
+use crate::output::print;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

@@ -101,8 +101,9 @@ impl StreamList {
         let has =
             |row: &csv::StringRecord, field| row.iter().filter_map(column).any(|found| found.field == field);
         let header = sheet.header(|row| required.iter().filter(|&&(field, _)| !has(row, field)).count())?;
-        let columns = columns(&header)
-            .map_err(|cause| InputError::new(format!("line {}", header.line), cause).in_file(path))?;
+        let columns = columns(&header).map_err(|cause| {
+            InputError::new(format!("line {}", header.line), cause.to_string()).in_file(path)
+        })?;
         let mut list = Self { streams: Vec::new(), path: path.to_owned(), lines: Vec::new() };
         sheet.rows_under(&header, limits::STREAMS, |cells| {
             let mut row = Map::new();
@@ -144,15 +145,29 @@ impl StreamList {
     }
 }
 
-fn columns(header: &Header) -> Result<Vec<Option<Column>>, String> {
+/// Why the first row does not name the columns of a stream list.
+#[derive(Debug, thiserror::Error)]
+enum HeaderError {
+    #[error("no column `{0}`; a stream list needs {required}", required = first_fields(REQUIRED))]
+    Missing(&'static str),
+    #[error("two columns mean `{0}`")]
+    Twice(&'static str),
+    #[error("unknown column `{0:.40}`; the columns are {all}, and `comment`", all = first_fields(COLUMNS.len()))]
+    Unknown(String),
+}
+
+fn first_fields(count: usize) -> String {
+    COLUMNS[..count].iter().map(|(field, _)| *field).collect::<Vec<_>>().join(", ")
+}
+
+fn columns(header: &Header) -> Result<Vec<Option<Column>>, HeaderError> {
     let columns: Vec<_> = header.names.iter().map(column).collect();
     let count = |field| columns.iter().flatten().filter(|column| column.field == field).count();
-    let fields = |count| COLUMNS[..count].iter().map(|(field, _)| *field).collect::<Vec<_>>().join(", ");
     if let Some((field, _)) = COLUMNS[..REQUIRED].iter().find(|(field, _)| count(*field) == 0) {
-        return Err(format!("no column `{field}`; a stream list needs {}", fields(REQUIRED)));
+        return Err(HeaderError::Missing(field));
     }
     if let Some((field, _)) = COLUMNS.iter().find(|(field, _)| count(*field) > 1) {
-        return Err(format!("two columns mean `{field}`"));
+        return Err(HeaderError::Twice(field));
     }
     let is_ignored = |heading: &str| {
         heading.is_empty() || IGNORED.iter().any(|ignored| heading.eq_ignore_ascii_case(ignored))
@@ -163,10 +178,7 @@ fn columns(header: &Header) -> Result<Vec<Option<Column>>, String> {
         .zip(&columns)
         .find(|(heading, column)| column.is_none() && !is_ignored(heading.trim()))
     {
-        Some((heading, _)) => Err(format!(
-            "unknown column `{heading:.40}`; the columns are {}, and `comment`",
-            fields(COLUMNS.len())
-        )),
+        Some((heading, _)) => Err(HeaderError::Unknown(heading.to_string())),
         None => Ok(columns),
     }
 }

@@ -7,7 +7,7 @@ use takt_model::InputError;
 use takt_service::{Caller, Role, TokenFile};
 
 use crate::client::grid;
-use crate::print;
+use crate::output::print;
 
 #[derive(clap::Args)]
 pub(crate) struct File {

@@ -154,9 +154,15 @@ fn parse_limit(text: &str) -> Result<StationLimit, &'static str> {
     })
 }
 
-fn parse_hold(text: &str) -> Result<Duration, String> {
-    let limit = takt_service::parse_seconds(text)?;
-    (limit <= LONGEST_HOLD)
-        .then_some(limit)
-        .ok_or_else(|| format!("at most {} seconds", LONGEST_HOLD.as_secs()))
+#[derive(Debug, thiserror::Error)]
+enum HoldLimitError {
+    #[error("expected a positive number of seconds")]
+    NoTime,
+    #[error("at most {} seconds", LONGEST_HOLD.as_secs())]
+    TooLong,
+}
+
+fn parse_hold(text: &str) -> Result<Duration, HoldLimitError> {
+    let limit = takt_service::parse_seconds(text).or(Err(HoldLimitError::NoTime))?;
+    (limit <= LONGEST_HOLD).then_some(limit).ok_or(HoldLimitError::TooLong)
 }

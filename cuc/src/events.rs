@@ -3,9 +3,9 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 
-use takt_dds::EndpointData;
+use takt_dds::{EndpointData, Guid, Role};
 
-use crate::discovery::Participant;
+use crate::announcements::Participant;
 
 #[derive(Debug)]
 pub(crate) enum Event {
@@ -30,6 +30,22 @@ pub(crate) struct Endpoint {
     pub(crate) data: Arc<EndpointData>,
     pub(crate) participant: Arc<Participant>,
     pub(crate) source: Source,
+}
+
+/// A writer and a reader on one topic.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Pair {
+    pub(crate) writer: Guid,
+    pub(crate) reader: Guid,
+}
+
+impl Pair {
+    pub(crate) fn of(endpoint: &EndpointData, counterpart: Guid) -> Self {
+        match endpoint.role {
+            Role::Writer => Self { writer: endpoint.guid, reader: counterpart },
+            Role::Reader => Self { writer: counterpart, reader: endpoint.guid },
+        }
+    }
 }
 
 /// A SOME/IP service instance on one host.

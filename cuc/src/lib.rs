@@ -5,24 +5,29 @@
 //! and `uni` brings the CNC in line. The `ledger` joins all but the first two. Only `discovery::socket`,
 //! `hearing::tap`, the tasks of `uni`, `files`, `reload` and `api` do I/O once it has started.
 
+mod announcements;
 mod api;
 mod config;
 mod discovery;
+mod error;
 mod events;
 mod fault;
 mod files;
 mod flow_info;
 mod flows;
+#[cfg(any(fuzzing, test))]
+pub mod fuzzing;
 mod hearing;
 mod learned;
 mod ledger;
 mod limits;
 mod measure;
 mod metrics;
-mod reload;
+mod recording;
 mod shared;
 mod shell;
 mod streams;
+mod tasks;
 #[cfg(test)]
 mod testing;
 #[cfg(test)]
@@ -30,7 +35,7 @@ mod tests;
 mod uni;
 
 pub use config::{Config, Files, Options};
-#[cfg(any(fuzzing, test))]
-pub use discovery::fuzzing;
-pub use hearing::{Mirror, Recording};
-pub use shell::{Cuc, StartError};
+pub use error::StartError;
+pub use recording::Recording;
+pub use shell::Cuc;
+pub use tasks::Mirror;

@@ -10,26 +10,15 @@ use tokio::task::JoinSet;
 use crate::flows::Rules;
 use crate::ledger::Ledger;
 use crate::shared::Shared;
-use crate::uni::{Client, Reservations};
-use crate::{Config, Mirror, api, discovery, flow_info, hearing, learned, reload, streams};
-
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// A file or an option is wrong.
-    #[error("cannot start")]
-    Input(#[from] InputError),
-    #[error("cannot serve discovery on {0}: {1}")]
-    Bind(SocketAddr, std::io::Error),
-    #[error("cannot set up the HTTP client: {0}")]
-    Client(String),
-}
+use crate::tasks::{self, Client, Hearing, Mirror, Socket};
+use crate::uni::Reservations;
+use crate::{Config, StartError, api, flow_info, learned, streams};
 
 /// A running CUC. Dropping it stops its tasks, and leaves its streams in the CNC.
 pub struct Cuc {
     shared: Arc<Shared>,
     discovery_address: SocketAddr,
-    hearing: Arc<hearing::Common>,
+    hearing: Arc<Hearing>,
     _tasks: JoinSet<()>,
 }
 
@@ -38,30 +27,30 @@ impl Cuc {
     pub fn start(config: Config) -> BoxFuture<'static, Result<Self, StartError>> {
         Box::pin(async move {
             let client = Client::new(&config)?;
-            let rules_stamp = config.files.rules.as_deref().and_then(reload::stamp);
+            let rules_version = config.files.rules.as_deref().and_then(tasks::version_of);
             let mut ledger = read_ledger(&config)?;
             ledger.remember(
                 config.files.learned.as_deref().map(learned::read).transpose()?.unwrap_or_default(),
             );
             let shared = Arc::new(Shared::new(ledger));
-            let socket = discovery::Socket::bind(&config).await?;
+            let socket = Socket::bind(&config).await?;
             let discovery_address = socket.address;
             let mut tasks = JoinSet::new();
             if let Some(path) = config.files.export_flow_info {
-                tasks.spawn(flow_info::mirror(path, shared.clone())?);
+                tasks.spawn(tasks::save_flow_info(path, shared.clone())?);
             }
             if let Some(path) = config.files.learned {
-                tasks.spawn(learned::keep(path, shared.clone())?);
+                tasks.spawn(tasks::save_learned(path, shared.clone())?);
             }
             if let Some(path) = config.files.rules {
-                tasks.spawn(reload::follow_rules(path, rules_stamp, shared.clone())?);
+                tasks.spawn(tasks::follow_rules(path, rules_version, shared.clone())?);
             }
             // A restarted CUC is the same holder, and so need not wait for its own lease to end.
             let holder = format!("server {} at {}", config.options.server_id, config.discovery);
             let (hearing, listening) =
-                hearing::start(config.options.clone(), discovery_address, shared.clone());
+                tasks::start_hearing(config.options.clone(), discovery_address, shared.clone());
             for interface in config.options.hear.iter().filter(|name| !config.mirrored.contains(name)) {
-                hearing::tap(interface, Mirror::new(hearing.clone()))?;
+                tasks::tap(interface, Mirror::new(hearing.clone()))?;
             }
             tasks.spawn(listening);
             tasks.spawn(socket.serve(shared.clone()));

@@ -5,6 +5,7 @@
 //! [`ReliableWriter`] and [`ReliableReader`] are the two ends of one reliable channel. Clause
 //! numbers are those of DDSI-RTPS 2.3.
 
+mod channel_model;
 mod discovery;
 pub mod endpoint;
 mod error;
@@ -18,9 +19,9 @@ mod wire;
 pub use discovery::{EndpointData, ParticipantData, Pattern, Qos, Role, Stamp, Strictness};
 pub use error::Malformed;
 pub use guid::{EntityId, Guid, GuidPrefix};
-pub use reliable::{Change, Duplex, Origin, Reassembly, ReliableReader, ReliableWriter};
+pub use reliable::{Duplex, Origin, Reassembly, ReliableReader, ReliableWriter};
 pub use streams::{Confirmation, Protection, Schedule, Shaping, StreamConfig};
 pub use wire::{
-    AckNack, ByteOrder, Channel, Data, DataFrag, Envelope, Gap, Heartbeat, HeartbeatFrag, NackFrag, Outbox,
-    SequenceNumber, SequenceSet, Submessage, Submessages, decode,
+    AckNack, ByteOrder, Change, Channel, Data, DataFrag, Envelope, Gap, Heartbeat, HeartbeatFrag, NackFrag,
+    Outbox, SequenceNumber, SequenceSet, Submessage, Submessages, decode,
 };

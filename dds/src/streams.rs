@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use md5::{Digest, Md5};
 use serde::{Deserialize, Serialize};
 
+use crate::w2rp::Pace;
 use crate::{Change, Guid, Malformed, payload};
 
 const LONGEST_TEXT: usize = 1024;
@@ -79,6 +80,11 @@ impl Shaping {
     pub fn new(fragment_bytes: u16, shaping_ns: u64, reply_delay_ns: u64, sample_bytes: u32) -> Self {
         Self { shaping_ns, reply_delay_ns, sample_bytes, fragment_bytes }
     }
+
+    /// `None` if a figure is out of range.
+    pub(crate) fn pace(self, deadline_ns: u64) -> Option<Pace> {
+        Pace::new(self.fragment_bytes, self.shaping_ns, self.reply_delay_ns, deadline_ns)
+    }
 }
 
 impl Schedule {
@@ -107,7 +113,7 @@ impl Schedule {
         const HOUR: u64 = 3_600_000_000_000;
         (1..=HOUR).contains(&self.period_ns)
             && self.offset_ns.max(self.send_delay_ns).max(self.latency_ns) <= HOUR
-            && self.shaping.is_none_or(|shaping| crate::w2rp::Pace::of(shaping, self.latency_ns).is_some())
+            && self.shaping.is_none_or(|shaping| shaping.pace(self.latency_ns).is_some())
             && self.from_ns <= u64::MAX / 2
             && self.priority <= 7
             && self.vid <= 4094

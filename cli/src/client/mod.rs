@@ -16,7 +16,7 @@ use serde_json::Value;
 pub(crate) use self::remote::{Access, Remote};
 use self::remote::{Refused, body};
 pub(crate) use self::views::grid;
-use crate::print;
+use crate::output::print;
 
 #[derive(clap::Args)]
 pub(crate) struct Target {

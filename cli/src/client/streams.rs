@@ -11,8 +11,9 @@ use takt_model::{Nanos, Plan, Stream, StreamAnswer};
 use super::remote::Refused;
 use super::views::{self, grid, items, text, time};
 use super::{Repack, Session, Terms};
+use crate::output::print;
 use crate::stream_list::{self, StreamList};
-use crate::{print, table};
+use crate::table;
 
 #[derive(clap::Args)]
 pub(crate) struct Streams {

@@ -11,7 +11,7 @@ use crate::client::{Access, Remote};
 pub(super) fn fetch(url: &str, access: &Access) -> anyhow::Result<Found> {
     // The route itself is a natural thing to paste.
     let remote = Remote::new(url.trim_end_matches('/').trim_end_matches("/v1/flows"), access)?;
-    let found = crate::block_on(async {
+    let found = crate::runtime::block_on(async {
         Ok(Found {
             flows: remote.get(remote.url(&["flows"])).await?,
             unmatched: remote.get(remote.url(&["unmatched"])).await?,
@@ -46,7 +46,7 @@ impl Phase {
         let head = format!("{phase}: {} streams, {} endpoints", report["streams"], report["endpoints"]);
         let waiting = report["waiting"].as_array().into_iter().flatten().filter_map(Value::as_str);
         let text = waiting.fold(head, |text, cause| format!("{text}\n  {cause}"));
-        crate::print(&if self.json { format!("{report:#}") } else { text });
+        crate::output::print(&if self.json { format!("{report:#}") } else { text });
         Ok(ExitCode::from(u8::from(!is_running)))
     }
 }

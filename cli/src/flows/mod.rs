@@ -64,7 +64,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         Some(url) => live::fetch(url, &arguments.access)?,
         None => recorded(arguments, scenario.as_ref().map(|scenario| scenario.network.clone()))?,
     };
-    crate::print(&match (arguments.streams, arguments.json, arguments.unmatched) {
+    crate::output::print(&match (arguments.streams, arguments.json, arguments.unmatched) {
         _ if arguments.as_rules => as_rules(&found),
         _ if arguments.profiles => profiles::describe(&profiles::advised(&found.flows)),
         (true, ..) => as_streams(found, scenario)?,

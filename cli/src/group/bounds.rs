@@ -6,7 +6,7 @@ use takt_group::crossing::crossing_bound;
 use takt_model::{InputError, Nanos};
 
 use super::Group;
-use crate::print;
+use crate::output::print;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

@@ -12,7 +12,7 @@ use takt_model::{InputError, Nanos};
 
 use super::{Group, as_input};
 use crate::chart::{BLUE, Bar, Chart, GREY, ORANGE, RED, SKY};
-use crate::print;
+use crate::output::print;
 
 /// When `--cut` takes a radio away.
 const CUT: Range<u64> = 3_000_000_000..9_000_000_000;

@@ -17,7 +17,7 @@ use takt_service::parse_seconds;
 
 use super::{Group, as_input, key};
 use crate::endpoint::printable;
-use crate::print;
+use crate::output::print;
 use crate::progress::interruption;
 
 const LOOK_EVERY: Duration = Duration::from_millis(20);

@@ -10,7 +10,7 @@ use std::path::Path;
 use takt_model::{InputError, Scenario};
 
 use crate::sheet::Sheet;
-pub(crate) use results::Results;
+pub(crate) use results::{RESULTS_FLAG, write_results};
 
 /// tsnkit has only numbers. These letters turn them into names.
 const NODE: char = 'n';

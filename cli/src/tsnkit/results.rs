@@ -1,54 +1,56 @@
 //! A plan as tsnkit's five result files.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use takt_model::{InputError, Link, Nanos, Plan, PortName, Scenario, limits};
 
 use super::gates::windows;
 use super::streams::OVERHEAD_BYTES;
 use super::{NODE, STREAM, warn};
-use crate::scenario::Source;
 
-const FLAG: &str = "--tsnkit-results";
+pub(crate) const RESULTS_FLAG: &str = "--tsnkit-results";
 const MOST_WINDOWS: u64 = 1_000_000;
 const STEP: Nanos = Nanos(100);
 
-#[derive(clap::Args)]
-pub(crate) struct Results {
-    /// A folder for tsnkit's result files (GCL, OFFSET, ROUTE, QUEUE and DELAY)
-    #[arg(long, value_name = "FOLDER")]
-    tsnkit_results: Option<PathBuf>,
+/// Why a plan has no form in tsnkit's files.
+#[derive(Debug, thiserror::Error)]
+enum ResultsError {
+    #[error("{0} has no schedule")]
+    NoSchedule(String),
+    #[error("{0} has no link")]
+    NoLink(PortName),
+    #[error("tsnkit's gate lists span the hyperperiod, which is over {}", limits::TIME)]
+    LongHyperperiod,
+    #[error(
+        "tsnkit's gate lists span the hyperperiod, {hyperperiod}, and would have {count} windows; the limit is {MOST_WINDOWS}"
+    )]
+    TooManyWindows { hyperperiod: Nanos, count: u64 },
 }
 
-impl Results {
-    /// For use before planning, so that a mistake costs no time.
-    pub(crate) fn check(&self, source: &Source) -> Result<(), InputError> {
-        if self.tsnkit_results.is_some() && !source.is_tsnkit() {
-            return Err(InputError::new(FLAG, "the results need the numbers of tsnkit's stream file (.csv)"));
-        }
-        Ok(())
+/// `prefix` is the `X_` of the scenario's `X_task.csv`, after which the files are named.
+pub(crate) fn write_results(
+    folder: &Path,
+    prefix: Option<&str>,
+    scenario: &Scenario,
+    plan: &Plan,
+) -> Result<(), InputError> {
+    if plan.streams.iter().any(|entry| entry.refusal().is_some()) {
+        warn("tsnkit's result files cannot hold refused streams, so none are written");
+        return Ok(());
     }
-
-    pub(crate) fn write(&self, source: &Source, scenario: &Scenario, plan: &Plan) -> Result<(), InputError> {
-        let Some(folder) = &self.tsnkit_results else { return Ok(()) };
-        if plan.streams.iter().any(|entry| entry.refusal().is_some()) {
-            warn("tsnkit's result files cannot hold refused streams, so none are written");
-            return Ok(());
-        }
-        let files = files(scenario, plan).map_err(|cause| InputError::new(FLAG, cause))?;
-        if !is_in_steps(scenario, plan) {
-            warn(&format!("the results are exact, but tsnkit's simulator needs times in steps of {STEP}"));
-        }
-        let name = source.prefix().map(|prefix| prefix.trim_end_matches(['_', '-']));
-        let name = name.filter(|name| !name.is_empty()).unwrap_or("takt");
-        std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
-        for (kind, rows) in files {
-            let path = folder.join(format!("{name}-{kind}.csv"));
-            save(&path, &rows).map_err(|error| unwritable(&path, &error))?;
-        }
-        Ok(())
+    let files = files(scenario, plan).map_err(|cause| InputError::new(RESULTS_FLAG, cause.to_string()))?;
+    if !is_in_steps(scenario, plan) {
+        warn(&format!("the results are exact, but tsnkit's simulator needs times in steps of {STEP}"));
     }
+    let name = prefix.map(|prefix| prefix.trim_end_matches(['_', '-']));
+    let name = name.filter(|name| !name.is_empty()).unwrap_or("takt");
+    std::fs::create_dir_all(folder).map_err(|error| unwritable(folder, &error))?;
+    for (kind, rows) in files {
+        let path = folder.join(format!("{name}-{kind}.csv"));
+        save(&path, &rows).map_err(|error| unwritable(&path, &error))?;
+    }
+    Ok(())
 }
 
 fn is_in_steps(scenario: &Scenario, plan: &Plan) -> bool {
@@ -101,7 +103,7 @@ fn queue(priority: u8) -> u8 {
     priority.saturating_sub(1)
 }
 
-fn files(scenario: &Scenario, plan: &Plan) -> Result<[(&'static str, Rows); 5], String> {
+fn files(scenario: &Scenario, plan: &Plan) -> Result<[(&'static str, Rows); 5], ResultsError> {
     let mut ports = ports(&scenario.network.links);
     let mut offsets = vec![row!["stream", "frame", "offset"]];
     let mut routes = vec![row!["stream", "link"]];
@@ -111,13 +113,13 @@ fn files(scenario: &Scenario, plan: &Plan) -> Result<[(&'static str, Rows); 5], 
         plan.streams.iter().filter_map(|entry| Some((&entry.name, entry.schedule()?))).collect();
     for stream in &scenario.streams {
         let schedule =
-            schedules.get(&stream.name).ok_or_else(|| format!("{} has no schedule", stream.name))?;
+            schedules.get(&stream.name).ok_or_else(|| ResultsError::NoSchedule(stream.name.clone()))?;
         let id = stream.name.trim_start_matches(STREAM);
         offsets.push(row![id, 0, schedule.offset_ns.0]);
         // tsnkit's delays leave out the talker's own transmission.
         let mut sending = 0;
         for hop in &schedule.hops {
-            let egress = ports.get_mut(&hop.port).ok_or_else(|| format!("{} has no link", hop.port))?;
+            let egress = ports.get_mut(&hop.port).ok_or_else(|| ResultsError::NoLink(hop.port.clone()))?;
             egress.queues |= 1 << schedule.priority;
             routes.push(row![id, egress.name]);
             queues.push(row![id, 0, egress.name, queue(schedule.priority)]);
@@ -133,29 +135,27 @@ fn files(scenario: &Scenario, plan: &Plan) -> Result<[(&'static str, Rows); 5], 
     Ok([("GCL", gates), ("OFFSET", offsets), ("ROUTE", routes), ("QUEUE", queues), ("DELAY", delays)])
 }
 
-fn hyperperiod(scenario: &Scenario, plan: &Plan) -> Result<u64, String> {
+fn hyperperiod(scenario: &Scenario, plan: &Plan) -> Result<u64, ResultsError> {
     let periods = scenario.streams.iter().map(|stream| stream.period_ns);
     periods
         .chain(plan.ports.iter().map(|list| list.cycle_ns))
         .try_fold(1, |common: u64, Nanos(next)| {
             (common / num_integer::gcd(common, next)).checked_mul(next).filter(|&lcm| lcm <= limits::TIME.0)
         })
-        .ok_or_else(|| format!("tsnkit's gate lists span the hyperperiod, which is over {}", limits::TIME))
+        .ok_or(ResultsError::LongHyperperiod)
 }
 
-fn gates(plan: &Plan, ports: &Ports, hyperperiod: u64) -> Result<Rows, String> {
+fn gates(plan: &Plan, ports: &Ports, hyperperiod: u64) -> Result<Rows, ResultsError> {
     let mut lists = Vec::new();
     let mut count: u64 = 0;
     for (list, egress) in plan.ports.iter().filter_map(|list| Some((list, ports.get(&list.port)?))) {
-        let (windows, cycle) = (windows(list, egress.queues), list.cycle_ns.0);
+        let windows = windows(list, egress.queues);
+        let cycle = list.cycle_ns.0;
         count = count.saturating_add((hyperperiod / cycle).saturating_mul(windows.len() as u64));
         lists.push((&egress.name, cycle, windows));
     }
     if count > MOST_WINDOWS {
-        return Err(format!(
-            "tsnkit's gate lists span the hyperperiod, {}, and would have {count} windows; the limit is {MOST_WINDOWS}",
-            Nanos(hyperperiod)
-        ));
+        return Err(ResultsError::TooManyWindows { hyperperiod: Nanos(hyperperiod), count });
     }
     let mut rows = vec![row!["link", "queue", "start", "end", "cycle"]];
     for (link, cycle, windows) in lists.into_iter().filter(|(.., windows)| !windows.is_empty()) {

@@ -14,7 +14,7 @@ use takt_dds::{
 use super::lookup::Lookup;
 use super::pace::Pace;
 use super::relay::Relay;
-use super::{Announcement, Kind, Participant, Usage, role_on};
+use crate::announcements::{Announcement, Kind, Participant, Usage, role_on};
 use crate::fault::{Fault, Misconfiguration};
 use crate::limits;
 
@@ -86,8 +86,8 @@ impl Client {
         now: Instant,
     ) -> Self {
         let duplex = |channel| Duplex::new(channel, origin, announcement.data.is_fast_dds());
-        let (mut participants, greeting) =
-            (duplex(Channel::PARTICIPANTS), greeting(server, &announcement.data));
+        let mut participants = duplex(Channel::PARTICIPANTS);
+        let greeting = greeting(server, &announcement.data);
         participants.writer.write(greeting.clone());
         Self {
             publications: duplex(Channel::PUBLICATIONS),
@@ -176,7 +176,8 @@ impl Client {
 
     /// Runs the reliable protocol, and returns the changes that are now complete, other than on SPDP.
     pub(super) fn handle(&mut self, submessage: &Submessage, now: Instant) -> Vec<Change> {
-        let (role, is_peer) = (role_on(submessage.channel()), self.kind() == Kind::Peer);
+        let role = role_on(submessage.channel());
+        let is_peer = self.kind() == Kind::Peer;
         let is_reply = matches!(submessage, Submessage::AckNack(_)) || is_peer && role != Some(None);
         self.has_replied |= self.is_greeted && is_reply;
         (self.last_heard, self.credit) = (now, CREDIT[usize::from(self.has_replied)]);
@@ -257,7 +258,8 @@ impl Client {
     }
 
     pub(super) fn transmit(&mut self, now: Instant) -> Vec<Vec<u8>> {
-        let (prefix, is_peer) = (self.announcement.data.prefix, self.kind() == Kind::Peer);
+        let prefix = self.announcement.data.prefix;
+        let is_peer = self.kind() == Kind::Peer;
         let mut datagrams = self.relay.transmit(self.server, prefix, now);
         self.write_what_has_waited();
         let is_sign_of_life = self.next_sign_of_life() <= now;
@@ -360,10 +362,12 @@ impl Client {
 /// The server's own announcement, in the client's domain.
 fn greeting((prefix, address): (GuidPrefix, SocketAddr), client: &Participant) -> Change {
     let mut data = ParticipantData::new(prefix);
-    (data.domain, data.domain_tag) = (client.domain, client.domain_tag.clone());
+    data.domain = client.domain;
+    data.domain_tag = client.domain_tag.clone();
     data.metatraffic_unicast.push(address);
     data.default_unicast.push(address);
-    (data.lease, data.looks_up_types) = (SERVER_LEASE, client.asks_the_server_for_types());
+    data.lease = SERVER_LEASE;
+    data.looks_up_types = client.asks_the_server_for_types();
     let properties = [("PARTICIPANT_TYPE", "SERVER"), ("DS_VERSION", "2.0")];
     data.properties = properties.map(|(name, value)| (name.to_owned(), value.to_owned())).into();
     if client.is_takt() {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use takt_dds::{Channel, GuidPrefix, Outbox, SequenceNumber};
 
-use super::{Announcement, Participant};
+use crate::announcements::{Announcement, Participant};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(25);
 const ATTEMPTS: u32 = 6;

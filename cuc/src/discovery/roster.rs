@@ -13,8 +13,9 @@ use takt_model::InputError;
 
 use crate::{files, limits};
 
+/// What the file keeps of a participant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Member {
+pub(crate) struct Member {
     prefix: [u8; 12],
     lease_ms: u64,
     /// It shows whether the participant has restarted while no server ran.
@@ -34,7 +35,7 @@ struct RosterFile {
 }
 
 /// A file that is missing or damaged costs only what it would have saved.
-pub(super) fn read(path: &Path) -> Vec<Member> {
+pub(crate) fn read(path: &Path) -> Vec<Member> {
     match takt_model::read_file(path) {
         Ok(RosterFile { participants }) => participants,
         Err(error) => {
@@ -46,7 +47,7 @@ pub(super) fn read(path: &Path) -> Vec<Member> {
     }
 }
 
-pub(super) fn write(path: &Path, participants: Vec<Member>) -> Result<(), InputError> {
+pub(crate) fn write(path: &Path, participants: Vec<Member>) -> Result<(), InputError> {
     let json = serde_json::to_vec(&RosterFile { participants }).map_err(std::io::Error::other);
     json.and_then(|json| files::replace(path, &json))
         .map_err(|error| InputError::new(path.display().to_string(), error.to_string()))

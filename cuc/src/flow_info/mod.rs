@@ -11,7 +11,7 @@ use std::collections::HashSet;
 use std::net::{IpAddr, SocketAddr};
 
 use document::{Document, FlowElement, NodeInfo, QosInfo};
-pub(crate) use file::{mirror, read};
+pub(crate) use file::{read, write};
 use takt_model::{InputError, Nanos, Origin};
 use values::{Address, ProtocolName, Reliability, Text};
 

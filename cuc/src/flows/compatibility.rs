@@ -2,7 +2,7 @@
 
 use takt_dds::Strictness;
 
-use crate::discovery::{Kind, Participant};
+use crate::announcements::{Kind, Participant};
 use crate::events::{Endpoint, Source};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -29,7 +29,8 @@ pub(crate) enum Mismatch {
 
 /// Returns the partition names that match one of the other side, the reader's first.
 pub(super) fn check<'a>(writer: &'a Endpoint, reader: &'a Endpoint) -> Result<Vec<&'a str>, Mismatch> {
-    let (offer, request) = (&*writer.data, &*reader.data);
+    let offer = &*writer.data;
+    let request = &*reader.data;
     let stacks = [&*writer.participant, &*reader.participant];
     if !stacks[0].shares_domain_with(stacks[1]) {
         return Err(Mismatch::Domains(domain_of(stacks[0]), domain_of(stacks[1])));
@@ -59,7 +60,8 @@ pub(super) fn check<'a>(writer: &'a Endpoint, reader: &'a Endpoint) -> Result<Ve
     if !shortfalls.is_empty() {
         return Err(Mismatch::Qos(shortfalls.join(" and ")));
     }
-    let (offered, requested) = (&offer.qos.partitions, &request.qos.partitions);
+    let offered = &offer.qos.partitions;
+    let requested = &request.qos.partitions;
     // Each stack judges for itself, and both must agree.
     let [shared, as_the_reader_sees] = stacks.map(|stack| stack.shared_partitions(offered, requested));
     if shared.is_empty() || as_the_reader_sees.is_empty() {

@@ -9,8 +9,7 @@ use super::{
     End, Flow, FlowId, Habits, Hints, Needs, Pairing, Protocol, Rules, Unmatched, compatibility,
     subscriptions,
 };
-use crate::discovery::Pair;
-use crate::events::{Endpoint, Event, Source, Subscription, SubscriptionId};
+use crate::events::{Endpoint, Event, Pair, Source, Subscription, SubscriptionId};
 
 pub(crate) struct Matcher {
     rules: Rules,
@@ -117,7 +116,9 @@ impl Topic {
     }
 
     fn pairing(&self, writer: &Endpoint, reader: &Endpoint) -> Pairing {
-        let (topic, talker, listener) = (writer.data.topic.clone(), end(writer), end(reader));
+        let topic = writer.data.topic.clone();
+        let talker = end(writer);
+        let listener = end(reader);
         let shared = match compatibility::check(writer, reader) {
             Ok(shared) => shared,
             Err(mismatch) => {

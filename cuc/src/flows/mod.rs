@@ -21,8 +21,7 @@ pub(crate) use needs::Needs;
 pub(crate) use rules::Rules;
 use serde::Serialize;
 
-use crate::discovery::Pair;
-use crate::events::SubscriptionId;
+use crate::events::{Pair, SubscriptionId};
 use crate::measure::Sender;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -43,7 +43,7 @@ impl Rules {
         let for_plain = (0..rules.len()).filter(is_for_plain).collect();
         let check = |(i, rule): (usize, Rule)| {
             let pattern = topic_pattern(rule.topic.trim())
-                .map_err(|cause| InputError::new(format!("rules[{i}].topic"), cause))?;
+                .map_err(|cause| InputError::new(format!("rules[{i}].topic"), cause.to_string()))?;
             rule.tsn.validate().map_err(|error| error.within(&format!("rules[{i}].tsn")))?;
             Ok((pattern, rule.tsn))
         };
@@ -67,13 +67,23 @@ impl Rules {
     }
 }
 
-fn topic_pattern(text: &str) -> Result<Pattern, String> {
+#[derive(Debug, thiserror::Error)]
+enum PatternError {
+    #[error("the pattern is empty; \"*\" matches every topic")]
+    Empty,
+    #[error("{0:?} has an open bracket; [[] matches a bracket")]
+    OpenBracket(String),
+    #[error("the pattern is longer than {} bytes", limits::TOPIC_BYTES)]
+    TooLong,
+}
+
+fn topic_pattern(text: &str) -> Result<Pattern, PatternError> {
     match text.len() {
-        0 => Err("the pattern is empty; \"*\" matches every topic".to_owned()),
+        0 => Err(PatternError::Empty),
         1..=limits::TOPIC_BYTES => {
-            Pattern::new(text).ok_or_else(|| format!("{text:?} has an open bracket; [[] matches a bracket"))
+            Pattern::new(text).ok_or_else(|| PatternError::OpenBracket(text.to_owned()))
         }
-        _ => Err(format!("the pattern is longer than {} bytes", limits::TOPIC_BYTES)),
+        _ => Err(PatternError::TooLong),
     }
 }
 

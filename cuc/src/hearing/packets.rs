@@ -10,7 +10,7 @@ use etherparse::{
 };
 use pcap_parser::Linktype;
 
-use super::Protocol;
+use super::DiscoveryProtocol;
 use crate::fault::Fault;
 use crate::measure::Measurements;
 
@@ -21,27 +21,27 @@ const R_TAG: u16 = 0xf1c1;
 const UDP_HEADER_BYTES: usize = 8;
 
 pub(crate) struct Datagram<'a> {
-    pub(super) from: SocketAddr,
-    pub(super) to: SocketAddr,
-    pub(super) payload: Cow<'a, [u8]>,
+    pub(crate) from: SocketAddr,
+    pub(crate) to: SocketAddr,
+    pub(crate) payload: Cow<'a, [u8]>,
 }
 
 impl Datagram<'_> {
-    pub(super) fn measure(&self, measurements: &mut Measurements, time: Duration) -> Result<(), Fault> {
+    pub(crate) fn measure(&self, measurements: &mut Measurements, time: Duration) -> Result<(), Fault> {
         let ends = [self.from, self.to];
-        match Protocol::of(&self.payload) {
-            Some(Protocol::Rtps) => measurements.add_rtps(ends, &self.payload, time),
-            Some(Protocol::SomeIpSd) => Ok(()),
+        match DiscoveryProtocol::of(&self.payload) {
+            Some(DiscoveryProtocol::Rtps) => measurements.add_rtps(ends, &self.payload, time),
+            Some(DiscoveryProtocol::SomeIpSd) => Ok(()),
             None => measurements.add_other(ends, &self.payload, time),
         }
     }
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub(super) struct UnknownLink(pub(super) i32);
+pub(crate) struct UnknownLink(pub(crate) i32);
 
 #[derive(Default)]
-pub(super) struct Packets {
+pub(crate) struct Packets {
     /// With the time and the number of each datagram's latest fragment.
     fragments: IpDefragPool<(Instant, u64)>,
     fragment_count: u64,
@@ -49,7 +49,7 @@ pub(super) struct Packets {
 
 impl Packets {
     /// `None` for other traffic, for a damaged frame, and for a fragment that completes nothing.
-    pub(super) fn handle<'a>(
+    pub(crate) fn handle<'a>(
         &mut self,
         link: Linktype,
         frame: &'a [u8],
@@ -86,7 +86,7 @@ impl Packets {
 }
 
 /// Of a frame that the snap length has cut: the two ends of its datagram, and the length of the payload.
-pub(super) fn outline(link: Linktype, start: &[u8]) -> Option<([SocketAddr; 2], u32)> {
+pub(crate) fn outline(link: Linktype, start: &[u8]) -> Option<([SocketAddr; 2], u32)> {
     let packet = LaxSlicedPacket::from_ip(unwrap_link(link, start).ok()??).ok()?;
     let Some(TransportSlice::Udp(udp)) = &packet.transport else { return None };
     let (from, to): (IpAddr, IpAddr) = match packet.net.as_ref()? {
@@ -99,14 +99,14 @@ pub(super) fn outline(link: Linktype, start: &[u8]) -> Option<([SocketAddr; 2], 
 }
 
 /// Of a frame that the snap length has cut: whether its start leaves open that it was discovery.
-pub(super) fn may_be_discovery(link: Linktype, start: &[u8]) -> bool {
+pub(crate) fn may_be_discovery(link: Linktype, start: &[u8]) -> bool {
     /// A link's header and its tags are shorter, so a longer frame without IP is of another protocol.
     const LINK_BYTES: usize = 40;
     let Ok(Some(ip)) = unwrap_link(link, start) else { return start.len() < LINK_BYTES };
     let Ok(packet) = LaxSlicedPacket::from_ip(ip) else { return true };
     let udp = packet.ip_payload().filter(|payload| payload.ip_number == IpNumber::UDP);
     udp.is_some_and(|udp| match udp.payload.get(UDP_HEADER_BYTES..) {
-        Some(payload @ [_, _, _, _, ..]) if !udp.fragmented => Protocol::of(payload).is_some(),
+        Some(payload @ [_, _, _, _, ..]) if !udp.fragmented => DiscoveryProtocol::of(payload).is_some(),
         _ => true,
     })
 }

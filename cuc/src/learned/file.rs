@@ -1,18 +1,17 @@
 //! The learned figures on disk.
 
 use std::net::IpAddr;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use takt_model::{InputError, Nanos, UdpFlow};
 
 use super::{Learned, Lesson, PortLesson};
-use crate::shared::Shared;
 use crate::{files, limits};
 
+/// The content of the file. It is a copy, so that no lock is held while it is written.
 #[derive(Serialize, Deserialize)]
-struct Document {
+pub(crate) struct Document {
     flows: Vec<FlowRecord>,
     ports: Vec<PortRecord>,
 }
@@ -34,7 +33,7 @@ struct PortRecord {
 
 impl Document {
     /// The records are in the order of their last changes, which decides what a full table loses.
-    fn of(learned: &Learned) -> Self {
+    pub(crate) fn of(learned: &Learned) -> Self {
         let mut flows = Vec::from_iter(&learned.lessons);
         flows.sort_by_key(|(_, (_, revision))| *revision);
         let mut ports = Vec::from_iter(&learned.ports);
@@ -46,6 +45,10 @@ impl Document {
         });
         let ports = ports.into_iter().map(|(&udp, &(lesson, _))| PortRecord { udp, lesson });
         Self { flows: flows.collect(), ports: ports.collect() }
+    }
+
+    pub(crate) fn write(&self, path: &Path) -> std::io::Result<()> {
+        files::replace(path, &serde_json::to_vec_pretty(self)?)
     }
 
     fn into_learned(self) -> Result<Learned, InputError> {
@@ -80,22 +83,11 @@ pub(crate) fn read(path: &Path) -> Result<Learned, InputError> {
     document.and_then(Document::into_learned).or_else(|damage| {
         let aside = path.with_added_extension("damaged");
         std::fs::rename(path, &aside).map_err(|error| files::fault(&aside, &error))?;
-        let (file, aside) = (path.display(), aside.display());
+        let file = path.display();
+        let aside = aside.display();
         tracing::warn!(%file, cause = %damage, "the learned figures are damaged, and set aside as {aside}");
         Ok(Learned::default())
     })
-}
-
-/// Writes the file at once, so that a wrong path stops the start. The future keeps it current.
-pub(crate) fn keep(path: PathBuf, shared: Arc<Shared>) -> Result<impl Future<Output = ()>, InputError> {
-    let revision = shared.learned_revision.subscribe();
-    let file = path.clone();
-    let write = move || {
-        let document = Document::of(shared.ledger().learned());
-        files::replace(&file, &serde_json::to_vec_pretty(&document)?)
-    };
-    write().map_err(|error| files::fault(&path, &error))?;
-    Ok(files::keep_current(path, revision, write))
 }
 
 #[cfg(test)]

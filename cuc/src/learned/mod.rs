@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::hash::Hash;
 use std::net::IpAddr;
 
-pub(crate) use file::{keep, read};
+pub(crate) use file::{Document, read};
 pub(crate) use lesson::Lesson;
 use serde::{Deserialize, Serialize};
 use takt_model::UdpFlow;

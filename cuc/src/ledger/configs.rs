@@ -6,8 +6,7 @@ use takt_dds::{Change, Confirmation, Guid, GuidPrefix, Protection, Role, Schedul
 use takt_model::{DeviceState, Nanos};
 
 use super::{Entry, Ledger};
-use crate::discovery::Pair;
-use crate::events::{Event, Source};
+use crate::events::{Event, Pair, Source};
 use crate::flows::FlowId;
 use crate::streams::Route;
 use crate::uni::{Progress, Scheduled, Schedules};
@@ -132,9 +131,11 @@ impl Ledger {
         let config = |protection, reason| StreamConfig::new(pair.writer, pair.reader, protection, reason);
         let name = match (self.stream_of(entry), self.stream_at(entry)) {
             (Ok(name), _) => name,
-            (Err(reason), Some(Err(_))) => return config(Protection::Refused, reason),
-            (Err(reason), _) if entry.route.is_none() => return config(Protection::Pending, reason),
-            (Err(reason), _) => return config(Protection::BestEffort, reason),
+            (Err(reason), Some(Err(_))) => return config(Protection::Refused, reason.to_string()),
+            (Err(reason), _) if entry.route.is_none() => {
+                return config(Protection::Pending, reason.to_string());
+            }
+            (Err(reason), _) => return config(Protection::BestEffort, reason.to_string()),
         };
         let answer = self.reservations.answer(name);
         // No device commits to a stream without a wire, so the answer is all there is to know.
@@ -163,7 +164,8 @@ impl Ledger {
                 self.hindrance(name).unwrap_or_else(|| "waiting for its change time".into()),
             ),
         };
-        (config.stream, config.schedule) = (name.clone(), schedule);
+        config.stream = name.clone();
+        config.schedule = schedule;
         config
     }
 
@@ -172,9 +174,11 @@ impl Ledger {
         route: &Route,
         (Scheduled { request, entry }, from): &(Scheduled, Nanos),
     ) -> Option<Schedule> {
-        let (planned, udp) = (entry.schedule()?, request.udp.filter(|&udp| udp == route.udp())?);
+        let planned = entry.schedule()?;
+        let udp = request.udp.filter(|&udp| udp == route.udp())?;
         let mut schedule = Schedule::new(udp.destination, request.period_ns.0);
-        (schedule.from_ns, schedule.offset_ns) = (from.0, planned.offset_ns.0);
+        schedule.from_ns = from.0;
+        schedule.offset_ns = planned.offset_ns.0;
         schedule.send_delay_ns = self.stations.as_ref()?.network.node(&request.talker)?.send_delay_ns.0;
         let guarantee = || planned.listeners.iter().find(|listener| listener.name == route.listener);
         schedule.latency_ns = planned
@@ -187,10 +191,13 @@ impl Ledger {
             planned.statistical.as_ref().zip(request.sample_bytes).map(|(radio, sample_bytes)| {
                 Shaping::new(radio.fragment_bytes, radio.shaping_ns.0, radio.reply_delay_ns.0, sample_bytes)
             });
-        (schedule.frames, schedule.frame_bytes) = (request.frames, request.frame_bytes);
-        (schedule.vid, schedule.priority, schedule.dest_mac) =
-            (planned.vid, planned.priority, planned.dest_mac.0);
-        (schedule.time_aware, schedule.redundant) = (request.time_aware, request.redundancy > 1);
+        schedule.frames = request.frames;
+        schedule.frame_bytes = request.frame_bytes;
+        schedule.vid = planned.vid;
+        schedule.priority = planned.priority;
+        schedule.dest_mac = planned.dest_mac.0;
+        schedule.time_aware = request.time_aware;
+        schedule.redundant = request.redundancy > 1;
         Some(schedule)
     }
 

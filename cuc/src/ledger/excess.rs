@@ -7,6 +7,7 @@ use takt_model::{Excess, FrameCounters, Origin, UdpFlow};
 
 use super::groups::Group;
 use super::{Entry, Ledger};
+use crate::learned::Subject;
 use crate::limits;
 use crate::uni::Progress;
 
@@ -44,9 +45,9 @@ impl Watch {
         self.unanswered = None;
     }
 
-    pub(super) fn why_paused(&self) -> Option<String> {
-        let seconds = self.last_pause.as_secs();
-        self.paused_until.map(|_| format!("withdrawn for {seconds} s, because its stream has dropped frames"))
+    /// The length of the pause that its port is in.
+    pub(super) fn current_pause(&self) -> Option<Duration> {
+        self.paused_until.map(|_| self.last_pause)
     }
 
     /// The frames that have been dropped since the last look, and whether a queue has overflowed.
@@ -82,6 +83,21 @@ impl Watch {
     }
 }
 
+/// The drops of one port that must be answered.
+#[derive(Clone, Copy)]
+struct Drops {
+    frames: u64,
+    /// Whether a queue has overflowed too.
+    has_overflowed: bool,
+}
+
+/// The flows of a port that may have caused its drops: those with a period or a size that nobody stated.
+struct Suspects {
+    subjects: HashSet<Subject>,
+    /// Whether such a figure is assumed, and not even measured.
+    has_assumption: bool,
+}
+
 impl Ledger {
     /// Whether counters could change anything.
     pub(crate) fn watches_counters(&self) -> bool {
@@ -107,12 +123,12 @@ impl Ledger {
             let may_wait = group.heard_since.is_some() && !has_overflowed;
             let patience = if may_wait { TIME_TO_MEASURE } else { Duration::ZERO };
             exceeded.extend(
-                group.watch.due(dropped, patience, now).map(|dropped| (udp, dropped, has_overflowed)),
+                group.watch.due(dropped, patience, now).map(|frames| (udp, Drops { frames, has_overflowed })),
             );
         }
-        for (udp, dropped, has_overflowed) in exceeded {
-            if !self.is_meant_to_drop(&self.groups[&udp], has_overflowed) {
-                self.make_way(udp, dropped, has_overflowed, now);
+        for (udp, drops) in exceeded {
+            if !self.is_meant_to_drop(&self.groups[&udp], drops) {
+                self.make_way(udp, drops, now);
             }
         }
     }
@@ -126,18 +142,33 @@ impl Ledger {
     }
 
     /// Whether a rule has asked for it, or one topic has exceeded what was stated of it.
-    fn is_meant_to_drop(&self, group: &Group, has_overflowed: bool) -> bool {
+    fn is_meant_to_drop(&self, group: &Group, drops: Drops) -> bool {
         let request = group.stream_name().and_then(|name| self.reservations.request(name));
         let Some(request) = request.filter(|request| request.excess != Excess::Drop) else { return true };
         let is_culprit = !group.terms.has_allowance
             || group.flows.iter().any(|id| self.entries[id].exceeds_its_statement());
-        request.figures == Origin::Stated && !group.has_several_topics && is_culprit && !has_overflowed
+        request.figures == Origin::Stated && !group.has_several_topics && is_culprit && !drops.has_overflowed
     }
 
     /// Counters do not say whose frames were dropped. An assumed figure is the first suspect, and
     /// else the room for what is no sample.
-    fn make_way(&mut self, udp: UdpFlow, dropped: u64, has_overflowed: bool, now: Instant) {
-        let Some(group) = self.groups.get_mut(&udp) else { return };
+    fn make_way(&mut self, udp: UdpFlow, drops: Drops, now: Instant) {
+        let Some(group) = self.groups.get(&udp) else { return };
+        let stream = group.stream_name();
+        tracing::warn!(
+            stream,
+            "frames were dropped over a figure that nobody stated; it is widened or withdrawn"
+        );
+        let suspects = self.suspects_in(group);
+        for subject in &suspects.subjects {
+            self.learned.revise(subject.clone(), |lesson| lesson.has_exceeded = true);
+        }
+        self.revise_port(udp, drops, &suspects, now);
+        self.start_over(udp);
+        self.apply_lessons(&suspects.subjects);
+    }
+
+    fn suspects_in(&self, group: &Group) -> Suspects {
         let sized = group.flows.iter().map(|id| &self.entries[id]);
         let sized = sized.filter(|entry| entry.traffic().is_ok() && !entry.needs.is_scheduled());
         let rests_on = |entry: &Entry, origin| {
@@ -146,32 +177,28 @@ impl Ledger {
         let has_assumption = sized.clone().any(|entry| rests_on(entry, Origin::Assumed));
         let unstated =
             sized.filter(|entry| rests_on(entry, Origin::Assumed) || rests_on(entry, Origin::Measured));
-        let suspects: HashSet<_> = unstated.filter_map(Entry::subject).collect();
-        for subject in &suspects {
-            self.learned.revise(subject.clone(), |lesson| lesson.has_exceeded = true);
-        }
+        Suspects { subjects: unstated.filter_map(Entry::subject).collect(), has_assumption }
+    }
+
+    /// Remembers a burst that no queue holds. Else the port gets more spare frames, and perhaps a pause,
+    /// unless an assumed figure explains the drops.
+    fn revise_port(&mut self, udp: UdpFlow, drops: Drops, suspects: &Suspects, now: Instant) {
+        let Some(group) = self.groups.get_mut(&udp) else { return };
         let frames =
             group.stream_name().and_then(|name| self.reservations.request(name)).map(|stream| stream.frames);
         let mut lesson = self.learned.port(udp);
         let watch = &mut group.watch;
-        if has_overflowed && frames > Some(LONG_BURST + lesson.spare_frames) {
+        if drops.has_overflowed && frames > Some(LONG_BURST + lesson.spare_frames) {
             lesson.overflowed_with = frames;
             self.learned.set_port(udp, lesson);
-        } else if !has_assumption {
+        } else if !suspects.has_assumption {
             lesson.spare_frames = (2 * lesson.spare_frames).clamp(2, limits::SPARE_FRAMES);
             let is_repeated = watch.last_excess.is_some_and(|last| now.duration_since(last) < FORGIVEN_AFTER);
-            if dropped > SLIGHT_EXCESS || has_overflowed || is_repeated {
+            if drops.frames > SLIGHT_EXCESS || drops.has_overflowed || is_repeated {
                 lesson.is_erratic = !watch.pause(now);
             }
             self.learned.set_port(udp, lesson);
         }
         watch.last_excess = Some(now);
-        let stream = group.stream_name();
-        tracing::warn!(
-            stream,
-            "frames were dropped over a figure that nobody stated; it is widened or withdrawn"
-        );
-        self.start_over(udp);
-        self.apply_lessons(&suspects);
     }
 }

@@ -5,18 +5,12 @@ use std::time::Instant;
 
 use takt_model::{Excess, MacAddress, Stream, UdpFlow};
 
+use super::error::{GroupError, WrongMac};
 use super::excess::Watch;
 use super::{Entry, Ledger};
 use crate::flows::{FlowId, is_housekeeping};
 use crate::learned::PortLesson;
 use crate::streams::{self, Edge, Member, Port, Proposal, Terms};
-
-const HAS_STRAYS: &str = "withheld: a reader in its multicast group is outside any station, and the stream's \
-    tree would not reach that reader";
-const ERRATIC: &str = "withheld: its port has exceeded one wider stream after another; run an agent at the \
-    talker, or state its figures with tsn.excess = drop";
-const OVERFLOWS: &str = "withheld: the bursts to its port have overflowed a bridge's queue; run an agent at the \
-    talker, or give the reader of the large samples a port of its own";
 
 /// The traffic from one station to one port of another, or to one multicast group.
 #[derive(Default)]
@@ -28,7 +22,7 @@ pub(super) struct Group {
     strays: BTreeSet<FlowId>,
     /// The stream's name, or what is wrong with the stream. The name stays while flows come and go,
     /// because the CNC can replace a stream without a gap only under the same name.
-    pub(super) stream: Option<Result<String, String>>,
+    pub(super) stream: Option<Result<String, GroupError>>,
     pub(super) terms: Terms,
     /// How many ways to share the port have been refused since its flows last changed.
     refusals: usize,
@@ -134,7 +128,7 @@ impl Ledger {
         self.settle_new_holds();
     }
 
-    fn make_stream(&self, udp: UdpFlow, group: &Group) -> Option<Result<Proposal, String>> {
+    fn make_stream(&self, udp: UdpFlow, group: &Group) -> Option<Result<Proposal, GroupError>> {
         let stations = self.stations.as_ref()?;
         let members = self.members_of(group);
         let acknowledged = self.counted(&group.acknowledged, |_| true);
@@ -149,7 +143,7 @@ impl Ledger {
         let (mut proposal, validity) = loop {
             let proposal = match streams::propose(&port, refusals, |route| stations.has_second_path(route))? {
                 Ok(proposal) => proposal,
-                Err(withheld) => return Some(Err(withheld.to_string())),
+                Err(withheld) => return Some(Err(GroupError::Withheld(withheld))),
             };
             // The CNC would refuse an invalid stream, so the next way is tried at once.
             match proposal.stream.validate(&stations.network) {
@@ -163,38 +157,36 @@ impl Ledger {
         }
         Some(match (self.why_withheld(stream, group, lesson), validity) {
             (Some(cause), _) => Err(cause),
-            (None, Err(error)) => Err(format!("its stream would be invalid: {error}")),
+            (None, Err(error)) => Err(GroupError::Invalid(error)),
             (None, Ok(())) => Ok(proposal),
         })
     }
 
     /// Why a stream that has room for its flows must not run all the same.
-    fn why_withheld(&self, stream: &Stream, group: &Group, lesson: PortLesson) -> Option<String> {
+    fn why_withheld(&self, stream: &Stream, group: &Group, lesson: PortLesson) -> Option<GroupError> {
         let is_at_bridge = self.edge_of(&stream.talker) == Edge::Bridge;
         // The CUC may hear a network whose frames pass its devices by, as in a trial.
         let is_carried = group.is_carried || self.hears_its_devices;
         if self.statics.iter().any(|other| other.name == stream.name || other.udp == stream.udp) {
-            Some("a static flow has the same name, or the same addresses and port".to_owned())
+            Some(GroupError::SameAsStatic)
         } else if !group.strays.is_empty() {
-            Some(HAS_STRAYS.to_owned())
+            Some(GroupError::Strays)
         } else if let Some(cause) = self.wrong_mac(group, stream.listeners.first()?).filter(|_| is_carried) {
-            Some(format!("withheld: {cause}"))
+            Some(GroupError::WrongMac(cause))
         } else if is_at_bridge && lesson.overflowed_with.is_some_and(|most| stream.frames > most / 2) {
-            Some(OVERFLOWS.to_owned())
+            Some(GroupError::Overflows)
         } else if is_at_bridge && lesson.is_erratic && stream.excess != Excess::Drop {
-            Some(ERRATIC.to_owned())
+            Some(GroupError::Erratic)
         } else {
-            group.watch.why_paused()
+            group.watch.current_pause().map(GroupError::Paused)
         }
     }
 
     /// The last bridge writes the listener's `mac` into each frame, so a wrong one loses them all.
-    pub(super) fn wrong_mac(&self, group: &Group, listener: &str) -> Option<String> {
+    pub(super) fn wrong_mac(&self, group: &Group, listener: &str) -> Option<WrongMac> {
         let heard = group.heard_mac?;
         let stated = self.stations.as_ref()?.network.node(listener)?.mac.filter(|&stated| stated != heard)?;
-        Some(format!(
-            "its frames go to {heard}, but a stream sends them to {stated}; correct the mac of {listener}"
-        ))
+        Some(WrongMac { heard, stated, listener: listener.to_owned() })
     }
 
     /// Whether any stream on a port without figures could cost one of its flows data.

@@ -9,7 +9,8 @@ use utoipa::ToSchema;
 use super::{Entry, Ledger};
 use crate::Options;
 use crate::config::OnRefusal;
-use crate::discovery::{Gate, Pair, Verdict};
+use crate::discovery::{Gate, Verdict};
+use crate::events::Pair;
 use crate::flows::{Flow, FlowId, Mismatch};
 use crate::uni::Progress;
 

@@ -1,6 +1,7 @@
 //! Every flow, the stream that it is part of, and what the CNC has said of that. No I/O.
 
 mod configs;
+mod error;
 mod excess;
 mod groups;
 mod holds;
@@ -24,7 +25,7 @@ use crate::fault::{Fault, at_most};
 use crate::flows::{Flow, FlowId, Matcher, Needs, Pairing, Rules, Unmatched};
 use crate::learned::Learned;
 use crate::measure::Measured;
-use crate::streams::{self, Route, Stations};
+use crate::streams::{self, Route, RouteError, Stations};
 use crate::uni::{Reply, Request, Reservations};
 use crate::{Options, limits};
 use configs::Configs;
@@ -38,7 +39,7 @@ struct Entry {
     needs: Needs,
     measured: Option<Measured>,
     /// Or why it has none. `None` while the network is unknown.
-    route: Option<Result<Route, String>>,
+    route: Option<Result<Route, RouteError>>,
     /// The traffic to a group that it is part of, if its listener is in no station.
     stray_from: Option<UdpFlow>,
     /// The arrival of the announcement that completed the flow. An imported one has none.
@@ -233,7 +234,8 @@ impl Ledger {
             let is_answered =
                 self.stream_of(entry).is_ok_and(|name| self.reservations.answer(name).is_some());
             self.entries.entry(id).and_modify(|entry| {
-                (entry.request_ready, entry.answered) = (Some(now), is_answered.then_some(now));
+                entry.request_ready = Some(now);
+                entry.answered = is_answered.then_some(now);
             });
         }
     }

@@ -5,7 +5,7 @@ use takt_dds::Role;
 use utoipa::ToSchema;
 
 use super::Ledger;
-use crate::discovery::Pair;
+use crate::events::Pair;
 use crate::flows::FlowId;
 use crate::uni::Progress;
 
@@ -60,8 +60,8 @@ impl Ledger {
     }
 
     pub(crate) fn phase(&self) -> PhaseReport {
-        let mut waiting =
-            Vec::from_iter(self.why_cnc_is_away().or(self.stations.is_none().then(|| self.why_no_network())));
+        let cnc = self.why_cnc_is_away().or(self.stations.is_none().then(|| self.why_no_network()));
+        let mut waiting = Vec::from_iter(cnc.map(|error| error.to_string()));
         let names = || self.reservations.streams().map(|stream| &stream.name);
         for name in names().filter(|name| self.reservations.progress(name) != Progress::Configured) {
             waiting.push(format!(

@@ -7,14 +7,12 @@ use serde::Serialize;
 use takt_model::{Nanos, Stream, StreamAnswer};
 use utoipa::ToSchema;
 
+use super::error::{FlowError, GroupError};
 use super::phase::ConfirmationReport;
 use super::{Entry, Hold, Ledger};
 use crate::flows::{FlowId, Needs, Protocol, Unmatched, is_housekeeping};
 use crate::measure::Measured;
 use crate::streams::{self, Edge};
-
-const LEFT_OUT: &str = "left out: it does not fit into one stream with the other flows to its port; give its \
-    reader a port of its own";
 
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct FlowReport {
@@ -169,7 +167,7 @@ impl Ledger {
             request: stream.clone(),
             answer: self.reservations.answer(&stream.name).cloned(),
             reason: match self.stations.as_ref().map(|stations| stream.validate(&stations.network)) {
-                None => Some(self.why_no_network()),
+                None => Some(self.why_no_network().to_string()),
                 Some(Err(error)) => Some(format!("it does not suit the network: {error}")),
                 Some(Ok(())) => self.obstacle(&stream.name),
             },
@@ -178,15 +176,15 @@ impl Ledger {
     }
 
     /// The name of the flow's stream, or why it has none.
-    pub(super) fn stream_of(&self, entry: &Entry) -> Result<&String, String> {
-        if let Some(Err(reason)) = &entry.route {
-            return Err(reason.clone());
+    pub(super) fn stream_of<'a>(&'a self, entry: &'a Entry) -> Result<&'a String, FlowError<'a>> {
+        if let Some(Err(error)) = &entry.route {
+            return Err(FlowError::Route(error));
         }
-        entry.traffic()?;
+        entry.traffic().map_err(FlowError::Traffic)?;
         if self.is_left_out(entry) {
-            return Err(LEFT_OUT.to_owned());
+            return Err(FlowError::LeftOut);
         }
-        self.stream_at(entry).ok_or_else(|| self.why_no_network())?.as_ref().map_err(Clone::clone)
+        self.stream_at(entry).ok_or_else(|| self.why_no_network())?.as_ref().map_err(FlowError::Group)
     }
 
     /// Whether the stream on its port gives it no guarantee, so that the others can have theirs.
@@ -196,12 +194,14 @@ impl Ledger {
     }
 
     /// The stream that the edge would put the flow's traffic into.
-    pub(super) fn stream_at(&self, entry: &Entry) -> Option<&Result<String, String>> {
+    pub(super) fn stream_at(&self, entry: &Entry) -> Option<&Result<String, GroupError>> {
         self.groups.get(&entry.route()?.udp())?.stream.as_ref()
     }
 
     fn flow_report(&self, id: FlowId, entry: &Entry) -> FlowReport {
-        let (flow, route, stream) = (&entry.flow, entry.route(), self.stream_of(entry));
+        let flow = &entry.flow;
+        let route = entry.route();
+        let stream = self.stream_of(entry);
         let name = stream.as_ref().ok().copied();
         let since_arrival = |time: Option<Instant>| Some(Nanos::from(time?.duration_since(entry.arrived?)));
         let has_period = entry.measured.is_some_and(|measured| measured.period_ns.is_some());
@@ -233,7 +233,7 @@ impl Ledger {
             announced: flow.needs,
             stream: name.cloned(),
             answer: name.and_then(|name| self.reservations.answer(name)).cloned(),
-            reason: stream.map_or_else(Some, |name| self.obstacle(name)),
+            reason: stream.map_or_else(|error| Some(error.to_string()), |name| self.obstacle(name)),
             warnings: self.warnings(entry),
             timing: name
                 .and(since_arrival(entry.request_ready))
@@ -262,7 +262,9 @@ impl Ledger {
             warnings.push(streams::FRAGMENT_WARNING.to_owned());
         }
         let group = self.groups.get(&route.udp());
-        warnings.extend(group.and_then(|group| self.wrong_mac(group, &route.listener)));
+        warnings.extend(
+            group.and_then(|group| self.wrong_mac(group, &route.listener)).map(|wrong| wrong.to_string()),
+        );
         let unsized_flows = group.map_or(0, |group| group.terms.unsized_flows);
         if unsized_flows > 0 {
             warnings.push(format!(
@@ -282,14 +284,14 @@ impl Ledger {
     pub(super) fn obstacle(&self, name: &str) -> Option<String> {
         let obstacle = self.reservations.obstacle(name)?;
         let is_unanswered = self.reservations.answer(name).is_none();
-        Some(self.why_cnc_is_away().filter(|_| is_unanswered).unwrap_or(obstacle))
+        Some(self.why_cnc_is_away().filter(|_| is_unanswered).map_or(obstacle, |away| away.to_string()))
     }
 
-    pub(super) fn why_cnc_is_away(&self) -> Option<String> {
-        self.cnc_away.as_ref().map(|cause| format!("waiting for the CNC: {cause}"))
+    pub(super) fn why_cnc_is_away(&self) -> Option<FlowError<'_>> {
+        self.cnc_away.as_deref().map(FlowError::CncAway)
     }
 
-    pub(super) fn why_no_network(&self) -> String {
-        self.why_cnc_is_away().unwrap_or_else(|| "waiting for the CNC to have a network".to_owned())
+    pub(super) fn why_no_network(&self) -> FlowError<'_> {
+        self.why_cnc_is_away().unwrap_or(FlowError::NoNetwork)
     }
 }

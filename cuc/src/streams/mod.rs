@@ -12,9 +12,9 @@ mod stations;
 
 pub(crate) use framing::{FRAGMENT_WARNING, is_fragmented};
 pub(crate) use load::traffic_of;
-pub(crate) use merge::{Proposal, Terms, propose};
+pub(crate) use merge::{Proposal, Terms, Withheld, propose};
 pub(crate) use statics::{check_owner, read_static};
-pub(crate) use stations::{Route, Stations, from_any_port};
+pub(crate) use stations::{Route, RouteError, Stations, from_any_port};
 use takt_model::Nanos;
 
 use crate::flows::{Flow, Needs};

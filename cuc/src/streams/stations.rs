@@ -10,6 +10,20 @@ use crate::flows::{End, Flow};
 /// Without `--max-mbps`, measurement raises a station's claim no further.
 const MOST_LEARNED_MBPS: f64 = 100.0;
 
+/// Why a flow does not cross this network.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum RouteError {
+    #[error("within one host: its samples do not cross the network")]
+    OneHost,
+    #[error("W2RP without a radio: neither of its stations is on a channel")]
+    NoRadio,
+    #[error(
+        "outside any station: no station has an ip that the {side} announces ({})",
+        Vec::from_iter(ips.iter().map(IpAddr::to_string)).join(", ")
+    )]
+    Outside { side: &'static str, ips: Vec<IpAddr> },
+}
+
 /// The two stations of a flow, and the addresses by which they were recognised.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Route {
@@ -60,15 +74,13 @@ impl Stations {
         Self { network, by_ip, neighbours }
     }
 
-    /// Or why the flow does not cross this network.
-    pub(crate) fn route(&self, flow: &Flow) -> Result<Route, String> {
-        const ONE_HOST: &str = "within one host: its samples do not cross the network";
+    pub(crate) fn route(&self, flow: &Flow) -> Result<Route, RouteError> {
         match (self.locate(&flow.talker, "talker"), self.locate(&flow.listener, "listener")) {
-            (Ok((talker, _)), Ok((listener, _))) if talker == listener => Err(ONE_HOST.to_owned()),
+            (Ok((talker, _)), Ok((listener, _))) if talker == listener => Err(RouteError::OneHost),
             (Ok((talker, _)), Ok((listener, _)))
                 if flow.needs.miss_rate.is_some() && !self.has_radio([talker, listener]) =>
             {
-                Err("W2RP without a radio: neither of its stations is on a channel".to_owned())
+                Err(RouteError::NoRadio)
             }
             (Ok((talker, talker_address)), Ok((listener, listener_address))) => Ok(Route {
                 talker: self.network.nodes[talker].name.clone(),
@@ -77,7 +89,7 @@ impl Stations {
                 listener_address,
                 destination: flow.multicast.unwrap_or(listener_address),
             }),
-            _ if have_same_ips(&flow.talker, &flow.listener) => Err(ONE_HOST.to_owned()),
+            _ if have_same_ips(&flow.talker, &flow.listener) => Err(RouteError::OneHost),
             (Err(reason), _) | (_, Err(reason)) => Err(reason),
         }
     }
@@ -99,15 +111,12 @@ impl Stations {
         nodes.iter().any(|&node| self.network.channel_of(&self.network.nodes[node].name).is_some())
     }
 
-    fn locate(&self, end: &End, side: &str) -> Result<(usize, SocketAddr), String> {
+    fn locate(&self, end: &End, side: &'static str) -> Result<(usize, SocketAddr), RouteError> {
         let station =
             end.addresses.iter().find_map(|&address| Some((*self.by_ip.get(&address.ip())?, address)));
-        station.ok_or_else(|| {
-            let ips: Vec<_> = end.addresses.iter().map(|address| address.ip().to_string()).collect();
-            format!(
-                "outside any station: no station has an ip that the {side} announces ({})",
-                ips.join(", ")
-            )
+        station.ok_or_else(|| RouteError::Outside {
+            side,
+            ips: end.addresses.iter().map(SocketAddr::ip).collect(),
         })
     }
 

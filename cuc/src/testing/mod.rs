@@ -16,7 +16,7 @@ use takt_dds::{ByteOrder, Change, EndpointData, EntityId, Guid, GuidPrefix, Part
 use takt_model::{Network, Scenario};
 
 use crate::Options;
-use crate::discovery::Participant;
+use crate::announcements::Participant;
 use crate::events::{Endpoint, Event, Source};
 
 pub(crate) fn ring() -> Network {

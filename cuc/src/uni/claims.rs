@@ -9,6 +9,17 @@ use crate::config::StationLimit;
 /// The preamble and the gap.
 const FRAME_OVERHEAD: u32 = 20;
 
+/// Why a talker may not claim a stream. The figures are in Mb/s.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ClaimError {
+    #[error("{talker} would claim {total:.2} Mb/s, over its limit of {most}")]
+    OverLimit { talker: String, total: f64, most: f64 },
+    #[error(
+        "{talker} would claim {total:.2} Mb/s, over its limit of {most} for measured flows, which --max-mbps changes"
+    )]
+    OverCeiling { talker: String, total: f64, most: f64 },
+}
+
 #[derive(Default)]
 pub(super) struct Claims {
     limits: Vec<StationLimit>,
@@ -44,9 +55,9 @@ impl Claims {
         }
     }
 
-    /// Or says why not. The larger of two versions counts until the next reset, since the CNC may keep the old.
+    /// The larger of two versions counts until the next reset, since the CNC may keep the old.
     /// Where the operator has set no limit, `ceiling` is one on the streams whose figures nobody has stated.
-    pub(super) fn grant(&mut self, stream: &Stream, ceiling: Option<f64>) -> Result<(), String> {
+    pub(super) fn grant(&mut self, stream: &Stream, ceiling: Option<f64>) -> Result<(), ClaimError> {
         let named = self.limits.iter().rfind(|limit| limit.station.as_ref() == Some(&stream.talker));
         let limit =
             named.or(self.limits.iter().rfind(|limit| limit.station.is_none())).map(|limit| limit.mbps);
@@ -60,12 +71,11 @@ impl Claims {
             let counted = others.filter(|claim| limit.is_some() || !claim.is_stated);
             let total = new.mbps + counted.map(|claim| claim.mbps).sum::<f64>();
             if total > most {
-                let remedy =
-                    if limit.is_some() { "" } else { " for measured flows, which --max-mbps changes" };
-                return Err(format!(
-                    "{} would claim {total:.2} Mb/s, over its limit of {most}{remedy}",
-                    stream.talker
-                ));
+                let talker = stream.talker.clone();
+                return Err(match limit {
+                    Some(_) => ClaimError::OverLimit { talker, total, most },
+                    None => ClaimError::OverCeiling { talker, total, most },
+                });
             }
         }
         own.insert(stream.name.clone(), new);

@@ -1,19 +1,14 @@
-//! The CUC's side of the user/network interface.
+//! The CUC's side of the user/network interface: its messages, and which of them are due. No I/O.
 
 mod claims;
-mod client;
-mod counters;
 mod inheritance;
-mod lease;
 mod reservations;
-mod schedules;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use client::Client;
 pub(crate) use reservations::{Progress, Reservations};
-pub(crate) use schedules::{Scheduled, Schedules};
-use takt_model::{Stream, StreamAnswer};
+use serde::Deserialize;
+use takt_model::{Nanos, PlannedStream, Stream, StreamAnswer};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) enum Request {
@@ -39,4 +34,20 @@ pub(crate) enum Reply {
     OverLimit(String),
     /// The same request may succeed later.
     Failed(String),
+}
+
+/// What the CNC tells of one commit.
+#[derive(Deserialize)]
+pub(crate) struct Schedules {
+    pub(crate) admit_ns: Nanos,
+    pub(crate) whole: bool,
+    pub(crate) streams: Vec<Scheduled>,
+    pub(crate) removed: Vec<String>,
+}
+
+/// A stream as it was asked for, and as it is planned.
+#[derive(Deserialize, PartialEq)]
+pub(crate) struct Scheduled {
+    pub(crate) request: Stream,
+    pub(crate) entry: PlannedStream,
 }

@@ -304,7 +304,7 @@ impl Reservations {
                     replaces: !self.held.insert(name),
                 }),
                 Err(cause) => {
-                    wanted.reply = Some(Reply::OverLimit(cause));
+                    wanted.reply = Some(Reply::OverLimit(cause.to_string()));
                     self.refused.insert(name);
                 }
             }
@@ -319,7 +319,8 @@ impl Reservations {
             }
             Request::Put { stream, replaces } => {
                 let outcome = Wanted { reply: Some(reply), ..Wanted::new((**stream).clone()) };
-                let (admitted, refused) = (outcome.is_admitted(), outcome.is_refused());
+                let admitted = outcome.is_admitted();
+                let refused = outcome.is_refused();
                 if let Some(wanted) = self.wanted.get_mut(&stream.name).filter(|_| admitted) {
                     wanted.earlier = Some(stream.clone());
                     wanted.has_outgrown_earlier = false;
@@ -387,7 +388,8 @@ impl Reservations {
             }
         }
         self.claims.reset(&own);
-        (self.held, self.foreign) = (own.into_iter().map(|stream| stream.name).collect(), foreign);
+        self.held = own.into_iter().map(|stream| stream.name).collect();
+        self.foreign = foreign;
         let must_go = |name: &&String| match self.wanted.get(*name) {
             Some(wanted) => wanted.has_outgrown_earlier,
             None => self.inherited.get(name).is_none(),

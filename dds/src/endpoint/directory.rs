@@ -5,12 +5,11 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::discovery::{Authority, Configured, Discovery};
-use super::matching::{self, Match};
-use super::reader::Mailbox;
-use super::writer::Outgoing;
+use super::mailbox::Mailbox;
+use super::matching::{self, Match, Mismatch};
+use super::outgoing::Outgoing;
 use super::{FlowStatus, Status, limits, net};
 use crate::streams::key_of;
-use crate::w2rp::Pace;
 use crate::{Confirmation, EndpointData, Guid, Protection, Role};
 
 pub(super) enum Handle {
@@ -77,8 +76,9 @@ impl Directory {
                 let matched = matches.iter_mut().find(|other| other.guid == peer);
                 let is_reliable = matched.as_ref().is_some_and(|matched| matched.is_reliable);
                 let schedule = local.handle.writer().zip(held.applied.as_ref());
-                let error =
-                    schedule.and_then(|(writer, schedule)| writer.misfit(schedule, is_reliable, launcher));
+                let error = schedule
+                    .and_then(|(writer, schedule)| writer.prepare_for(schedule, is_reliable, launcher).err());
+                let error = error.map(|error| error.to_string());
                 flows.insert(
                     peer,
                     with_config(peer, matched.is_some(), held, error.as_ref(), discovery.authority),
@@ -86,7 +86,9 @@ impl Directory {
                 if let Some(matched) = matched {
                     apply(held, error.is_none(), own.role, matched);
                 }
-                let (writer, reader, version) = (held.config.writer, held.config.reader, held.version);
+                let writer = held.config.writer;
+                let reader = held.config.reader;
+                let version = held.version;
                 let error = error.unwrap_or_default();
                 local.confirmations.push(Confirmation { writer, reader, version, missed_windows: 0, error });
             }
@@ -138,10 +140,11 @@ impl Handle {
 
 fn apply(held: &Configured, fits: bool, role: Role, matched: &mut Match) {
     let Some(schedule) = &held.applied else { return };
-    let chosen = schedule.shaping.and_then(|shaping| Pace::of(shaping, schedule.latency_ns));
+    let chosen = schedule.shaping.and_then(|shaping| shaping.pace(schedule.latency_ns));
     matched.pace = matched.pace.map(|own| chosen.filter(|_| fits).unwrap_or(own));
     if role == Role::Writer {
-        (matched.address, matched.schedule) = (schedule.destination, Some(schedule.clone()));
+        matched.address = schedule.destination;
+        matched.schedule = Some(schedule.clone());
     }
 }
 
@@ -152,14 +155,15 @@ fn judge_all(
     discovery: &Discovery,
     address: IpAddr,
 ) -> (Vec<Match>, Vec<(Guid, String)>) {
-    let (mut matches, mut mismatches) = (Vec::new(), Vec::new());
+    let mut matches = Vec::new();
+    let mut mismatches = Vec::new();
     for other in others.iter().filter(|other| other.role != own.role) {
         let Some(participant) = discovery.participants.get(&other.guid.prefix) else { continue };
         let life = discovery.lives.get(&other.guid).copied().unwrap_or_default();
         match matching::judge((own, discovery.own()), (other, participant), life, address) {
             Ok(found) if matches.len() < limits::MATCHES => matches.push(found),
-            Ok(_) => mismatches.push((other.guid, format!("{} others are matched already", limits::MATCHES))),
-            Err(cause) => mismatches.push((other.guid, cause)),
+            Ok(_) => mismatches.push((other.guid, Mismatch::TooMany.to_string())),
+            Err(cause) => mismatches.push((other.guid, cause.to_string())),
         }
     }
     mismatches.truncate(limits::MATCHES);

@@ -1,3 +1,5 @@
+use crate::w2rp::SettingsError;
+
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -18,6 +20,10 @@ pub enum Error {
 impl Error {
     pub(super) fn invalid(place: &'static str, cause: impl Into<String>) -> Self {
         Self::Invalid { place, cause: cause.into() }
+    }
+
+    pub(crate) fn w2rp(cause: SettingsError) -> Self {
+        Self::invalid("W2RP", cause.to_string())
     }
 
     pub(super) fn io<E: Into<std::io::Error>>(what: impl Into<String>) -> impl FnOnce(E) -> Self {

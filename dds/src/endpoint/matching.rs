@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use super::limits;
 use crate::w2rp::Pace;
 use crate::{EndpointData, Guid, ParticipantData, Role, Schedule, Strictness};
 
@@ -28,7 +29,9 @@ pub(crate) struct Match {
 impl Match {
     /// A reliable, volatile endpoint of this library, without a stream.
     pub(crate) fn of_takt(guid: Guid, address: SocketAddr) -> Self {
-        let (is_reliable, is_takt, is_fast_dds) = (true, true, true);
+        let is_reliable = true;
+        let is_takt = true;
+        let is_fast_dds = true;
         Self {
             guid,
             life: 0,
@@ -48,33 +51,47 @@ impl Match {
     }
 }
 
-/// Or why there is none. The two have one topic, and opposite roles.
+/// Why another endpoint on the topic is no match.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Mismatch {
+    #[error("its type is {0}")]
+    Type(String),
+    #[error("only one of the two has a key")]
+    Key,
+    #[error("the writer does not offer the {} that the reader requests", .0.join(" and "))]
+    Qos(Vec<&'static str>),
+    #[error("they have no common partition")]
+    Partitions,
+    #[error("it announces no UDP address of this IP version")]
+    NoAddress,
+    #[error("{} others are matched already", limits::MATCHES)]
+    TooMany,
+}
+
+/// The two have one topic, and opposite roles.
 pub(super) fn judge(
     (own, own_participant): (&EndpointData, &ParticipantData),
     (other, participant): (&EndpointData, &ParticipantData),
     life: u64,
     own_address: IpAddr,
-) -> Result<Match, String> {
+) -> Result<Match, Mismatch> {
     let (writer, reader) = if own.role == Role::Writer { (own, other) } else { (other, own) };
     if writer.type_name != reader.type_name {
-        return Err(format!("its type is {}", other.type_name));
+        return Err(Mismatch::Type(other.type_name.clone()));
     }
     if writer.guid.entity.is_keyed() != reader.guid.entity.is_keyed() {
-        return Err("only one of the two has a key".to_owned());
+        return Err(Mismatch::Key);
     }
     let strictness = if participant.is_fast_dds() { Strictness::FastDds } else { Strictness::Standard };
     let shortfalls: Vec<_> = writer.qos.shortfalls(&reader.qos, strictness).collect();
     if !shortfalls.is_empty() {
-        return Err(format!(
-            "the writer does not offer the {} that the reader requests",
-            shortfalls.join(" and ")
-        ));
+        return Err(Mismatch::Qos(shortfalls));
     }
     let are_apart = |stack: &ParticipantData| {
         stack.shared_partitions(&writer.qos.partitions, &reader.qos.partitions).is_empty()
     };
     if are_apart(own_participant) || are_apart(participant) {
-        return Err("they have no common partition".to_owned());
+        return Err(Mismatch::Partitions);
     }
     let has_own = !other.unicast.is_empty() || !other.multicast.is_empty();
     let [unicast, multicast] = match has_own {
@@ -85,7 +102,7 @@ pub(super) fn judge(
     Ok(Match {
         guid: other.guid,
         life,
-        address: address.ok_or("it announces no UDP address of this IP version")?,
+        address: address.ok_or(Mismatch::NoAddress)?,
         is_reliable: reader.qos.reliable,
         wants_history: reader.qos.durability > 0,
         // Fast DDS and Takt look at the reader's durability; Cyclone leaves that to the reader.

@@ -135,7 +135,7 @@ impl Qos {
             ));
         }
         let deadline = self.deadline.ok_or_else(|| Error::invalid("W2RP", "the writer needs a deadline"))?;
-        Ok(Some((settings, settings.pace(topic.wire_bytes(), deadline)?)))
+        Ok(Some((settings, settings.pace(topic.wire_bytes(), deadline).map_err(Error::w2rp)?)))
     }
 
     /// The samples to keep of each instance, and of all.
@@ -191,10 +191,12 @@ impl Qos {
         self.validate()?;
         self.room(topic)?;
         let mut data = EndpointData::new(role, guid, topic.name.clone(), topic.type_name.clone());
-        let (qos, is_writer) = (&mut data.qos, role == Role::Writer);
-        (qos.reliable, qos.durability) =
-            (self.reliable, (self.durability == Durability::TransientLocal).into());
-        (qos.deadline, qos.latency_budget) = (self.deadline.unwrap_or(Duration::MAX), self.latency_budget);
+        let qos = &mut data.qos;
+        let is_writer = role == Role::Writer;
+        qos.reliable = self.reliable;
+        qos.durability = (self.durability == Durability::TransientLocal).into();
+        qos.deadline = self.deadline.unwrap_or(Duration::MAX);
+        qos.latency_budget = self.latency_budget;
         qos.partitions.clone_from(&self.partitions);
         // This is the TSN extension. Stock stacks pass user data on, and do not read it.
         let hints = [

@@ -59,10 +59,13 @@ impl Service {
         let sources = self.sockets.iter().map(AsFd::as_fd).chain([self.bell.as_fd()]);
         let mut sources: Vec<_> =
             sources.map(|source| PollFd::from_borrowed_fd(source, PollFlags::IN)).collect();
-        let (mut buffer, mut next_report) = (vec![0; net::LARGEST_DATAGRAM], Instant::now());
-        let (mut next_turn, mut has_news) = (next_report, true);
+        let mut buffer = vec![0; net::LARGEST_DATAGRAM];
+        let mut next_report = Instant::now();
+        let mut next_turn = next_report;
+        let mut has_news = true;
         while !self.is_ending.load(Ordering::Acquire) {
-            let (mut directory, now) = (lock(&self.directory), Instant::now());
+            let mut directory = lock(&self.directory);
+            let now = Instant::now();
             for (socket, _) in
                 self.sockets.iter().zip(&sources).filter(|(_, source)| !source.revents().is_empty())
             {
@@ -100,7 +103,8 @@ impl Service {
 
 /// Returns whether any of it was for discovery.
 fn receive(directory: &mut Directory, from: SocketAddr, datagram: &[u8], now: Instant) -> bool {
-    let (prefix, mut is_discovery) = (directory.discovery.own().prefix, false);
+    let prefix = directory.discovery.own().prefix;
+    let mut is_discovery = false;
     for envelope in crate::decode(datagram).flatten() {
         let writer = Guid { prefix, entity: envelope.submessage.channel().writer };
         directory.discovery.handle(from, &envelope, now);

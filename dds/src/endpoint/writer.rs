@@ -1,18 +1,18 @@
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
 use super::clock::Now;
 use super::directory::Handle;
-use super::matching::Match;
 use super::net::Output;
-use super::participant::Registration;
-use super::sending::{Launcher, MOST_MISSES, Sending, Window};
-use super::{Error, Key, Participant, Qos, Status, Topic, WriterCounters, lock};
-use crate::reliable::Retry;
+use super::outgoing::{Outgoing, State};
+use super::registration::Registration;
+use super::running::Running;
+use super::sending::{MOST_MISSES, Sending, Window};
+use super::{Error, Key, Qos, Status, Topic, WriterCounters, lock};
 use crate::w2rp::Warning;
-use crate::{Envelope, Guid, Role, Schedule, payload};
+use crate::{Guid, Role, payload};
 
 /// What a sleeping thread may need to wake. A narrower window is waited for by spinning.
 const WAKE_UP_NS: u64 = 150_000;
@@ -29,70 +29,10 @@ pub struct Release {
     pub write_by: Instant,
 }
 
-struct State {
-    sending: Sending,
-    output: Output,
-    /// When the service will next look.
-    next_visit: Option<Instant>,
-    watched_until: Instant,
-}
-
-/// What a writer shares with the service.
-pub(super) struct Outgoing {
-    state: Mutex<State>,
-    /// Notified when a schedule changes, a reader replies, or there is a warning.
-    changed: Condvar,
-}
-
-impl Outgoing {
-    pub(super) fn misfit(
-        &self,
-        schedule: &Schedule,
-        is_reliable: bool,
-        launcher: Option<Launcher>,
-    ) -> Option<String> {
-        let mut state = lock(&self.state);
-        state.output.use_launcher(launcher).err().or_else(|| state.sending.misfit(schedule, is_reliable))
-    }
-
-    pub(super) fn set_matches(&self, readers: &[Match]) {
-        let State { sending, output, .. } = &mut *lock(&self.state);
-        sending.set_matches(readers, output.launcher, Now::read());
-        self.changed.notify_all();
-    }
-
-    pub(super) fn handle(&self, envelope: &Envelope) {
-        lock(&self.state).sending.handle(envelope, Instant::now());
-        self.changed.notify_all();
-    }
-
-    /// Returns when to call it again.
-    pub(super) fn serve(&self) -> Option<Instant> {
-        let State { sending, output, next_visit, watched_until } = &mut *lock(&self.state);
-        let now = Now::read();
-        let watch = (now.instant < *watched_until).then(|| now.instant + Retry::FIRST);
-        *next_visit = sending.serve(now, output).into_iter().chain(watch).min();
-        if !sending.warnings().is_empty() {
-            self.changed.notify_all();
-        }
-        *next_visit
-    }
-
-    pub(super) fn counters(&self) -> WriterCounters {
-        let State { sending, output, .. } = &mut *lock(&self.state);
-        sending.counters().missed_windows += output.take_late_frames();
-        *sending.counters()
-    }
-
-    fn sleep<'a>(&self, state: MutexGuard<'a, State>, time: Duration) -> MutexGuard<'a, State> {
-        self.changed.wait_timeout(state, time).unwrap_or_else(PoisonError::into_inner).0
-    }
-}
-
 /// Sends the samples of one topic.
 pub struct Writer<T> {
     registration: Registration,
-    shared: Arc<Outgoing>,
+    outgoing: Arc<Outgoing>,
     /// Held through a `write`. It has the window that the application has last waited for.
     turn: Mutex<Option<Window>>,
     key_of: Option<fn(&T) -> Key>,
@@ -101,21 +41,18 @@ pub struct Writer<T> {
 }
 
 impl<T: Serialize> Writer<T> {
-    pub(super) fn new(participant: &Participant, topic: &Topic<T>, qos: &Qos) -> Result<Self, Error> {
-        let (data, options) = (participant.describe(Role::Writer, topic, qos)?, participant.options());
-        let one_frame = if participant.address().is_ipv4() { 1_472 } else { 1_452 };
+    pub(super) fn new(participant: &Arc<Running>, topic: &Topic<T>, qos: &Qos) -> Result<Self, Error> {
+        let data = participant.describe(Role::Writer, topic, qos)?;
+        let options = &participant.options;
+        let one_frame = if participant.address.is_ipv4() { 1_472 } else { 1_452 };
         let datagram_bytes = options.max_datagram_bytes.unwrap_or(one_frame);
-        let state = State {
-            sending: Sending::new(data.guid, qos.room(topic)?, topic.wire_bytes(), datagram_bytes)
-                .with_w2rp(qos.pace(topic)?),
-            output: Output::open(participant.address(), options.tag_frames)?,
-            next_visit: None,
-            watched_until: Instant::now(),
-        };
-        let shared = Arc::new(Outgoing { state: state.into(), changed: Condvar::new() });
+        let sending = Sending::new(data.guid, qos.room(topic)?, topic.wire_bytes(), datagram_bytes)
+            .with_w2rp(qos.pace(topic)?);
+        let output = Output::open(participant.address, options.tag_frames)?;
+        let outgoing = Arc::new(Outgoing::new(sending, output));
         Ok(Self {
-            registration: participant.register(data, Handle::Writer(shared.clone()))?,
-            shared,
+            registration: Registration::new(participant, data, Handle::Writer(outgoing.clone()))?,
+            outgoing,
             turn: Mutex::new(None),
             key_of: topic.key_of,
             max_bytes: topic.max_bytes,
@@ -130,15 +67,18 @@ impl<T: Serialize> Writer<T> {
             encoded => encoded.map(drop).map_err(|error| Error::Encode(error.to_string())),
         };
         let key_hash = self.key_of.map(|key_of| key_of(sample).0);
-        let (mut turn, mut state) = (lock(&self.turn), lock(&self.shared.state));
-        let (State { sending, output, .. }, now) = (&mut *state, Now::read());
+        let mut turn = lock(&self.turn);
+        let mut state = lock(&self.outgoing.state);
+        let State { sending, output, .. } = &mut *state;
+        let now = Now::read();
         sending.write(key_hash, fill, now, output)?;
         let is_late = turn.take().is_some_and(|awaited| awaited.closes < now.ptp);
         sending.counters().missed_windows += u64::from(is_late);
         while let Some(Window { opens, closes, .. }) = state.sending.owed() {
-            let (wake, now) = (opens.min(closes.saturating_sub(WAKE_UP_NS)), Now::read());
+            let wake = opens.min(closes.saturating_sub(WAKE_UP_NS));
+            let now = Now::read();
             if now.ptp < wake {
-                state = self.shared.sleep(state, Duration::from_nanos(wake - now.ptp));
+                state = self.outgoing.sleep(state, Duration::from_nanos(wake - now.ptp));
             } else {
                 let State { sending, output, .. } = &mut *state;
                 sending.release(now, output);
@@ -148,7 +88,7 @@ impl<T: Serialize> Writer<T> {
             state.watched_until = now.instant + WATCH;
             if state.next_visit.is_none_or(|visit| visit > due) {
                 state.next_visit = Some(due);
-                self.registration.participant.service().wake();
+                self.registration.wake_service();
             }
         }
         if state.sending.take_given_up() { Err(Error::MissedWindows(MOST_MISSES)) } else { Ok(()) }
@@ -174,7 +114,7 @@ impl<T> Writer<T> {
         super::error::within("lead", lead, Duration::ZERO..=super::limits::LEASE)?;
         let now = Now::read();
         let earliest = now.ptp + lead.as_nanos() as u64;
-        let window = lock(&self.shared.state).sending.next_window(earliest);
+        let window = lock(&self.outgoing.state).sending.next_window(earliest);
         let (time_ns, opens) = match (window, self.period) {
             (Some(window), _) => (window.release, window.opens),
             (None, Some(period)) => [(earliest + 1).next_multiple_of(period.as_nanos() as u64); 2].into(),
@@ -186,25 +126,25 @@ impl<T> Writer<T> {
     /// Returns whether every reliable reader has confirmed all samples in time. FRER counts as confirmation,
     /// and so does the end of a W2RP sample.
     pub fn wait_for_acknowledgments(&self, timeout: Duration) -> bool {
-        if lock(&self.shared.state).sending.ask(Instant::now()) {
-            self.registration.participant.service().wake();
+        if lock(&self.outgoing.state).sending.ask(Instant::now()) {
+            self.registration.wake_service();
         }
         let is_open = |state: &mut State| !state.sending.is_acknowledged();
-        let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_open);
+        let waited = self.outgoing.changed.wait_timeout_while(lock(&self.outgoing.state), timeout, is_open);
         !waited.unwrap_or_else(PoisonError::into_inner).1.timed_out()
     }
 
     /// With W2RP: the next warning that a sample will miss its deadline, or has.
     pub fn next_warning(&self, timeout: Duration) -> Option<Warning> {
         let is_calm = |state: &mut State| state.sending.warnings().is_empty();
-        let waited = self.shared.changed.wait_timeout_while(lock(&self.shared.state), timeout, is_calm);
+        let waited = self.outgoing.changed.wait_timeout_while(lock(&self.outgoing.state), timeout, is_calm);
         waited.unwrap_or_else(PoisonError::into_inner).0.sending.warnings().pop()
     }
 
     /// With W2RP: stops sending the current sample, and leaves the channel to others.
     pub fn abandon(&self) {
-        lock(&self.shared.state).sending.abandon(Instant::now());
-        self.shared.changed.notify_all();
+        lock(&self.outgoing.state).sending.abandon(Instant::now());
+        self.outgoing.changed.notify_all();
     }
 
     pub fn guid(&self) -> Guid {
@@ -225,6 +165,6 @@ impl<T> Writer<T> {
     }
 
     pub fn counters(&self) -> WriterCounters {
-        self.shared.counters()
+        self.outgoing.counters()
     }
 }

@@ -1,5 +1,4 @@
-use super::Change;
-use crate::{Data, DataFrag};
+use crate::{Change, Data, DataFrag};
 
 /// A sample that is being put together. It takes memory for the whole sample at once, so the caller
 /// checks [`DataFrag::sample_bytes`] first.
@@ -33,7 +32,9 @@ impl Reassembly {
 
     pub(crate) fn restart(&mut self, fragment: &DataFrag) {
         let DataFrag { sample_bytes, fragment_bytes, .. } = *fragment;
-        (self.fragment_bytes, self.key_hash, self.alive) = (fragment_bytes, None, true);
+        self.fragment_bytes = fragment_bytes;
+        self.key_hash = None;
+        self.alive = true;
         self.missing = sample_bytes.div_ceil(fragment_bytes.into()) as usize;
         self.bytes.resize(sample_bytes as usize, 0);
         self.has_arrived.clear();
@@ -42,7 +43,10 @@ impl Reassembly {
 
     /// Takes a sample that came whole.
     pub(crate) fn fill(&mut self, data: &Data) {
-        (self.fragment_bytes, self.missing, self.key_hash, self.alive) = (0, 0, data.key_hash, data.alive);
+        self.fragment_bytes = 0;
+        self.missing = 0;
+        self.key_hash = data.key_hash;
+        self.alive = data.alive;
         self.has_arrived.clear();
         self.bytes.clear();
         self.bytes.extend_from_slice(data.payload);
@@ -69,11 +73,13 @@ impl Reassembly {
         for ((place, has_arrived), part) in places.zip(fragment.payload.chunks(size)) {
             if !*has_arrived && place.len() == part.len() {
                 place.copy_from_slice(part);
-                (*has_arrived, self.missing) = (true, self.missing - 1);
+                *has_arrived = true;
+                self.missing = self.missing - 1;
             }
         }
         // Some stacks put the inline QoS in the first fragment only.
-        (self.key_hash, self.alive) = (self.key_hash.or(fragment.key_hash), self.alive && fragment.alive);
+        self.key_hash = self.key_hash.or(fragment.key_hash);
+        self.alive = self.alive && fragment.alive;
         Some(())
     }
 

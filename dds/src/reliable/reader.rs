@@ -1,9 +1,9 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::{Change, LatestCount, Origin, Reassembly, Retry};
+use super::{LatestCount, Origin, Reassembly, Retry};
 use crate::{
-    AckNack, Channel, Data, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet,
+    AckNack, Change, Channel, Data, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet,
     Submessage,
 };
 

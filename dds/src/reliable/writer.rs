@@ -1,9 +1,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Instant;
 
-use super::{Change, LatestCount, Origin, Retry};
+use super::{LatestCount, Origin, Retry};
 use crate::{
-    AckNack, Channel, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet, Submessage,
+    AckNack, Change, Channel, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet,
+    Submessage,
 };
 
 /// The most changes in flight, so that a long history does not overrun the reader's socket.
@@ -154,7 +155,8 @@ impl ReliableWriter {
     }
 
     fn window_end(&self, first: SequenceNumber) -> SequenceNumber {
-        let (end, mut bytes) = (self.next.min(SequenceNumber(first.0 + WINDOW)), 0);
+        let end = self.next.min(SequenceNumber(first.0 + WINDOW));
+        let mut bytes = 0;
         let last_that_fits = self.history.range(..end).find(|(_, change)| {
             bytes += change.payload.len();
             bytes >= WINDOW_BYTES
@@ -163,7 +165,9 @@ impl ReliableWriter {
     }
 
     fn resume_at(&mut self, base: SequenceNumber) {
-        (self.in_step, self.next, self.first_unsent) = (true, base, base);
+        self.in_step = true;
+        self.next = base;
+        self.first_unsent = base;
         self.retry = Retry::default();
         self.latest_of_key.clear();
         std::mem::take(&mut self.history).into_values().for_each(|change| self.write(change));

@@ -5,7 +5,6 @@
 //! turns it on for a writer, and its readers follow. [`model`] runs the same state machines in virtual time.
 
 mod forecast;
-pub mod model;
 mod sender;
 mod settings;
 #[cfg(test)]
@@ -15,5 +14,10 @@ mod watch;
 pub use forecast::{Outlook, Warning};
 pub(crate) use sender::{Feedback, Sender, Step};
 pub use settings::W2rp;
-pub(crate) use settings::{MOST_FRAGMENTS, Pace};
+pub(crate) use settings::{MOST_FRAGMENTS, Pace, SettingsError};
 pub(crate) use watch::Watch;
+
+/// The paper's channel (section III) in virtual time, under the state machines that the sockets drive.
+pub mod model {
+    pub use crate::channel_model::{Channel, Link, Outcome, Protocol, simulate};
+}

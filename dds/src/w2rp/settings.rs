@@ -1,8 +1,5 @@
 use std::time::Duration;
 
-use crate::Shaping;
-use crate::endpoint::Error;
-
 pub(crate) const MOST_FRAGMENTS: usize = 16_384;
 const HOUR: Duration = Duration::from_secs(3_600);
 /// With all headers, the largest fits an Ethernet frame over IPv6.
@@ -41,38 +38,54 @@ impl Default for W2rp {
     }
 }
 
+/// Why a writer's settings cannot work.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SettingsError {
+    #[error(
+        "fragments must be a multiple of 4 in {FRAGMENT_BYTES:?} bytes, and the shaping time in {SHAPING:?}; \
+         they are {fragment_bytes} bytes and {shaping:?}, with a reply delay of {reply_delay:?}"
+    )]
+    OutOfRange { fragment_bytes: u16, shaping: Duration, reply_delay: Duration },
+    #[error("the miss rate must be above 0 and below 1, not {0}")]
+    MissRate(f64),
+    #[error(
+        "{sample_bytes} bytes are {fragments} fragments of {fragment_bytes}, above the limit of {MOST_FRAGMENTS}"
+    )]
+    TooManyFragments { sample_bytes: usize, fragments: usize, fragment_bytes: u16 },
+    #[error(
+        "{sample_bytes} bytes are {fragments} fragments of {}, which take {:?} with one every {:?}; \
+         the deadline of {:?} has room for {}",
+        pace.fragment_bytes,
+        pace.shaping * *fragments as u32,
+        pace.shaping,
+        pace.deadline,
+        pace.slots_in(pace.deadline)
+    )]
+    TooSlow { sample_bytes: usize, fragments: usize, pace: Pace },
+}
+
 impl W2rp {
-    /// Or why a sample of this size cannot meet this deadline even without loss.
-    pub(crate) fn pace(&self, sample_bytes: usize, deadline: Duration) -> Result<Pace, Error> {
-        let fault = |cause: String| Err(Error::Invalid { place: "W2RP", cause });
+    /// It fails if a sample of this size cannot meet this deadline even without loss.
+    pub(crate) fn pace(&self, sample_bytes: usize, deadline: Duration) -> Result<Pace, SettingsError> {
         let Self { fragment_bytes, shaping, reply_delay, miss_rate, .. } = *self;
         let Some(pace) = (Pace { fragment_bytes, shaping, reply_delay, deadline }).checked() else {
-            return fault(format!(
-                "fragments must be a multiple of 4 in {FRAGMENT_BYTES:?} bytes, and the shaping time in {SHAPING:?}; \
-                 they are {fragment_bytes} bytes and {shaping:?}, with a reply delay of {reply_delay:?}"
-            ));
+            return Err(SettingsError::OutOfRange { fragment_bytes, shaping, reply_delay });
         };
-        let (fragments, slots) = (pace.fragments(sample_bytes), pace.slots_in(deadline));
+        let fragments = pace.fragments(sample_bytes);
         if !(1e-12..1.0).contains(&miss_rate) {
-            fault(format!("the miss rate must be above 0 and below 1, not {miss_rate}"))
+            Err(SettingsError::MissRate(miss_rate))
         } else if fragments > MOST_FRAGMENTS {
-            fault(format!(
-                "{sample_bytes} bytes are {fragments} fragments of {fragment_bytes}, above the limit of {MOST_FRAGMENTS}"
-            ))
-        } else if fragments as u64 > slots {
+            Err(SettingsError::TooManyFragments { sample_bytes, fragments, fragment_bytes })
+        } else if fragments as u64 > pace.slots_in(deadline) {
             // Equation 4.
-            fault(format!(
-                "{sample_bytes} bytes are {fragments} fragments of {fragment_bytes}, which take {:?} with one every \
-                 {shaping:?}; the deadline of {deadline:?} has room for {slots}",
-                shaping * fragments as u32
-            ))
+            Err(SettingsError::TooSlow { sample_bytes, fragments, pace })
         } else {
             Ok(pace)
         }
     }
 }
 
-/// What the two ends of a flow agree on.
+/// The pace of a flow: the size and the spacing of its fragments, and its deadline. Both ends agree on it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Pace {
     pub(crate) fragment_bytes: u16,
@@ -82,8 +95,11 @@ pub(crate) struct Pace {
 }
 
 impl Pace {
-    pub(crate) fn of(
-        Shaping { shaping_ns, reply_delay_ns, fragment_bytes, .. }: Shaping,
+    /// `None` if a figure is out of range.
+    pub(crate) fn new(
+        fragment_bytes: u16,
+        shaping_ns: u64,
+        reply_delay_ns: u64,
         deadline_ns: u64,
     ) -> Option<Self> {
         let [shaping, reply_delay, deadline] =
@@ -101,7 +117,8 @@ impl Pace {
 
     /// Its form in a writer's user data.
     pub(crate) fn to_hints(self) -> String {
-        let (shaping, delay) = (self.shaping.as_nanos(), self.reply_delay.as_nanos());
+        let shaping = self.shaping.as_nanos();
+        let delay = self.reply_delay.as_nanos();
         format!(
             "w2rp.fragment_bytes={};w2rp.shaping_ns={shaping};w2rp.reply_delay_ns={delay};",
             self.fragment_bytes
@@ -114,13 +131,12 @@ impl Pace {
             text.split(';')
                 .find_map(|pair| pair.strip_prefix("w2rp.")?.strip_prefix(key)?.parse::<u64>().ok())
         };
-        let shaping = Shaping::new(
+        Self::new(
             value("fragment_bytes=")?.try_into().ok()?,
             value("shaping_ns=")?,
             value("reply_delay_ns=")?,
-            0,
-        );
-        Self::of(shaping, deadline.as_nanos().try_into().ok()?)
+            deadline.as_nanos().try_into().ok()?,
+        )
     }
 
     /// Equation 3.

@@ -4,10 +4,10 @@ use std::time::{Duration, Instant};
 use super::forecast::Progress;
 use super::model::{Channel, Link, Outcome, Protocol, simulate};
 use super::{Feedback, Outlook, Pace, Sender, Step, W2rp, Warning};
-use crate::endpoint::SampleInfo;
 use crate::endpoint::clock::Now;
 use crate::endpoint::matching::Match;
 use crate::endpoint::receiving::{Incident, Receiving, Sink};
+use crate::endpoint::{Error, SampleInfo};
 use crate::wire::Datagram;
 use crate::{ByteOrder, Data, DataFrag, EntityId, Guid, NackFrag, SequenceNumber, Submessage};
 
@@ -101,7 +101,7 @@ fn the_forecast_goes_by_the_success_rate() {
 
 #[test]
 fn settings_that_cannot_work_are_refused_with_the_numbers() {
-    let error = W2rp::default().pace(100_000, 100 * MS).unwrap_err().to_string();
+    let error = Error::w2rp(W2rp::default().pace(100_000, 100 * MS).unwrap_err()).to_string();
     let numbers = "100000 bytes are 125 fragments of 800, which take 175ms with one every 1.4ms";
     assert_eq!(error, format!("W2RP: {numbers}; the deadline of 100ms has room for 71"));
     assert!(W2rp { fragment_bytes: 2_000, ..W2rp::default() }.pace(1, MS).is_err());

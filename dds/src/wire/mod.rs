@@ -3,6 +3,7 @@
 mod acknack;
 mod bitmap;
 pub(crate) mod cdr;
+mod change;
 mod data;
 mod data_frag;
 mod datagram;
@@ -18,6 +19,7 @@ mod sequence;
 
 pub use acknack::AckNack;
 pub use cdr::ByteOrder;
+pub use change::Change;
 pub use data::Data;
 pub use data_frag::DataFrag;
 pub(crate) use datagram::Datagram;

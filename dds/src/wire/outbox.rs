@@ -1,5 +1,5 @@
-use super::{ByteOrder, Channel, Datagram, SequenceNumber, Submessage};
-use crate::{Change, GuidPrefix};
+use super::{ByteOrder, Change, Channel, Datagram, SequenceNumber, Submessage};
+use crate::GuidPrefix;
 
 /// Fits an Ethernet frame, over IPv6 too. Only a single larger submessage exceeds it.
 const DATAGRAM_BYTES: usize = 1400;

@@ -3,28 +3,14 @@
 use takt_dds::{EndpointData, EntityId, Guid, GuidPrefix, Role};
 
 use super::Server;
+use crate::announcements::{Kind, Usage};
 use crate::discovery::client::{BYTES_TO_KNOW, Client};
-use crate::discovery::{Kind, Usage, veil};
+use crate::discovery::veil;
+use crate::events::Pair;
 use crate::fault::Fault;
 
 const PREFIXES: [GuidPrefix; 2] = [GuidPrefix([0; 12]), GuidPrefix([0xff; 12])];
 const ENTITIES: [EntityId; 2] = [EntityId([0; 4]), EntityId([0xff; 4])];
-
-/// A writer and a reader on one topic.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Pair {
-    pub(crate) writer: Guid,
-    pub(crate) reader: Guid,
-}
-
-impl Pair {
-    pub(crate) fn of(endpoint: &EndpointData, counterpart: Guid) -> Self {
-        match endpoint.role {
-            Role::Writer => Self { writer: endpoint.guid, reader: counterpart },
-            Role::Reader => Self { writer: counterpart, reader: endpoint.guid },
-        }
-    }
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Verdict {
@@ -55,7 +41,7 @@ pub(crate) trait Gate {
 
 impl Server {
     /// The gate must have had the events. Returns the first fault.
-    pub(in crate::discovery) fn introduce(&mut self, gate: &mut impl Gate) -> Result<(), Fault> {
+    pub(crate) fn introduce(&mut self, gate: &mut impl Gate) -> Result<(), Fault> {
         let mut outcome = Ok(());
         loop {
             while let Some(pair) = gate.next_released() {
@@ -110,7 +96,8 @@ impl Server {
 
     /// What `whom` is to be told now: the subject, or only its participant.
     fn news_for(&self, whom: GuidPrefix, subject: Guid, gate: &mut impl Gate) -> Option<News> {
-        let (client, owner) = (self.clients.get(&whom)?, self.clients.get(&subject.prefix)?);
+        let client = self.clients.get(&whom)?;
+        let owner = self.clients.get(&subject.prefix)?;
         if whom == subject.prefix || !client.announcement.data.shares_domain_with(&owner.announcement.data) {
             return None;
         }

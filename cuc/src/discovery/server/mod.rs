@@ -11,16 +11,15 @@ use std::hash::BuildHasher;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
-pub(crate) use introductions::{Gate, Pair, Verdict};
+pub(crate) use introductions::{Gate, Verdict};
 use takt_dds::{Change, Channel, Confirmation, Envelope, Guid, GuidPrefix, Role, Stamp, Submessage};
 
-use super::announcement::check_size;
 use super::client::Client;
 use super::pace::Pace;
 use super::roster::{Member, Roster};
-use super::{Kind, Pieces, Quotas, Usage, role_on};
 use crate::Options;
-use crate::events::Event;
+use crate::announcements::{Kind, Pieces, Quotas, Usage, check_size, role_on};
+use crate::events::{Event, Pair};
 use crate::fault::{Fault, Misconfiguration};
 
 /// A timer that is this late means that the server itself was held up.
@@ -33,7 +32,7 @@ const ID_AT: usize = 2;
 /// Gives the server's address as the sender of a datagram reaches it.
 type OwnAddress = Box<dyn Fn(SocketAddr) -> SocketAddr + Send>;
 
-pub(super) struct Server {
+pub(crate) struct Server {
     prefix: GuidPrefix,
     merges_domains: bool,
     is_network_first: bool,
@@ -58,12 +57,12 @@ pub(super) struct Server {
     timers: BTreeSet<(Instant, GuidPrefix)>,
     events: Vec<Event>,
     /// Each with its sender. The caller takes them with the events.
-    pub(super) confirmations: Vec<(GuidPrefix, Confirmation)>,
+    pub(crate) confirmations: Vec<(GuidPrefix, Confirmation)>,
     /// Counts the participants that have come or gone.
-    pub(super) turnover: u64,
-    pub(super) unknown_submessages: u64,
+    pub(crate) turnover: u64,
+    pub(crate) unknown_submessages: u64,
     /// Those of a participant that has not joined, or on a channel that it does not share with the server.
-    pub(super) ignored_submessages: u64,
+    pub(crate) ignored_submessages: u64,
 }
 
 /// Fast DDS 2 clients expect this of the server at that place in `ROS_DISCOVERY_SERVER`.
@@ -75,7 +74,7 @@ pub(super) const fn server_prefix(id: u8) -> GuidPrefix {
 
 impl Server {
     /// `earlier` are the participants of an earlier run.
-    pub(super) fn new(
+    pub(crate) fn new(
         options: &Options,
         own_address: OwnAddress,
         earlier: Vec<Member>,
@@ -109,14 +108,15 @@ impl Server {
 
     /// Returns the first fault. A broken submessage costs the rest of its datagram, and a bad
     /// announcement only itself.
-    pub(super) fn handle_datagram(
+    pub(crate) fn handle_datagram(
         &mut self,
         from: SocketAddr,
         bytes: &[u8],
         now: Instant,
     ) -> Result<(), Fault> {
         self.pace_of(from, bytes).admit(bytes.len(), now)?;
-        let (mut submessages, mut outcome) = (takt_dds::decode(bytes), Ok(()));
+        let mut submessages = takt_dds::decode(bytes);
+        let mut outcome = Ok(());
         for envelope in &mut submessages {
             let handled =
                 envelope.map_err(Fault::from).and_then(|envelope| self.handle(from, &envelope, now));
@@ -201,7 +201,7 @@ impl Server {
     }
 
     /// Tells those of the two ends that take configurations.
-    pub(super) fn configure(&mut self, Pair { writer, reader }: Pair, change: &Change) {
+    pub(crate) fn configure(&mut self, Pair { writer, reader }: Pair, change: &Change) {
         for prefix in [writer.prefix, reader.prefix] {
             if let Some(streams) = self.touch(prefix).and_then(|client| client.streams.as_mut()) {
                 streams.writer.write(change.clone());
@@ -209,7 +209,7 @@ impl Server {
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, now: Instant) {
+    pub(crate) fn handle_timeout(&mut self, now: Instant) {
         // The clients' signs of life are then still in the socket, and their streams must not go.
         if self.timers.first().is_some_and(|&(timer, _)| now.duration_since(timer) > STALL) {
             self.clients.values_mut().for_each(|client| client.renew_lease(now));
@@ -228,7 +228,7 @@ impl Server {
 
     /// Call it before `poll_timeout`.
     #[must_use]
-    pub(super) fn transmit(&mut self, now: Instant) -> Vec<(SocketAddr, Vec<u8>)> {
+    pub(crate) fn transmit(&mut self, now: Instant) -> Vec<(SocketAddr, Vec<u8>)> {
         let mut datagrams = Vec::new();
         for prefix in std::mem::take(&mut self.touched) {
             let Some(client) = self.clients.get_mut(&prefix) else { continue };
@@ -242,25 +242,25 @@ impl Server {
         datagrams
     }
 
-    pub(super) fn poll_timeout(&self) -> Option<Instant> {
+    pub(crate) fn poll_timeout(&self) -> Option<Instant> {
         self.timers.first().map(|&(timer, _)| timer).into_iter().chain(self.roster.poll_timeout()).min()
     }
 
-    pub(super) fn has_news(&self) -> bool {
+    pub(crate) fn has_news(&self) -> bool {
         !self.events.is_empty() || !self.to_consider.is_empty() || !self.confirmations.is_empty()
     }
 
     #[must_use]
-    pub(super) fn take_events(&mut self) -> Vec<Event> {
+    pub(crate) fn take_events(&mut self) -> Vec<Event> {
         std::mem::take(&mut self.events)
     }
 
-    pub(super) fn participant_count(&self) -> usize {
+    pub(crate) fn participant_count(&self) -> usize {
         self.clients.len()
     }
 
     /// What the next run should be given as `earlier`.
-    pub(super) fn members(&self) -> Vec<Member> {
+    pub(crate) fn members(&self) -> Vec<Member> {
         let present = self.clients.iter().map(|(&prefix, client)| {
             Member::new(prefix, client.announcement.data.lease, client.stamp.map(|(stamp, _)| stamp))
         });

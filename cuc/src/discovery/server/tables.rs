@@ -8,9 +8,10 @@ use takt_dds::{
 };
 
 use super::Server;
+use crate::announcements::{Announcement, Kind, Participant, Usage};
 use crate::discovery::client::Client;
 use crate::discovery::roster::End;
-use crate::discovery::{Announcement, Kind, Participant, Usage};
+use crate::discovery::veil;
 use crate::events::{Endpoint, Event, Source};
 use crate::fault::Fault;
 
@@ -54,7 +55,9 @@ impl Server {
             None => self.add_participant(announcement.clone(), address, stamp, now),
         }
         let Some(client) = self.clients.get_mut(&source) else { return Ok(()) };
-        (client.announcement, client.sequence, client.address) = (announcement.clone(), sequence, address);
+        client.announcement = announcement.clone();
+        client.sequence = sequence;
+        client.address = address;
         client.stamp = stamp.map(|stamp| (stamp, now));
         client.predecessor = predecessor.or(client.predecessor);
         self.events.extend(client.endpoints.values().map(|endpoint| alive(&announcement, endpoint)));
@@ -125,9 +128,10 @@ impl Server {
         }
         let mut endpoint = Announcement::of_endpoint(role, change.payload)?;
         if self.is_network_first && role == Role::Reader {
-            endpoint.prepare_veil()?;
+            endpoint.prepare_veil(veil::PARTITION)?;
         }
-        let (guid, topic) = (endpoint.data.guid, &endpoint.data.topic);
+        let guid = endpoint.data.guid;
+        let topic = &endpoint.data.topic;
         check_sender(source, guid)?;
         self.quotas.check(home, Usage::bytes(endpoint.size()))?;
         match client.endpoints.get(&guid) {
@@ -151,7 +155,9 @@ impl Server {
     }
 
     fn forget_endpoint(&mut self, home: IpAddr, endpoint: Announcement<EndpointData>) {
-        let (role, guid, topic) = (endpoint.data.role, endpoint.data.guid, &endpoint.data.topic);
+        let role = endpoint.data.role;
+        let guid = endpoint.data.guid;
+        let topic = &endpoint.data.topic;
         self.quotas.remove_endpoint(home, topic);
         typed(&endpoint.data).for_each(|entry| _ = self.types.remove(&entry));
         if let Some(members) = self.topics.get_mut(topic)
@@ -185,7 +191,8 @@ impl Server {
 
     fn repeat_to_peers(&mut self, author: GuidPrefix) {
         let Some(client) = self.clients.get(&author) else { return };
-        let (announcement, sequence) = (client.announcement.clone(), client.sequence);
+        let announcement = client.announcement.clone();
+        let sequence = client.sequence;
         for whom in self.audience_of(announcement.data.guid()) {
             if let Some(peer) = self.clients.get_mut(&whom).filter(|client| client.kind() == Kind::Peer) {
                 peer.relay.repeat(announcement.clone(), sequence);

@@ -3,7 +3,7 @@
 use takt_dds::{Change, Channel, EntityId, Guid, GuidPrefix, ReliableReader};
 
 use super::Server;
-use crate::discovery::Usage;
+use crate::announcements::Usage;
 use crate::discovery::lookup::{Lookup, Request, request_id};
 use crate::fault::Fault;
 
@@ -24,7 +24,8 @@ impl Server {
     }
 
     pub(super) fn pass_on(&mut self, request: Request) -> Result<(), Fault> {
-        let (asker, owner) = (request.asker, self.owner_for(&request));
+        let asker = request.asker;
+        let owner = self.owner_for(&request);
         let Some((owner, lookup)) = owner.and_then(|owner| Some((owner, self.lookup_of(owner)?))) else {
             return self.reply(asker, request.no_data());
         };

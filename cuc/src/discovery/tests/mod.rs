@@ -7,8 +7,8 @@ use std::time::{Duration, Instant, SystemTime};
 use takt_dds::{Change, EndpointData, EntityId, Guid, Malformed, Role};
 
 use super::server::{Server, server_prefix};
-use super::{Gate, Pair, Verdict};
-use crate::events::Event;
+use super::{Gate, Verdict};
+use crate::events::{Event, Pair};
 use crate::fault::{Fault, Misconfiguration};
 use crate::limits;
 use crate::testing::{Application, of_cyclone, of_type, options, participant, reader, with, writer};

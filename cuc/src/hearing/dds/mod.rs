@@ -15,7 +15,7 @@ use takt_dds::{
 };
 
 use super::Datagram;
-use crate::discovery::{Announcement, Participant, Pieces, Quotas, Usage, role_on};
+use crate::announcements::{Announcement, Participant, Pieces, Quotas, Usage, role_on};
 use crate::events::{Endpoint, Event, Source};
 use crate::fault::Fault;
 use crate::limits;
@@ -160,8 +160,11 @@ impl Listener {
         let announcement = Announcement::of_participant(news.change.payload.clone(), true)?;
         check_key(&news, announcement.data.guid())?;
         let (heard, quotas) = self.owner_of(&news, announcement.size())?;
-        (heard.bytes, heard.participant) = (announcement.size(), announcement.data);
-        (heard.version, heard.informant, heard.last_heard) = (Some(news.version), news.informant, news.now);
+        heard.bytes = announcement.size();
+        heard.participant = announcement.data;
+        heard.version = Some(news.version);
+        heard.informant = news.informant;
+        heard.last_heard = news.now;
         heard.stamp = news.stamp.filter(|_| heard.participant.is_fast_dds()).map(|stamp| (stamp, news.now));
         heard.recharge(quotas);
         events.extend(heard.all_alive());
@@ -185,7 +188,8 @@ impl Listener {
 
     /// Makes its entry if need be, and checks that there is room for `bytes` more.
     fn owner_of(&mut self, news: &News, bytes: usize) -> Result<(&mut Heard, &mut Quotas), Fault> {
-        let (prefix, quotas) = (news.subject.prefix, &mut self.quotas);
+        let prefix = news.subject.prefix;
+        let quotas = &mut self.quotas;
         let home = self.participants.get(&prefix).map(|heard| heard.home);
         quotas.check(
             home.unwrap_or(news.from),

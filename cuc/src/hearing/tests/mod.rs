@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use super::Recording;
+use crate::Recording;
 use build::files::{RAW_IP, pcap};
 use build::packets::udp;
 use build::sd::{self, ack, offer, subscribe};

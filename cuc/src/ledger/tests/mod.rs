@@ -7,8 +7,8 @@ use takt_dds::EndpointData;
 use takt_model::{Excess, Nanos, Stream};
 
 use super::{FlowReport, Hold, Ledger, Observation};
-use crate::discovery::{Gate, Pair, Verdict};
-use crate::events::Event;
+use crate::discovery::{Gate, Verdict};
+use crate::events::{Event, Pair};
 use crate::flows::Rules;
 use crate::measure::Measurements;
 use crate::testing::{MockCnc, alive, gone, hinted, options, reader, reliable, traffic, with, writer};

@@ -125,7 +125,8 @@ impl Link {
         match submessage {
             Submessage::Heartbeat(heartbeat) => _ = lane.duplex.reader.follow_restart(heartbeat),
             Submessage::AckNack(acknack) => {
-                let (base, (highest, since)) = (acknack.missing.base().0, lane.acknowledged);
+                let base = acknack.missing.base().0;
+                let (highest, since) = lane.acknowledged;
                 if base > highest {
                     lane.acknowledged = (base, now);
                 } else if base <= 1 && highest > 1 {
@@ -145,7 +146,8 @@ impl Link {
 
     /// For a server that has taken another's place.
     pub(super) fn inherit(&mut self, predecessor: Self, now: Instant) {
-        (self.doubted, self.told) = (Some((now + GRACE, predecessor.told.clone())), predecessor.told);
+        self.doubted = Some((now + GRACE, predecessor.told.clone()));
+        self.told = predecessor.told;
     }
 
     pub(super) fn note_told(&mut self, guid: Guid) {

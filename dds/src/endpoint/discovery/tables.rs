@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use super::Discovery;
-use super::link::Kind;
-use crate::endpoint::limits;
+use super::link::{Kind, Link};
+use super::{Configured, Discovery};
+use crate::endpoint::{limits, matching};
 use crate::streams::key_of;
 use crate::{
     Change, EndpointData, EntityId, Guid, GuidPrefix, ParticipantData, Protection, Role, StreamConfig,
@@ -20,10 +20,33 @@ pub(super) fn of_participant(
 }
 
 impl Discovery {
+    /// Adds one of our endpoints, or with `None` removes it.
+    pub(in crate::endpoint) fn set_own(&mut self, guid: Guid, endpoint: Option<EndpointData>) {
+        match endpoint {
+            Some(endpoint) => _ = self.endpoints.insert(guid, endpoint),
+            None => self.forget(guid),
+        }
+        self.is_changed = true;
+    }
+
+    pub(super) fn link_to_peer(&mut self, kind: Kind, data: &ParticipantData, now: Instant) {
+        let own_address = self.own.default_unicast[0].ip();
+        if let Some(address) = matching::nearest(&data.metatraffic_unicast, own_address)
+            && data.domain.is_none_or(|domain| Some(domain) == self.own.domain)
+            && data.domain_tag.is_empty()
+            && self.links.len() < limits::PARTICIPANTS
+            && !self.links.contains_key(&data.prefix)
+        {
+            self.links.insert(data.prefix, Link::new(kind, address, data.is_fast_dds(), now));
+            self.to_greet.insert(data.prefix);
+        }
+    }
+
     pub(super) fn learn_participant(&mut self, teller: GuidPrefix, change: &Change, now: Instant) {
         let Ok(subject) = change.subject() else { return };
         let Some(link) = self.links.get_mut(&teller) else { return };
-        let (is_server, is_own_word) = (link.kind == Kind::Server, subject.prefix == teller);
+        let is_server = link.kind == Kind::Server;
+        let is_own_word = subject.prefix == teller;
         if subject.prefix == self.own.prefix || !is_server && !is_own_word {
             return;
         }
@@ -40,7 +63,8 @@ impl Discovery {
             return;
         };
         if is_own_word {
-            (link.lease, link.is_cuc) = (data.lease, is_server.then_some(data.is_takt()));
+            link.lease = data.lease;
+            link.is_cuc = is_server.then_some(data.is_takt());
         }
         let has_room =
             self.participants.len() < limits::PARTICIPANTS || self.participants.contains_key(&data.prefix);
@@ -99,8 +123,9 @@ impl Discovery {
         let kept =
             earlier.and_then(|earlier| earlier.applied).filter(|_| config.protection == Protection::Pending);
         if self.configs.len() < limits::FLOWS {
-            let (version, applied) = (config.version(), config.schedule.clone().or(kept));
-            self.configs.insert(key, super::Configured { config, version, applied });
+            let version = config.version();
+            let applied = config.schedule.clone().or(kept);
+            self.configs.insert(key, Configured { config, version, applied });
         }
     }
 

@@ -46,7 +46,9 @@ pub(crate) fn launcher_of(interface: usize) -> Option<Launcher> {
 fn launcher(attributes: &[u8]) -> Option<Launcher> {
     attribute(attributes, KIND).filter(|&kind| kind == b"etf\0")?;
     let parameters = attribute(attribute(attributes, OPTIONS)?, PARAMETERS)?;
-    let (delta, clock, flags) = (word(parameters, 0)?, word(parameters, 4)?, word(parameters, 8)?);
+    let delta = word(parameters, 0)?;
+    let clock = word(parameters, 4)?;
+    let flags = word(parameters, 8)?;
     (clock == CLOCK_TAI && flags & DEADLINE_MODE == 0)
         .then_some(Launcher { delta: delta.into(), is_offloaded: flags & OFFLOAD != 0 })
 }

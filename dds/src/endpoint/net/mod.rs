@@ -14,7 +14,7 @@ use rustix::event::{PollFd, Timespec};
 use socket2::{Domain, SockRef, Socket, Type};
 
 pub(super) use self::etf::launcher_of;
-pub(super) use self::output::Output;
+pub(super) use self::output::{Output, TxTimeDenied};
 use super::discovery::group_of;
 use super::{Error, Options};
 

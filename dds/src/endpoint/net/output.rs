@@ -20,6 +20,11 @@ const LONGEST_WAIT: Duration = Duration::from_millis(20);
 /// A higher one needs `CAP_NET_ADMIN`.
 const HIGHEST_OPEN_PRIORITY: u8 = 6;
 
+/// The kernel lets a socket give no launch times.
+#[derive(Debug, thiserror::Error)]
+#[error("the interface's etf qdisc needs SO_TXTIME, and that needs CAP_NET_ADMIN: {0}")]
+pub(crate) struct TxTimeDenied(rustix::io::Errno);
+
 pub(crate) struct Output {
     udp: UdpSocket,
     tagger: Option<Tagger>,
@@ -44,13 +49,10 @@ impl Output {
         [self.udp.as_fd()].into_iter().chain(self.tagger.as_ref().map(|tagger| tagger.socket.as_fd()))
     }
 
-    /// The error says why it cannot.
-    pub(crate) fn use_launcher(&mut self, launcher: Option<Launcher>) -> Result<(), String> {
+    pub(crate) fn use_launcher(&mut self, launcher: Option<Launcher>) -> Result<(), TxTimeDenied> {
         if launcher.is_some() && self.launcher.is_none() {
             let enable = |socket| sockopt::set_txtime(socket, ClockId::Tai, TxTimeFlags::REPORT_ERRORS);
-            self.sockets().try_for_each(enable).map_err(|error| {
-                format!("the interface's etf qdisc needs SO_TXTIME, and that needs CAP_NET_ADMIN: {error}")
-            })?;
+            self.sockets().try_for_each(enable).map_err(TxTimeDenied)?;
         }
         self.launcher = launcher;
         Ok(())

@@ -2,49 +2,20 @@
 
 mod pool;
 mod radio;
+mod sink;
 mod source;
 
-use std::net::SocketAddr;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::Instant;
 
 use self::pool::Pool;
 use self::radio::Radio;
+pub use self::sink::SampleInfo;
+pub(crate) use self::sink::{Incident, Sink};
 use self::source::Source;
 use super::clock::Now;
 use super::matching::Match;
-use crate::w2rp::Warning;
 use crate::wire::Datagram;
 use crate::{ByteOrder, Channel, EntityId, Envelope, Guid, Submessage};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SampleInfo {
-    pub writer: Guid,
-    /// Its place among the writer's samples, from 1.
-    pub sequence: u64,
-    /// By the writer's clock.
-    pub written: Option<SystemTime>,
-}
-
-impl SampleInfo {
-    fn new(writer: Guid, sequence: u64, written: Option<Duration>) -> Self {
-        Self { writer, sequence, written: written.map(|time| SystemTime::UNIX_EPOCH + time) }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Incident {
-    Lost,
-    Undecodable,
-    TooLarge,
-}
-
-pub(crate) trait Sink {
-    fn deliver(&mut self, payload: &[u8], info: &SampleInfo);
-    fn count(&mut self, incident: Incident, samples: u64);
-    fn warn(&mut self, warning: Warning);
-    fn reply(&mut self, datagram: &[u8], to: SocketAddr);
-}
 
 pub(crate) struct Receiving {
     guid: Guid,

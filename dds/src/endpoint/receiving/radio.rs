@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::pool::Pool;
-use super::{Incident, SampleInfo, Sink};
+use super::sink::{Incident, SampleInfo, Sink};
 use crate::endpoint::clock::Now;
 use crate::endpoint::matching::Match;
 use crate::w2rp::{MOST_FRAGMENTS, Pace, Watch};
@@ -28,7 +28,8 @@ impl Radio {
     }
 
     pub(super) fn update(&mut self, writer: Match, pace: Pace) {
-        (self.writer, self.watch.pace) = (writer, pace);
+        self.writer = writer;
+        self.watch.pace = pace;
     }
 
     pub(super) fn handle_fragment(
@@ -38,13 +39,12 @@ impl Radio {
         pool: &mut Pool,
         sink: &mut impl Sink,
     ) {
-        let (writer, sequence, size) =
-            (self.writer.guid, fragment.sequence.0, usize::from(fragment.fragment_bytes));
+        let writer = self.writer.guid;
+        let sequence = fragment.sequence.0;
+        let size = usize::from(fragment.fragment_bytes);
         if sequence > self.watch.sequence {
-            let (age, earlier) = (
-                written.map(|written| now.unix.saturating_sub(written)),
-                pool.get(writer, self.watch.sequence),
-            );
+            let age = written.map(|written| now.unix.saturating_sub(written));
+            let earlier = pool.get(writer, self.watch.sequence);
             let replaced = self.watch.begin(
                 sequence,
                 age.unwrap_or_default(),
@@ -53,7 +53,8 @@ impl Radio {
             );
             replaced.into_iter().for_each(|warning| sink.warn(warning));
             pool.free_below(writer, sequence);
-            let (bytes, is_fine) = (fragment.sample_bytes as usize, size < Reassembly::SMALLEST_FRAGMENT);
+            let bytes = fragment.sample_bytes as usize;
+            let is_fine = size < Reassembly::SMALLEST_FRAGMENT;
             if bytes > pool.sample_bytes {
                 sink.count(Incident::TooLarge, 1);
             } else if is_fine && size < bytes || bytes.div_ceil(size) > MOST_FRAGMENTS {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::pool::Pool;
-use super::{Incident, SampleInfo, Sink};
+use super::sink::{Incident, SampleInfo, Sink};
 use crate::endpoint::matching::Match;
 use crate::reliable::{LatestCount, Retry};
 use crate::wire::Datagram;
@@ -62,7 +62,8 @@ impl Source {
         pool: &mut Pool,
         sink: &mut impl Sink,
     ) {
-        let (writer, sequence) = (self.writer.guid, data.sequence.0);
+        let writer = self.writer.guid;
+        let sequence = data.sequence.0;
         if sequence < self.expected {
             return;
         }
@@ -86,7 +87,8 @@ impl Source {
         pool: &mut Pool,
         sink: &mut impl Sink,
     ) {
-        let (writer, sequence) = (self.writer.guid, fragment.sequence.0);
+        let writer = self.writer.guid;
+        let sequence = fragment.sequence.0;
         if sequence < self.expected {
             return;
         }
@@ -134,7 +136,8 @@ impl Source {
         if !self.heartbeat_count.advance(heartbeat.count) {
             return;
         }
-        let (mut first, last) = (heartbeat.first.0, heartbeat.last.0);
+        let mut first = heartbeat.first.0;
+        let last = heartbeat.last.0;
         if self.announced.replace(last).is_none() && self.writer.pushes_history && !self.writer.wants_history
         {
             first = pool.of(self.writer.guid).map(|held| held.sequence).fold(last + 1, u64::min);
@@ -199,7 +202,8 @@ impl Source {
         payload
             .inspect(|payload| sink.deliver(payload, &SampleInfo::new(self.writer.guid, sequence, written)));
         self.move_to(sequence + 1);
-        (self.has_delivered, self.retry.attempts) = (true, 0);
+        self.has_delivered = true;
+        self.retry.attempts = 0;
     }
 
     /// Puts what it has to say into `datagram`. Returns whether there is anything.

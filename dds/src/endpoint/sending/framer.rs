@@ -78,7 +78,9 @@ impl Framer {
 
     pub(super) fn put_heartbeat_frag(&mut self, sequence: u64, last: u32) {
         self.heartbeat_count = self.heartbeat_count.wrapping_add(1);
-        let (channel, sequence, count) = (self.channel, SequenceNumber(sequence), self.heartbeat_count);
+        let channel = self.channel;
+        let sequence = SequenceNumber(sequence);
+        let count = self.heartbeat_count;
         self.datagram.push(&Submessage::HeartbeatFrag(HeartbeatFrag { channel, sequence, last, count }));
     }
 
@@ -93,7 +95,9 @@ impl Framer {
 
     pub(super) fn put_heartbeat(&mut self, (first, last): (u64, u64), wants_reply: bool) {
         self.heartbeat_count = self.heartbeat_count.wrapping_add(1);
-        let (first, last, count) = (SequenceNumber(first), SequenceNumber(last), self.heartbeat_count);
+        let first = SequenceNumber(first);
+        let last = SequenceNumber(last);
+        let count = self.heartbeat_count;
         self.datagram.push(&Submessage::Heartbeat(Heartbeat {
             channel: self.channel,
             first,
@@ -104,7 +108,8 @@ impl Framer {
     }
 
     pub(super) fn put_gap(&mut self, gone: std::ops::Range<u64>) {
-        let (start, list) = (SequenceNumber(gone.start), SequenceSet::new(SequenceNumber(gone.end), []));
+        let start = SequenceNumber(gone.start);
+        let list = SequenceSet::new(SequenceNumber(gone.end), []);
         self.datagram.push(&Submessage::Gap(Gap { channel: self.channel, start, list }));
     }
 }

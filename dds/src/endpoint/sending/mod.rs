@@ -5,10 +5,11 @@ mod history;
 mod outlet;
 mod radio;
 mod receipt;
+mod store;
 mod timetable;
+mod wire;
 
 use std::collections::BTreeSet;
-use std::net::SocketAddr;
 use std::time::Instant;
 
 use self::framer::Framer;
@@ -16,7 +17,10 @@ use self::history::History;
 use self::outlet::{Outlet, Owed};
 use self::radio::Radio;
 use self::receipt::Receipt;
+use self::store::Store;
+pub use self::store::WriterCounters;
 pub(crate) use self::timetable::{Launcher, Window};
+pub(crate) use self::wire::{Frame, Wire};
 use super::clock::Now;
 use super::matching::Match;
 use super::warnings::Warnings;
@@ -26,39 +30,17 @@ use crate::{Envelope, Guid, Schedule, Submessage};
 /// A sample is given up after so many windows.
 pub(super) const MOST_MISSES: u32 = 3;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct WriterCounters {
-    pub written: u64,
-    /// Releases for which a sample came too late, or the thread woke too late.
-    pub missed_windows: u64,
-    /// Frames that were sent again, and GAPs.
-    pub repairs: u64,
-    /// Frames that the kernel refused.
-    pub send_failures: u64,
-    /// With W2RP: samples that a reader had not confirmed by their deadline.
-    pub missed_deadlines: u64,
-}
-
-pub(crate) struct Frame<'a> {
-    pub(crate) datagram: &'a [u8],
-    pub(crate) to: SocketAddr,
-    pub(crate) schedule: Option<&'a Schedule>,
-    /// `None` for at once.
-    pub(crate) release: Option<u64>,
-}
-
-pub(crate) trait Wire {
-    /// Returns whether the frame was taken.
-    fn send(&mut self, frame: Frame) -> bool;
-}
-
-/// What all outlets use.
-struct Store {
-    history: History,
-    framer: Framer,
-    counters: WriterCounters,
-    warnings: Warnings,
+/// Why a writer's largest sample does not fit its stream.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Misfit {
+    #[error("only one of the writer and its stream is meant for W2RP")]
+    Protocol,
+    #[error("the writer has {needed} bytes, and its stream {granted}")]
+    SampleBytes { needed: usize, granted: usize },
+    #[error(
+        "the writer needs {frames} frames of {bytes} bytes, and its stream has {granted_frames} of {granted_bytes}"
+    )]
+    Frames { frames: u32, bytes: usize, granted_frames: u32, granted_bytes: u32 },
 }
 
 pub(crate) struct Sending {
@@ -77,7 +59,8 @@ pub(crate) struct Sending {
 impl Sending {
     /// `room` is the history's, in samples of each instance and of all.
     pub(crate) fn new(guid: Guid, room: (usize, usize), sample_bytes: usize, datagram_bytes: usize) -> Self {
-        let (history, framer) = (History::new(room, sample_bytes), Framer::new(guid, datagram_bytes));
+        let history = History::new(room, sample_bytes);
+        let framer = Framer::new(guid, datagram_bytes);
         let store =
             Store { history, framer, counters: WriterCounters::default(), warnings: Warnings::default() };
         Self {
@@ -111,28 +94,30 @@ impl Sending {
         &mut self.store.counters
     }
 
-    /// Why its largest sample does not fit the stream, if so.
-    pub(super) fn misfit(&self, schedule: &Schedule, is_reliable: bool) -> Option<String> {
+    pub(super) fn check_fit(&self, schedule: &Schedule, is_reliable: bool) -> Result<(), Misfit> {
         match (schedule.shaping, self.w2rp) {
             (None, None) => {}
             (Some(shaping), Some(_)) => {
-                let most =
+                let granted =
                     (shaping.sample_bytes as usize).min(MOST_FRAGMENTS * usize::from(shaping.fragment_bytes));
-                return (self.sample_bytes > most)
-                    .then(|| format!("the writer has {} bytes, and its stream {most}", self.sample_bytes));
+                let needed = self.sample_bytes;
+                return if needed > granted { Err(Misfit::SampleBytes { needed, granted }) } else { Ok(()) };
             }
-            _ => return Some("only one of the writer and its stream is meant for W2RP".to_owned()),
+            _ => return Err(Misfit::Protocol),
         }
         // Ethernet with its tag and checksum, IP and UDP.
         let headers = 22 + if schedule.destination.is_ipv4() { 20 } else { 40 } + 8;
         let frames = self.store.framer.frames_for(self.sample_bytes) + u32::from(is_reliable);
         let bytes = headers + self.store.framer.largest_datagram_for(self.sample_bytes, is_reliable);
-        (frames > schedule.frames || bytes > schedule.frame_bytes as usize).then(|| {
-            format!(
-                "the writer needs {frames} frames of {bytes} bytes, and its stream has {} of {}",
-                schedule.frames, schedule.frame_bytes
-            )
-        })
+        if frames > schedule.frames || bytes > schedule.frame_bytes as usize {
+            return Err(Misfit::Frames {
+                frames,
+                bytes,
+                granted_frames: schedule.frames,
+                granted_bytes: schedule.frame_bytes,
+            });
+        }
+        Ok(())
     }
 
     /// A reader that has restarted under its GUID has acknowledged nothing, and counts from the start.
@@ -237,7 +222,8 @@ impl Sending {
         self.store.counters.missed_windows += 1;
         match outlet.timetable.window_for_sample(now.ptp) {
             _ if misses + 1 == MOST_MISSES => {
-                (outlet.sent, self.has_given_up) = (self.store.history.last, true)
+                outlet.sent = self.store.history.last;
+                self.has_given_up = true;
             }
             Some(window) => outlet.owed = Some(Owed { window, misses: misses + 1 }),
             None => outlet.send_sample(&mut self.store, None, now, wire),

@@ -3,9 +3,11 @@
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use super::history::History;
 use super::receipt::Receipt;
+use super::store::Store;
 use super::timetable::{Timetable, Window};
-use super::{Frame, Store, Wire};
+use super::wire::{Frame, Wire};
 use crate::endpoint::clock::Now;
 use crate::reliable::Retry;
 
@@ -82,13 +84,14 @@ impl Outlet {
         if is_redundant && self.is_acknowledged() && self.receipts.iter().all(|receipt| receipt.is_takt) {
             self.receipts.iter_mut().for_each(|receipt| receipt.next = sample.sequence + 1);
         }
-        (self.sent, self.timetable.last_release) = (sample.sequence, release.unwrap_or(now.ptp));
+        self.sent = sample.sequence;
+        self.timetable.last_release = release.unwrap_or(now.ptp);
         let asks = !self.is_acknowledged() && (is_redundant || !self.is_freshly_confirmed(now.instant));
         if asks {
             self.asked = Some((self.sent, now.instant));
         }
-        let (frames, mut needs_heartbeat) =
-            (framer.frames_for(sample.payload.len()), !self.receipts.is_empty());
+        let frames = framer.frames_for(sample.payload.len());
+        let mut needs_heartbeat = !self.receipts.is_empty();
         for number in 1..=frames {
             framer.begin(None);
             framer.put_frame(sample, number);
@@ -178,7 +181,7 @@ impl Outlet {
     }
 
     /// The samples that a HEARTBEAT offers.
-    fn range(&self, history: &super::History) -> (u64, u64) {
+    fn range(&self, history: &History) -> (u64, u64) {
         let lacking = self.receipts.iter().map(|receipt| receipt.next).min().unwrap_or(u64::MAX);
         let first = history.from(lacking).map_or(u64::MAX, |sample| sample.sequence);
         (first.min(self.sent + 1), self.sent)

@@ -3,7 +3,8 @@
 use std::net::SocketAddr;
 use std::time::Instant;
 
-use super::{Frame, Store, Wire};
+use super::store::Store;
+use super::wire::{Frame, Wire};
 use crate::endpoint::clock::Now;
 use crate::endpoint::matching::Match;
 use crate::w2rp::{Feedback, Outlook, Pace, Sender, Step, W2rp, Warning};
@@ -30,7 +31,9 @@ impl Radio {
     }
 
     pub(super) fn update(&mut self, reader: &Match) {
-        (self.address, self.schedule, self.pace) = (reader.address, reader.schedule.clone(), reader.pace);
+        self.address = reader.address;
+        self.schedule = reader.schedule.clone();
+        self.pace = reader.pace;
     }
 
     /// Starts on the newest sample.
@@ -65,7 +68,8 @@ impl Radio {
         let warning = self.sender.review(now.instant);
         self.report(warning, store);
         let Store { history, framer, counters, .. } = store;
-        let (sequence, sent_before) = (self.sender.sequence, self.sender.highest());
+        let sequence = self.sender.sequence;
+        let sent_before = self.sender.highest();
         if let Some((step, sample)) = self.sender.step(now.instant).zip(history.get(sequence)) {
             framer.begin(None);
             if let Step::Fragment { number, highest, .. } = step {

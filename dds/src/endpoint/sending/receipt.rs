@@ -52,7 +52,8 @@ impl Receipt {
             return;
         }
         // A reader that has lost the writer and found it again has also lost its place.
-        (self.next, self.has_replied) = (self.next.max(base), base > 0);
+        self.next = self.next.max(base);
+        self.has_replied = base > 0;
         let missing = || acknack.missing.members().map(|number| number.0).filter(|&number| number <= sent);
         self.repairs.retain(|(number, _)| *number >= base && !missing().any(|other| other == *number));
         let room = MOST_REPAIRS.saturating_sub(self.repairs.len());
@@ -79,7 +80,8 @@ impl Receipt {
         let available = history.from(sequence.max(self.start));
         match available.filter(|sample| sample.sequence == sequence) {
             Some(sample) => {
-                let (first, count) = (*frames.start(), framer.frames_for(sample.payload.len()));
+                let first = *frames.start();
+                let count = framer.frames_for(sample.payload.len());
                 framer.put_frame(sample, first);
                 if first < count.min(*frames.end()) {
                     self.repairs.push_front((sequence, first + 1..=*frames.end()));

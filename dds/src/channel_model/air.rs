@@ -2,22 +2,11 @@
 
 use std::collections::VecDeque;
 
-use super::{Channel, Link};
+use super::link::{Channel, Link, bits_of, error_rate};
 
-/// MAC, IP and UDP (table I).
-const OVERHEAD_BYTES: usize = 64;
 const MAC_ACKNOWLEDGEMENT: u64 = 40_000;
 const DIFS: u64 = 20_000;
 const QUEUE_FRAMES: usize = 1_000;
-
-pub(super) fn bits_of(datagram_bytes: usize) -> f64 {
-    8.0 * (datagram_bytes + OVERHEAD_BYTES) as f64
-}
-
-/// Equation 2.
-pub(super) fn error_rate(bit_error_rate: f64, bits: f64) -> f64 {
-    1.0 - (1.0 - bit_error_rate).powf(bits)
-}
 
 pub(super) struct Errors {
     link: Link,
@@ -31,7 +20,8 @@ impl Errors {
     }
 
     pub(super) fn loses(&mut self, bits: f64, time: u64, rng: &mut fastrand::Rng) -> bool {
-        let (share, (is_out, until)) = (self.link.frame_error_rate(), &mut self.state);
+        let share = self.link.frame_error_rate();
+        let (is_out, until) = &mut self.state;
         let Some(burst) = self.link.burst.filter(|_| share > 0.0) else {
             return rng.f64() < error_rate(self.link.bit_error_rate, bits);
         };
@@ -77,7 +67,8 @@ impl Mac {
     pub(super) fn defer(&mut self, time: u64, busy: u64) {
         let end = time + busy + DIFS;
         let added = end.saturating_sub(self.busy_until.max(time));
-        (self.start, self.busy_until) = (self.start.map(|start| start + added), self.busy_until.max(end));
+        self.start = self.start.map(|start| start + added);
+        self.busy_until = self.busy_until.max(end);
     }
 
     /// Sends the first frame. Returns how long that takes, and unless it is tried again, the frame and whether it arrives.

@@ -33,23 +33,57 @@ impl Interface {
     }
 }
 
+/// Why a file is no capture at all.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum CaptureError {
+    #[error(transparent)]
+    Unreadable(#[from] std::io::Error),
+    #[error("it is empty")]
+    Empty,
+    #[error("it is compressed; unpack it first, or pipe it in as -")]
+    Compressed,
+    #[error("its header is cut short or damaged")]
+    Header,
+    #[error("it is neither pcap nor pcapng")]
+    OtherFormat,
+}
+
+/// Where and why the reading of a capture has stopped before its end.
+#[derive(Debug, thiserror::Error)]
+#[error("the capture {damage} at byte {place}; these are the flows of its first {frames} frames")]
+pub(super) struct EarlyEnd {
+    damage: Damage,
+    place: usize,
+    frames: u64,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Damage {
+    #[error("has a frame of an unknown interface")]
+    UnknownInterface,
+    #[error("cannot be read")]
+    Unreadable,
+    #[error("is cut short")]
+    CutShort,
+    #[error("is damaged")]
+    Malformed,
+}
+
 /// Gives each frame to `visit`. Returns why the reading ended early, if it did.
-///
-/// # Errors
-/// With the cause, if this is no capture at all.
 pub(super) fn read(
     mut file: impl Read + Send,
     mut visit: impl FnMut(Frame),
-) -> Result<Option<String>, String> {
+) -> Result<Option<EarlyEnd>, CaptureError> {
     // The parser wants the whole header in its first read, which a pipe does not promise.
     let mut start = Vec::new();
-    file.by_ref().take(1 << 16).read_to_end(&mut start).map_err(|error| error.to_string())?;
+    file.by_ref().take(1 << 16).read_to_end(&mut start)?;
     let why_not = why_no_capture(&start);
     let mut reader =
         pcap_parser::create_reader(BUFFER_BYTES, Cursor::new(start).chain(file)).map_err(|_| why_not)?;
-    let (mut section, mut frames) = (Section::default(), 0u64);
+    let mut section = Section::default();
+    let mut frames = 0u64;
     loop {
-        let cause = match reader.next() {
+        let damage = match reader.next() {
             Ok((length, block)) => match section.handle(&block) {
                 Ok(frame) => {
                     if let Some(frame) = frame {
@@ -59,37 +93,28 @@ pub(super) fn read(
                     reader.consume_noshift(length);
                     continue;
                 }
-                Err(UnknownInterface) => "has a frame of an unknown interface",
+                Err(damage) => damage,
             },
             Err(PcapError::Eof) => return Ok(None),
             Err(PcapError::Incomplete(_)) => match reader.refill() {
                 Ok(()) => continue,
-                Err(_) => "cannot be read",
+                Err(_) => Damage::Unreadable,
             },
-            Err(PcapError::UnexpectedEof) => "is cut short",
-            Err(_) => "is damaged",
+            Err(PcapError::UnexpectedEof) => Damage::CutShort,
+            Err(_) => Damage::Malformed,
         };
-        let place = reader.consumed();
-        return Ok(Some(format!(
-            "the capture {cause} at byte {place}; these are the flows of its first {frames} frames"
-        )));
+        return Ok(Some(EarlyEnd { damage, place: reader.consumed(), frames }));
     }
 }
 
-fn why_no_capture(start: &[u8]) -> &'static str {
+fn why_no_capture(start: &[u8]) -> CaptureError {
     match start {
-        [] => "it is empty",
-        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => {
-            "it is compressed; unpack it first, or pipe it in as -"
-        }
-        [0x0a, 0x0d, 0x0d, 0x0a, ..] | [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] => {
-            "its header is cut short or damaged"
-        }
-        _ => "it is neither pcap nor pcapng",
+        [] => CaptureError::Empty,
+        [0x1f, 0x8b, ..] | [0x28, 0xb5, 0x2f, 0xfd, ..] => CaptureError::Compressed,
+        [0x0a, 0x0d, 0x0d, 0x0a, ..] | [0xa1, 0xb2, ..] | [_, _, 0xb2, 0xa1, ..] => CaptureError::Header,
+        _ => CaptureError::OtherFormat,
     }
 }
-
-struct UnknownInterface;
 
 /// What the blocks so far say about the frames that follow.
 #[derive(Default)]
@@ -100,8 +125,8 @@ struct Section {
 
 impl Section {
     /// `None` for a block that holds no frame.
-    fn handle<'a>(&mut self, block: &'a PcapBlockOwned) -> Result<Option<Frame<'a>>, UnknownInterface> {
-        let numbered = |number: u32| self.interfaces.get(number as usize).ok_or(UnknownInterface);
+    fn handle<'a>(&mut self, block: &'a PcapBlockOwned) -> Result<Option<Frame<'a>>, Damage> {
+        let numbered = |number: u32| self.interfaces.get(number as usize).ok_or(Damage::UnknownInterface);
         let (interface, ticks, bytes, length) = match block {
             PcapBlockOwned::Legacy(frame) => {
                 let interface = numbered(0)?;

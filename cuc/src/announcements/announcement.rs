@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use takt_dds::{Change, Channel, EndpointData, EntityId, Guid, Malformed, ParticipantData, Role};
 
-use super::{Participant, veil};
+use super::Participant;
 use crate::fault::{Fault, at_most};
 use crate::limits;
 
@@ -13,7 +13,8 @@ use crate::limits;
 pub(crate) struct Announcement<T> {
     pub(crate) data: Arc<T>,
     pub(crate) change: Change,
-    /// The same under the [`veil`], for a reader with network first. All super clients share it.
+    /// For a reader with network first: the same in a partition where no writer matches it, which is its
+    /// *veil*. All super clients share it.
     veiled: Option<Change>,
 }
 
@@ -62,13 +63,13 @@ impl Announcement<EndpointData> {
         Ok(Self::new(data, guid, payload))
     }
 
-    pub(super) fn prepare_veil(&mut self) -> Result<(), Malformed> {
-        self.veiled = Some(self.change.moved_to_partition(veil::PARTITION)?);
+    pub(crate) fn prepare_veil(&mut self, partition: &str) -> Result<(), Malformed> {
+        self.veiled = Some(self.change.moved_to_partition(partition)?);
         Ok(())
     }
 
     /// It is unchanged unless a veil has been prepared.
-    pub(super) fn veiled(&self) -> Self {
+    pub(crate) fn veiled(&self) -> Self {
         let change = self.veiled.as_ref().unwrap_or(&self.change).clone();
         Self { data: self.data.clone(), change, veiled: None }
     }
@@ -81,7 +82,7 @@ impl Announcement<EndpointData> {
 
 const REUSED_GUID: Malformed = Malformed::Invalid("the reuse of a GUID");
 
-pub(super) fn check_size(bytes: usize) -> Result<(), Fault> {
+pub(crate) fn check_size(bytes: usize) -> Result<(), Fault> {
     at_most(bytes, limits::ANNOUNCEMENT_BYTES, "the size of an announcement")
 }
 

@@ -89,7 +89,7 @@ impl Flow {
         let bytes = link.sample_bytes.next_multiple_of(4);
         let (w2rp, datagram_bytes, retries) = match link.protocol {
             Protocol::W2rp(settings) | Protocol::Ideal(settings) => {
-                (Some((settings, settings.pace(bytes, link.deadline)?)), 1_472, 0)
+                (Some((settings, settings.pace(bytes, link.deadline).map_err(Error::w2rp)?)), 1_472, 0)
             }
             Protocol::Rtps { fragment_bytes, mac_retries } => {
                 (None, usize::from(fragment_bytes) + 84, mac_retries)
@@ -149,7 +149,8 @@ impl Flow {
             }
             return Some(busy);
         }
-        let (now, mut output) = (self.now(time), Output::default());
+        let now = self.now(time);
+        let mut output = Output::default();
         let [at_reader, at_mac, at_writer] =
             self.pending.each_mut().map(|queue| Some(queue.pop_front_if(|(due, _)| *due <= time)?.1));
         if let Some(frame) = at_reader {
@@ -223,7 +224,8 @@ impl Flow {
         self.next_period =
             (outcome.samples < self.samples).then(|| time + self.link.deadline.as_nanos() as u64);
         outcome.samples += u64::from(self.next_period.is_some());
-        let (bytes, content) = (self.link.sample_bytes.next_multiple_of(4), outcome.samples as u8);
+        let bytes = self.link.sample_bytes.next_multiple_of(4);
+        let content = outcome.samples as u8;
         match self.link.protocol {
             _ if self.next_period.is_none() => {}
             Protocol::Ideal(settings) => {

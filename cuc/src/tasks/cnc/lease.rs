@@ -7,7 +7,7 @@ use reqwest::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::client::{Client, detail, exchange};
+use super::client::{Client, ClientError, exchange};
 use crate::shared::Shared;
 
 const TERM: Duration = Duration::from_secs(3);
@@ -17,11 +17,12 @@ const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(100);
 impl Client {
     /// In a task of its own, because a request for a stream can outlast the term.
     pub(crate) async fn hold_lease(self, owner: String, holder: String, shared: Arc<Shared>) {
-        let (mut was_active, mut was_refused) = (None, false);
+        let mut was_active = None;
+        let mut was_refused = false;
         loop {
             let answer = self.is_holder(&owner, &holder).await;
             if let (Err(cause), false) = (&answer, std::mem::replace(&mut was_refused, answer.is_err())) {
-                tracing::error!(cause, "the CNC does not let this CUC request streams");
+                tracing::error!(cause = cause.to_string(), "the CNC does not let this CUC request streams");
             }
             let is_active = answer.unwrap_or_default();
             if let Some(is_active) = is_active.filter(|_| is_active != was_active) {
@@ -40,7 +41,7 @@ impl Client {
     }
 
     /// `None` if the CNC does not say, and an error if it refuses the token.
-    async fn is_holder(&self, owner: &str, holder: &str) -> Result<Option<bool>, String> {
+    async fn is_holder(&self, owner: &str, holder: &str) -> Result<Option<bool>, ClientError> {
         #[derive(Deserialize)]
         struct Lease {
             holder: String,
@@ -53,7 +54,7 @@ impl Client {
             // A CNC without leases leaves every CUC to itself.
             Ok((StatusCode::NOT_FOUND, _)) => Some(true),
             Ok((status @ (StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN), body)) => {
-                return Err(detail(status, &body));
+                return Err(ClientError::unexpected(status, &body));
             }
             _ => None,
         })

@@ -2,15 +2,16 @@
 
 use std::time::{Duration, Instant, SystemTime};
 
-use super::server::Server;
 use crate::Options;
+use crate::discovery::Server;
 use crate::flows::Rules;
 use crate::ledger::Ledger;
 use crate::uni::Reservations;
 
 /// `input` is datagrams, each after its length in two bytes. What the server sends must decode.
 pub fn serve(mut input: &[u8]) {
-    let (mut options, mut now) = (Options::default(), Instant::now());
+    let mut options = Options::default();
+    let mut now = Instant::now();
     options.network_first = true;
     let mut server =
         Server::new(&options, Box::new(|client| client), Vec::new(), (now, SystemTime::UNIX_EPOCH));

@@ -4,8 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use reqwest::header;
-use serde::Deserialize;
-use takt_model::{Nanos, PlannedStream, Stream, limits};
+use takt_model::limits;
 
 use super::Client;
 use crate::shared::Shared;
@@ -15,20 +14,6 @@ const LONGEST: Duration = Duration::from_secs(330);
 /// It sends a sign of life every 15 s.
 const LONGEST_SILENCE: Duration = Duration::from_secs(20);
 const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(200);
-
-#[derive(Deserialize)]
-pub(crate) struct Schedules {
-    pub(crate) admit_ns: Nanos,
-    pub(crate) whole: bool,
-    pub(crate) streams: Vec<Scheduled>,
-    pub(crate) removed: Vec<String>,
-}
-
-#[derive(Deserialize, PartialEq)]
-pub(crate) struct Scheduled {
-    pub(crate) request: Stream,
-    pub(crate) entry: PlannedStream,
-}
 
 impl Client {
     /// It begins with the first endpoint that can use a schedule.
@@ -46,7 +31,8 @@ impl Client {
     async fn follow(&self, shared: &Shared) -> Option<bool> {
         let request = self.http.get(self.url(&["schedules"])).header(header::ACCEPT, "text/event-stream");
         let mut response = request.timeout(LONGEST).send().await.ok()?.error_for_status().ok()?;
-        let (mut pending, began) = (Vec::new(), std::time::Instant::now());
+        let mut pending = Vec::new();
+        let began = std::time::Instant::now();
         while let Some(chunk) = tokio::time::timeout(LONGEST_SILENCE, response.chunk()).await.ok()?.ok()? {
             for part in chunk.split_inclusive(|&byte| byte == b'\n') {
                 (pending.len() + part.len() <= limits::FILE_BYTES)

@@ -9,10 +9,9 @@ use pcap_parser::Linktype;
 use takt_model::MacAddress;
 use tokio::sync::{Notify, mpsc};
 
-use super::packets::Packets;
-use super::{Datagram, Listener, Protocol, SWEEP_EVERY};
 use crate::Options;
 use crate::fault::Fault;
+use crate::hearing::{Datagram, DiscoveryProtocol, Listener, Packets, SWEEP_EVERY};
 use crate::ledger::Observation;
 use crate::measure::{self, Measurements};
 use crate::shared::Shared;
@@ -23,10 +22,11 @@ const QUEUED_DATAGRAMS: usize = 1024;
 pub struct Mirror {
     /// Each source of frames has its own, so that their fragments do not mix.
     packets: Mutex<Packets>,
-    common: Arc<Common>,
+    hearing: Arc<Hearing>,
 }
 
-pub(crate) struct Common {
+/// Where the frames of all mirrors meet.
+pub(crate) struct Hearing {
     options: Options,
     /// What goes to or from the discovery server is left to that.
     server: SocketAddr,
@@ -38,13 +38,13 @@ pub(crate) struct Common {
 }
 
 /// Returns what mirrors are made from, and the task that serves them. It sleeps until there is one.
-pub(crate) fn start(
+pub(crate) fn start_hearing(
     options: Options,
     server: SocketAddr,
     shared: Arc<Shared>,
-) -> (Arc<Common>, impl Future<Output = ()>) {
+) -> (Arc<Hearing>, impl Future<Output = ()>) {
     let (queue, datagrams) = mpsc::channel(QUEUED_DATAGRAMS);
-    let common = Arc::new(Common {
+    let hearing = Arc::new(Hearing {
         options,
         server,
         shared,
@@ -53,13 +53,13 @@ pub(crate) fn start(
         started: Instant::now(),
         has_mirror: Notify::new(),
     });
-    (common.clone(), common.serve(datagrams))
+    (hearing.clone(), hearing.serve(datagrams))
 }
 
 impl Mirror {
-    pub(crate) fn new(common: Arc<Common>) -> Self {
-        common.has_mirror.notify_one();
-        Self { packets: Mutex::default(), common }
+    pub(crate) fn new(hearing: Arc<Hearing>) -> Self {
+        hearing.has_mirror.notify_one();
+        Self { packets: Mutex::default(), hearing }
     }
 
     /// Takes an Ethernet frame with the time of its arrival. It never waits for the CUC.
@@ -67,22 +67,22 @@ impl Mirror {
         let heard = lock(&self.packets).handle(Linktype::ETHERNET, frame, arrived);
         if let (Ok(Some(datagram)), Some(&dest_mac)) = (heard, frame.first_chunk()) {
             let from = datagram.from;
-            let outcome = self.common.take(datagram, MacAddress(dest_mac), arrived);
-            outcome.unwrap_or_else(|fault| self.common.count(Some(from), &fault));
+            let outcome = self.hearing.take(datagram, MacAddress(dest_mac), arrived);
+            outcome.unwrap_or_else(|fault| self.hearing.count(Some(from), &fault));
         }
     }
 
     pub(super) fn is_needed(&self) -> bool {
-        !self.common.queue.is_closed()
+        !self.hearing.queue.is_closed()
     }
 }
 
-impl Common {
+impl Hearing {
     fn take(&self, datagram: Datagram, dest_mac: MacAddress, arrived: Instant) -> Result<(), Fault> {
         if self.is_server(datagram.from) || self.is_server(datagram.to) {
             return Ok(());
         }
-        let protocol = Protocol::of(&datagram.payload);
+        let protocol = DiscoveryProtocol::of(&datagram.payload);
         self.shared.metrics.heard.inc_by(protocol.is_some().into());
         if let Err(denied) = self.options.check_subnet(datagram.from.ip()) {
             return protocol.map_or(Ok(()), |_| Err(denied));

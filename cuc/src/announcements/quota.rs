@@ -47,7 +47,8 @@ impl Quotas {
 
     /// Replaces what one participant was `charged`.
     pub(crate) fn charge(&mut self, address: IpAddr, charged: &mut Usage, new: Usage) {
-        let (old, own) = (std::mem::replace(charged, new), self.by_address.entry(address).or_default());
+        let old = std::mem::replace(charged, new);
+        let own = self.by_address.entry(address).or_default();
         self.total.replace(old, new);
         own.replace(old, new);
         if *own == Usage::default() {

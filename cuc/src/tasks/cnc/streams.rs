@@ -1,52 +1,34 @@
-//! The HTTP connection to the CNC, and the clock that paces it.
+//! Brings the CNC's streams in line with the ledger's.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use reqwest::{RequestBuilder, StatusCode, Url};
+use reqwest::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
-use takt_model::{DeviceStatus, InputError, NodeKind, Profile, Scenario, StreamAnswer, limits};
+use takt_model::{DeviceStatus, NodeKind, Profile, Scenario, StreamAnswer};
 
-use super::{Reply, Request};
+use super::client::{Client, ClientError, exchange};
 use crate::shared::Shared;
-use crate::{Config, StartError};
+use crate::uni::{Reply, Request};
 
 const COMPARE_EVERY: Duration = Duration::from_secs(1);
 /// While the CNC is away, or has no network.
 const LOOK_AGAIN_AFTER: Duration = Duration::from_millis(200);
-/// A PUT may wait for the solver, and then for the switches.
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(60);
-
-#[derive(Clone)]
-pub(crate) struct Client {
-    pub(super) http: reqwest::Client,
-    base: Url,
-    domain: String,
-}
 
 impl Client {
-    pub(crate) fn new(Config { cnc, credentials, domain, .. }: &Config) -> Result<Self, StartError> {
-        let base = takt_service::base_url("cnc", cnc)?;
-        if matches!(&**domain, "" | "." | "..") {
-            return Err(InputError::new("domain", format!("{domain:?} is not a name")).into());
-        }
-        let http = credentials.client(&base)?.timeout(REQUEST_TIMEOUT).build();
-        let http = http.map_err(|error| StartError::Client(format!("{:#}", anyhow::Error::from(error))))?;
-        Ok(Self { http, base, domain: domain.clone() })
-    }
-
     pub(crate) async fn keep_cnc_in_line(self, shared: Arc<Shared>) {
         let mut was_away = false;
         loop {
             let outcome = self.compare_then_push(&shared).await;
-            if let Err(cause) = &outcome {
+            if let Err(error) = &outcome {
+                let cause = error.to_string();
                 shared.metrics.uni_failures.inc();
                 if !was_away {
                     tracing::warn!(cause, "the CNC does not answer; discovery goes on");
                 }
-                shared.ledger().note_cnc_away(cause);
+                shared.ledger().note_cnc_away(&cause);
                 tokio::time::sleep(LOOK_AGAIN_AFTER).await;
             } else if was_away {
                 tracing::info!("the CNC answers again");
@@ -56,7 +38,7 @@ impl Client {
     }
 
     /// Compares once, and sends each change as it comes until the next comparison is due.
-    async fn compare_then_push(&self, shared: &Shared) -> Result<(), String> {
+    async fn compare_then_push(&self, shared: &Shared) -> Result<(), ClientError> {
         let scenario = self.scenario().await?;
         let until = Instant::now() + if scenario.is_some() { COMPARE_EVERY } else { LOOK_AGAIN_AFTER };
         let agents = self.served_stations(scenario.as_ref()).await?;
@@ -87,18 +69,16 @@ impl Client {
     }
 
     /// `None` while the domain has no network.
-    async fn scenario(&self) -> Result<Option<Scenario>, String> {
+    async fn scenario(&self) -> Result<Option<Scenario>, ClientError> {
         match exchange(self.http.get(self.url(&["scenario"]))).await? {
             (StatusCode::NOT_FOUND, _) => Ok(None),
-            (StatusCode::OK, body) => {
-                serde_json::from_slice(&body).map(Some).map_err(|error| format!("its scenario: {error}"))
-            }
-            (status, body) => Err(detail(status, &body)),
+            (StatusCode::OK, body) => serde_json::from_slice(&body).map(Some).map_err(ClientError::Scenario),
+            (status, body) => Err(ClientError::unexpected(status, &body)),
         }
     }
 
     /// The Linux stations that an agent serves, and that can therefore demote excess.
-    async fn served_stations(&self, scenario: Option<&Scenario>) -> Result<HashSet<String>, String> {
+    async fn served_stations(&self, scenario: Option<&Scenario>) -> Result<HashSet<String>, ClientError> {
         let nodes = scenario.iter().flat_map(|scenario| &scenario.network.nodes);
         let linux = nodes.filter(|node| node.kind == NodeKind::Station && node.profile == Profile::Linux);
         let linux: HashSet<&String> = linux.map(|node| &node.name).collect();
@@ -106,11 +86,12 @@ impl Client {
             return Ok(HashSet::new());
         }
         let (status, body) = exchange(self.http.get(self.url(&["devices"]))).await?;
-        let devices: Vec<DeviceStatus> = serde_json::from_slice(&body).map_err(|_| detail(status, &body))?;
+        let devices: Vec<DeviceStatus> =
+            serde_json::from_slice(&body).map_err(|_| ClientError::unexpected(status, &body))?;
         Ok(devices.into_iter().map(|device| device.name).filter(|name| linux.contains(name)).collect())
     }
 
-    async fn send(&self, request: &Request) -> Result<Reply, String> {
+    async fn send(&self, request: &Request) -> Result<Reply, ClientError> {
         let (status, body) = exchange(match request {
             Request::Put { stream, .. } => self.http.put(self.url(&["streams", &stream.name])).json(stream),
             Request::Withdraw(name) => self.http.delete(self.url(&["streams", name])),
@@ -128,13 +109,14 @@ impl Client {
     }
 
     /// The CNC stores the changes together, and configures the switches once.
-    async fn send_batch(&self, requests: &[Request]) -> Result<Vec<Reply>, String> {
+    async fn send_batch(&self, requests: &[Request]) -> Result<Vec<Reply>, ClientError> {
         #[derive(Deserialize)]
         struct Outcome {
             streams: Vec<StreamAnswer>,
             invalid: HashMap<String, String>,
         }
-        let (mut put, mut remove) = (Vec::new(), Vec::new());
+        let mut put = Vec::new();
+        let mut remove = Vec::new();
         for request in requests {
             match request {
                 Request::Put { stream, .. } => put.push(stream),
@@ -160,29 +142,6 @@ impl Client {
         };
         Ok(requests.iter().map(reply).collect())
     }
-
-    pub(super) fn url(&self, tail: &[&str]) -> Url {
-        let mut url = self.base.clone();
-        // An http URL always has a path.
-        if let Ok(mut path) = url.path_segments_mut() {
-            path.pop_if_empty().extend(["v1", "domains", &self.domain]).extend(tail);
-        }
-        url
-    }
-}
-
-pub(super) async fn exchange(request: RequestBuilder) -> Result<(StatusCode, Vec<u8>), String> {
-    // reqwest's own message names only the URL; the cause is further down the chain.
-    let explain = |error: reqwest::Error| format!("{:#}", anyhow::Error::from(error));
-    let mut response = request.send().await.map_err(explain)?;
-    let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(explain)? {
-        if body.len() + chunk.len() > limits::FILE_BYTES {
-            return Err(format!("its reply is larger than {} MiB", limits::FILE_BYTES >> 20));
-        }
-        body.extend_from_slice(&chunk);
-    }
-    Ok((response.status(), body))
 }
 
 fn answer(mut json: serde_json::Value) -> Option<Reply> {
@@ -191,13 +150,8 @@ fn answer(mut json: serde_json::Value) -> Option<Reply> {
     serde_json::from_value(json).ok().map(Reply::Answer)
 }
 
-pub(super) fn detail(status: StatusCode, body: &[u8]) -> String {
-    #[derive(Deserialize)]
-    struct Problem {
-        detail: String,
-    }
-    serde_json::from_slice(body)
-        .map_or_else(|_| format!("unexpected reply, {status}"), |Problem { detail }| detail)
+fn detail(status: StatusCode, body: &[u8]) -> String {
+    ClientError::unexpected(status, body).to_string()
 }
 
 fn log(request: &Request, reply: &Reply) {

@@ -1,4 +1,4 @@
-//! The server's socket, clock and file.
+//! The discovery server's socket, clock and file.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -9,8 +9,7 @@ use socket2::SockRef;
 use tokio::net::UdpSocket;
 use tokio::task::JoinHandle;
 
-use super::roster;
-use super::server::Server;
+use crate::discovery::{Server, roster};
 use crate::shared::Shared;
 use crate::{Config, Options, StartError};
 
@@ -42,12 +41,14 @@ impl Socket {
     pub(crate) async fn bind(config: &Config) -> Result<Self, StartError> {
         let unbound = |error| StartError::Bind(config.discovery, error);
         let socket = UdpSocket::bind(config.discovery).await.map_err(unbound)?;
-        let (address, raw) = (socket.local_addr().map_err(unbound)?, SockRef::from(&socket));
+        let address = socket.local_addr().map_err(unbound)?;
+        let raw = SockRef::from(&socket);
         if let Err(error) = raw.set_recv_buffer_size(BUFFER_BYTES).and(raw.set_send_buffer_size(BUFFER_BYTES))
         {
             tracing::warn!(%error, "cannot enlarge the discovery socket's buffers");
         }
-        let (path, now) = (config.files.participants.clone(), Instant::now());
+        let path = config.files.participants.clone();
+        let now = Instant::now();
         let earlier = path.as_deref().map(roster::read).unwrap_or_default();
         // At once, so that a wrong path stops the start.
         path.as_deref().map(|path| roster::write(path, earlier.clone())).transpose()?;
@@ -135,7 +136,8 @@ impl Socket {
         }
         file.not_before = now + SAVE_EVERY;
         if file.writing.as_ref().is_none_or(JoinHandle::is_finished) {
-            let (path, members) = (file.path.clone(), self.server.members());
+            let path = file.path.clone();
+            let members = self.server.members();
             file.saved = self.server.turnover;
             file.writing = Some(tokio::task::spawn_blocking(move || {
                 roster::write(&path, members)

@@ -14,9 +14,9 @@ use crate::shared::Shared;
 const LOOK_EVERY: Duration = Duration::from_millis(500);
 
 /// Changes with each write, and when another file takes the name.
-pub(crate) type Stamp = Option<(u64, u64, i64, i64)>;
+pub(crate) type FileVersion = Option<(u64, u64, i64, i64)>;
 
-pub(crate) fn stamp(path: &Path) -> Stamp {
+pub(crate) fn version_of(path: &Path) -> FileVersion {
     let file = path.metadata().ok()?;
     Some((file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
 }
@@ -24,7 +24,7 @@ pub(crate) fn stamp(path: &Path) -> Stamp {
 /// Reads the rules again when their file changes from `known`, and on SIGHUP.
 pub(crate) fn follow_rules(
     path: PathBuf,
-    mut known: Stamp,
+    mut known: FileVersion,
     shared: Arc<Shared>,
 ) -> Result<impl Future<Output = ()>, InputError> {
     let mut hangups = signal(SignalKind::hangup())
@@ -33,7 +33,7 @@ pub(crate) fn follow_rules(
         let mut last_seen = known;
         loop {
             let is_asked = tokio::time::timeout(LOOK_EVERY, hangups.recv()).await.is_ok();
-            let current = stamp(&path);
+            let current = version_of(&path);
             // A file that is still being written could be sound, and yet lack rules.
             let is_at_rest = std::mem::replace(&mut last_seen, current) == current;
             if is_asked || is_at_rest && current != known {

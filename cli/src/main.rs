@@ -1,4 +1,32 @@
-//! The `takt` command.
+//! The `takt` command: it plans and judges networks offline, runs the whole loop in one process, and drives
+//! a running CNC.
+//!
+//! ```console
+//! $ takt plan examples/zonal-ring-frer.json -o plan.json
+//! ...
+//! $ takt verify examples/zonal-ring-frer.json plan.json
+//! The plan holds: 8 of 8 streams are admitted and keep their bounds.
+//! ```
+//!
+//! `tests/commands.rs` runs these lines. Each variant of [`Command`] has a module, which owns its flags and
+//! returns its exit status: 0 for yes, 1 for no, and 2 for bad input.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `plan`, `verify`, `simulate`, `export` | The offline commands, from a scenario and a plan |
+//! | `up` | CUC, CNC, agent and emulated switches in one process |
+//! | `client`, `flows` | The clients of the CNC's and the CUC's API. `flows` also reads captures |
+//! | `token`, `store` | Tokens, backup and restore |
+//! | `endpoint`, `group` | `takt pub` and `takt sub`, and the group of vehicles |
+//!
+//! The commands share these:
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `scenario` | Chooses the format of a scenario, and reads it |
+//! | `tsnkit`, `stream_list`, `sheet` | The CSV formats, and the reader under them |
+//! | `plan_file`, `table`, `chart` | A plan as JSON and as a table, and plots as SVG |
+//! | `output`, `progress`, `runtime` | Standard output, progress and Ctrl-C, and the runtime of asynchronous commands |
 
 mod chart;
 mod client;

@@ -59,6 +59,26 @@ fn a_plan_is_shown_written_and_verified() {
 }
 
 #[test]
+fn the_example_on_the_front_page_runs() {
+    let folder = Folder::with("");
+    std::os::unix::fs::symlink(
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../examples"),
+        folder.0.path().join("examples"),
+    )
+    .unwrap();
+    let (_, rest) = include_str!("../src/main.rs").split_once("```console\n").unwrap();
+    let (example, _) = rest.split_once("//! ```").unwrap();
+    assert!(example.starts_with("//! $ takt "), "{example}");
+    let mut output = String::new();
+    for line in example.lines().map(|line| line.strip_prefix("//! ").unwrap()) {
+        match line.strip_prefix("$ takt ") {
+            Some(arguments) => output = folder.takt(arguments, 0),
+            None => assert!(line == "..." || output.lines().any(|shown| shown == line), "{output}"),
+        }
+    }
+}
+
+#[test]
 fn a_plan_with_refusals_is_still_written() {
     let folder = Folder::with(&RING.replacen("\"max_latency_ns\": 500000", "\"max_latency_ns\": 5000", 1));
     let table = folder.takt("plan scenario -o plan --time-limit 30.5", 1);

@@ -17,6 +17,7 @@ pub struct Config {
     pub discovery: SocketAddr,
     /// The CNC's base URL, such as `http://127.0.0.1:8080`.
     pub cnc: String,
+    /// What it shows to the CNC, and whom it trusts: by default no token, and the system's certificates.
     pub credentials: Credentials,
     /// The CNC's domain.
     pub domain: String,
@@ -25,7 +26,9 @@ pub struct Config {
     pub name: String,
     /// How long after the start the streams of an earlier run wait for their flows.
     pub grace: Duration,
+    /// The files that it reads and writes; none by default.
     pub files: Files,
+    /// The flags of discovery, hearing and network first.
     pub options: Options,
     /// Interfaces whose frames come through [`Cuc::mirror`](crate::Cuc::mirror), so that `--hear` need not open them.
     pub mirrored: Vec<String>,
@@ -48,8 +51,10 @@ impl Config {
     }
 }
 
-// The files that the CUC reads and writes. A doc comment here would become the help of the command.
+/// The files that the CUC reads and writes. Each is optional.
 #[derive(Debug, Clone, Default, clap::Args)]
+// Without this, the doc comment would become the help of the command.
+#[command(about = None, long_about = None)]
 #[non_exhaustive]
 pub struct Files {
     /// Rules that give flows their needs by topic pattern (JSON or TOML); it is read again when it changes
@@ -72,8 +77,9 @@ pub struct Files {
     pub learned: Option<PathBuf>,
 }
 
-// The flags of discovery. A program sets them through `clap`.
+/// The flags of discovery. A program sets them through `clap`; the default is that of an empty command line.
 #[derive(Debug, Clone, clap::Args)]
+#[command(about = None, long_about = None)]
 #[group(id = "discovery-options")]
 pub struct Options {
     /// The server's place in the clients' ROS_DISCOVERY_SERVER, from 0

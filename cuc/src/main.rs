@@ -1,3 +1,5 @@
+//! `takt-cuc`: the CUC as a daemon. It turns its flags into a `Config`, and serves the API beside discovery.
+
 use std::net::SocketAddr;
 use std::process::ExitCode;
 use std::time::Duration;

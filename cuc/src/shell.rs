@@ -68,6 +68,7 @@ impl Cuc {
         Ok(read_ledger(config).map(drop)?)
     }
 
+    /// Where DDS clients reach the server, with the port that it has got if it asked for port 0.
     pub fn discovery_address(&self) -> SocketAddr {
         self.discovery_address
     }
@@ -83,6 +84,7 @@ impl Cuc {
         api::routes(self.shared.clone())
     }
 
+    /// Adds its counters and gauges, whose names start with `takt_cuc`.
     pub fn register_metrics(&self, registry: &mut Registry) {
         self.shared.metrics.register(registry);
     }

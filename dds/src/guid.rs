@@ -12,6 +12,7 @@ pub struct EntityId(pub [u8; 4]);
 
 impl EntityId {
     pub(crate) const UNKNOWN: Self = Self([0; 4]);
+    /// The entity that stands for the participant itself.
     pub const PARTICIPANT: Self = Self([0, 0, 1, 0xc1]);
 
     /// Whether it is an application's, and not one of discovery or of a vendor.
@@ -25,9 +26,12 @@ impl EntityId {
     }
 }
 
+/// Names a participant, a writer or a reader among all others. It is shown as 16 hexadecimal bytes with dots.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Guid {
+    /// The participant.
     pub prefix: GuidPrefix,
+    /// The endpoint within it, or [`EntityId::PARTICIPANT`].
     pub entity: EntityId,
 }
 

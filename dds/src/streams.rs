@@ -18,6 +18,7 @@ pub enum Protection {
     Refused,
     /// Nobody is asked for a stream.
     BestEffort,
+    /// Its stream is not in force yet, or the CUC has not said.
     Pending,
     /// Its stream is in force on every device of its route.
     Protected,
@@ -40,17 +41,23 @@ impl std::fmt::Display for Protection {
 pub struct Schedule {
     /// When it takes effect.
     pub from_ns: u64,
+    /// The time between two releases, from 1 ns to one hour.
     pub period_ns: u64,
+    /// When a time-aware writer releases, within each period. Periods begin at multiples of `period_ns`.
     pub offset_ns: u64,
     /// How late after its offset a frame may start: the station's `send_delay_ns`.
     pub send_delay_ns: u64,
     /// The guarantee at this listener.
     pub latency_ns: u64,
-    /// The most in one release.
+    /// The most frames in one release.
     pub frames: u32,
+    /// The largest frame, from destination address to checksum, with its VLAN tag.
     pub frame_bytes: u32,
+    /// The VLAN of the stream's frames.
     pub vid: u16,
+    /// Their PCP, and their queue on every hop; 7 at most.
     pub priority: u8,
+    /// Their destination address, by which bridges know the stream together with `vid`.
     pub dest_mac: [u8; 6],
     /// If not, the stream has room for a release at any phase.
     pub time_aware: bool,
@@ -73,10 +80,12 @@ pub struct Shaping {
     pub reply_delay_ns: u64,
     /// The largest sample that it is meant for.
     pub sample_bytes: u32,
+    /// The bytes of the sample in each fragment: a multiple of four, from 64 to 1,328.
     pub fragment_bytes: u16,
 }
 
 impl Shaping {
+    /// It checks nothing. An endpoint ignores a configuration whose figures are out of range.
     pub fn new(fragment_bytes: u16, shaping_ns: u64, reply_delay_ns: u64, sample_bytes: u32) -> Self {
         Self { shaping_ns, reply_delay_ns, sample_bytes, fragment_bytes }
     }
@@ -139,13 +148,17 @@ mod as_text {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StreamConfig {
+    /// The endpoint that sends the flow.
     pub writer: Guid,
+    /// The endpoint that receives it.
     pub reader: Guid,
+    /// How far the network guards the flow.
     pub protection: Protection,
     /// Why it is not protected, or what weakens the guarantee.
     pub reason: String,
-    /// Empty if it has none.
+    /// The name of its stream in the CNC. Empty if it has none.
     pub stream: String,
+    /// `None` while the devices run no stream for it.
     pub schedule: Option<Schedule>,
 }
 
@@ -153,10 +166,13 @@ pub struct StreamConfig {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Confirmation {
+    /// The writer of the flow that it is about.
     pub writer: Guid,
+    /// The reader of that flow.
     pub reader: Guid,
     /// The [`StreamConfig::version`] that it replies to.
     pub version: u64,
+    /// The releases that the writer has missed, over all its streams. A reader says 0.
     pub missed_windows: u64,
     /// Empty if it has applied the configuration.
     pub error: String,
@@ -174,6 +190,7 @@ fn change_of(key: [u8; 16], message: &impl Serialize) -> Change {
 }
 
 impl StreamConfig {
+    /// With no stream and no schedule. The reason is cut to 1,024 bytes.
     pub fn new(writer: Guid, reader: Guid, protection: Protection, mut reason: String) -> Self {
         reason.truncate(reason.floor_char_boundary(LONGEST_TEXT));
         Self { writer, reader, protection, reason, stream: String::new(), schedule: None }
@@ -185,6 +202,8 @@ impl StreamConfig {
         u128::from_le_bytes(digest) as u64
     }
 
+    /// Its form on [`Channel::STREAMS`](crate::Channel::STREAMS). The key is the pair, so it replaces the
+    /// flow's earlier configuration.
     pub fn to_change(&self) -> Change {
         change_of(key_of(self.writer, self.reader), self)
     }
@@ -203,6 +222,8 @@ impl StreamConfig {
 }
 
 impl Confirmation {
+    /// Reads the payload of an endpoint's change on [`Channel::STREAMS`](crate::Channel::STREAMS). An `error`
+    /// of more than 1,024 bytes is refused.
     pub fn decode(payload: &[u8]) -> Result<Self, Malformed> {
         let decoded = payload::decode::<Self>(payload).filter(|reply| reply.error.len() <= LONGEST_TEXT);
         decoded.ok_or(Malformed::Invalid("a confirmation"))

@@ -1,3 +1,5 @@
+//! The codec, on messages and announcements that are built by hand.
+
 use std::time::{Duration, Instant};
 
 use takt_dds::{

@@ -74,10 +74,12 @@ impl AccessPoint {
         })
     }
 
+    /// The membership as it has last decided it. Members learn of it from the next beacons.
     pub fn view(&self) -> &View {
         &self.view
     }
 
+    /// What it has dropped since it was made.
     pub fn dropped(&self) -> Dropped {
         self.dropped
     }

@@ -20,10 +20,14 @@ const EVENT_HEAD_BYTES: usize = 4;
 pub struct Situation {
     /// In the group's time.
     pub instant: u64,
+    /// The global state that the oldest member has predicted for that instant, in the application's own
+    /// encoding.
     pub state: Vec<u8>,
+    /// The events that it answers, each with its sender, in the order of their delivery.
     pub events: Vec<(MemberId, Vec<u8>)>,
 }
 
+/// One member's side of the service. It turns the member's [`Event`]s into [`Situation`]s.
 #[derive(Debug, Default)]
 pub struct EventService {
     members: Vec<MemberId>,

@@ -8,6 +8,7 @@ const TAG_BYTES: usize = 16;
 pub struct Key(Hmac<Sha256>);
 
 impl Key {
+    /// Every datagram gets a tag of HMAC-SHA-256 under this secret. Nothing is encrypted.
     pub fn new(secret: [u8; 32]) -> Self {
         // HMAC pads a key to a block with zeros, and a whole block cannot be refused.
         let mut block = [0; 64];

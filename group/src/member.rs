@@ -13,13 +13,17 @@ use crate::{Dropped, Error, Key, MESSAGE_BYTES, Machine, MemberId, Parameters, V
 /// An application that takes no events for this long is put out of the group.
 const MOST_EVENTS: usize = 4_096;
 
+/// What a [`Member`] tells its application. All members get the views and the messages in the same order.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
     /// A new membership. The first has this station as its last member.
     View(View),
+    /// A multicast, or the first message of a station that has joined. Its sender gets it too.
     Message {
+        /// The member that has sent it.
         sender: MemberId,
+        /// At most [`MESSAGE_BYTES`], as they were sent.
         payload: Vec<u8>,
     },
     /// No member delivers this message of ours.
@@ -28,23 +32,33 @@ pub enum Event {
     Out(Reason),
 }
 
+/// Why a station is out of the group. OD is [`Parameters::omission_degree`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Reason {
+    /// It has heard no beacon for [`Bounds::decision`](crate::Bounds::decision), or the access point has
+    /// started anew.
     #[error("the access point has been silent for OD + 1 slots")]
     Silence,
+    /// It has missed every beacon that carried some decision.
     #[error("it has lost more than OD broadcasts in a row")]
     LostDecision,
+    /// It has the decision to deliver a message, but not the message.
     #[error("it has lost a message that the others deliver")]
     LostMessage,
+    /// The access point has put it out, as it does after more than OD polls in a row without a reply.
     #[error("the access point has excluded it")]
     Excluded,
+    /// Its application has called [`Member::leave`], or has joined anew.
     #[error("it has left")]
     Left,
+    /// 4,096 events wait for [`Member::poll_event`].
     #[error("its application takes no events")]
     Overrun,
+    /// Its join is refused, because the group has this many members.
     #[error("the group has its {0} members")]
     Full(u8),
+    /// It has asked to join by a road that does not exist. The access point has this many.
     #[error("the access point has only {0} roads, from 0")]
     NoSuchRoad(u8),
 }
@@ -103,6 +117,7 @@ impl Member {
         }
     }
 
+    /// The id that it was made with.
     pub fn id(&self) -> MemberId {
         self.station.id
     }
@@ -116,6 +131,8 @@ impl Member {
         Ok(())
     }
 
+    /// Leaves the group, or gives up joining. A member gets [`Reason::Left`] at once, and tells the access
+    /// point at its next poll.
     pub fn leave(&mut self) {
         if let Some(life) = self.life.take() {
             self.leaver = Some(life.station);
@@ -139,14 +156,17 @@ impl Member {
         self.life.as_ref().is_some_and(|life| life.joining.is_none() && life.outbox.current.is_none())
     }
 
+    /// The oldest event that has not been taken. With 4,096 waiting, the station is put out of the group.
     pub fn poll_event(&mut self) -> Option<Event> {
         self.events.pop_front()
     }
 
+    /// Whether [`Self::join`] has been called, and it is neither admitted nor out yet.
     pub fn is_joining(&self) -> bool {
         self.life.as_ref().is_some_and(|life| life.joining.is_some())
     }
 
+    /// Whether it has been admitted, and has not found itself out since.
     pub fn is_member(&self) -> bool {
         self.life.as_ref().is_some_and(|life| life.joining.is_none())
     }
@@ -166,6 +186,7 @@ impl Member {
         self.heard.as_ref().map(|heard| heard.parameters)
     }
 
+    /// What it has dropped since it was made.
     pub fn dropped(&self) -> Dropped {
         self.dropped
     }

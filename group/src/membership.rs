@@ -9,11 +9,14 @@ use crate::redundancy::Transmission;
 pub struct ViewId {
     /// Names one run of the access point.
     pub epoch: u64,
+    /// Grows by one with each change of the membership, and wraps. It begins at the low bits of the epoch.
     pub number: u32,
 }
 
+/// One membership of the group.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct View {
+    /// The same at every member that has this membership.
     pub id: ViewId,
     /// In the order in which they joined.
     pub members: Vec<MemberId>,

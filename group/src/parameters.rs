@@ -6,7 +6,7 @@ use crate::Error;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Parameters {
-    /// N.
+    /// N: the most stations in the group, from 2 to 60; 20 by default.
     pub max_members: u8,
     /// OD: how often in a row the same information may be lost.
     pub omission_degree: u8,
@@ -46,6 +46,7 @@ impl Parameters {
         within("the sync period", self.sync_period, micro..=Duration::from_secs(4))
     }
 
+    /// The worst-case times that follow from these settings.
     pub fn bounds(&self) -> Bounds {
         // A beacon is both a broadcast and the next poll, so a slot really takes 2 δ_m at most. That leaves
         // room in the paper's round for the one that invites a road.
@@ -70,7 +71,9 @@ pub(crate) fn within<T: PartialOrd + std::fmt::Debug>(
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bounds {
+    /// One poll, its reply and a broadcast: 3 δ_m.
     pub slot: Duration,
+    /// N slots, in which every member is polled once.
     pub round: Duration,
     /// Until a decision has reached every member. After as long a silence, a member takes the access point for lost.
     pub decision: Duration,

@@ -32,11 +32,13 @@ impl Clock {
         }
     }
 
+    /// Its reading at `instant`, in nanoseconds. An instant before the clock was made counts as that moment.
     pub fn at(&self, instant: Instant) -> u64 {
         let elapsed = nanos(instant.saturating_duration_since(self.origin.0));
         (self.origin.1 + elapsed).saturating_add_signed((elapsed as f64 * self.drift) as i64)
     }
 
+    /// Its reading in nanoseconds, which is the `now` that a [`Machine`] takes.
     pub fn now(&self) -> u64 {
         self.at(Instant::now())
     }
@@ -53,6 +55,7 @@ impl Clock {
     }
 }
 
+/// The sockets of one station. [`Self::turn`] drives its machine with them.
 pub struct Link {
     /// One in the group, and one to send from.
     sockets: [UdpSocket; 2],
@@ -80,6 +83,7 @@ impl Link {
         Ok(Self { sockets, destination: group, is_member: false, clock })
     }
 
+    /// As [`Self::for_access_point`], but each reply goes to the sender of the last datagram.
     pub fn for_member(group: SocketAddrV4, interface: Ipv4Addr, clock: Clock) -> io::Result<Self> {
         Ok(Self { is_member: true, ..Self::for_access_point(group, interface, clock)? })
     }

@@ -5,10 +5,12 @@
 pub struct InputError {
     /// A path such as `streams[2].period_ns`, after the file's name where there is one.
     pub place: String,
+    /// What is wrong there, in words for the user.
     pub cause: String,
 }
 
 impl InputError {
+    /// It is shown as `place: cause`.
     pub fn new(place: impl Into<String>, cause: impl Into<String>) -> Self {
         Self { place: place.into(), cause: cause.into() }
     }

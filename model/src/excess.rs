@@ -49,6 +49,7 @@ impl fmt::Display for Origin {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Excess {
+    /// It is discarded. This is the default.
     #[default]
     Drop,
     /// It travels on as best effort. Only a Linux agent at the talker's station can do that.
@@ -56,6 +57,7 @@ pub enum Excess {
 }
 
 impl Excess {
+    /// Whether it is the default, which files leave out.
     pub fn is_drop(&self) -> bool {
         *self == Self::Drop
     }

@@ -7,23 +7,30 @@ use crate::{Nanos, PortName, whole};
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct GateList {
+    /// The egress port that runs the list.
     pub port: PortName,
+    /// The list begins at this time from the PTP epoch, plus any multiple of the cycle.
     pub base_ns: Nanos,
+    /// The time after which the list repeats. It may be shorter than the hyperperiod.
     pub cycle_ns: Nanos,
+    /// The states of the gates, in order. Their durations add up to the cycle.
     pub entries: Vec<GateEntry>,
 }
 
 impl GateList {
+    /// It does not check that the entries fill the cycle.
     pub fn new(port: PortName, base_ns: Nanos, cycle_ns: Nanos, entries: Vec<GateEntry>) -> Self {
         Self { port, base_ns, cycle_ns, entries }
     }
 }
 
+/// One state of a port's eight gates.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct GateEntry {
-    /// Bit n opens queue n.
+    /// Bit n opens queue n. Queue 0 is best effort.
     #[serde(deserialize_with = "whole::number")]
     pub gates: u8,
+    /// How long the gates stay so.
     pub duration_ns: Nanos,
 }
 
@@ -31,15 +38,18 @@ pub struct GateEntry {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct BestEffort {
+    /// The egress port whose gate list this describes.
     pub port: PortName,
     /// The time for which its gate is open.
     pub share: Share,
     /// The time in gaps that hold a frame of 1,522 bytes.
     pub usable_share: Share,
+    /// The longest entry of the list in which its gate is open.
     pub longest_gap_ns: Nanos,
 }
 
 impl BestEffort {
+    /// Takes the figures as they are; the planner derives them from the gate list.
     pub fn new(port: PortName, share: Share, usable_share: Share, longest_gap_ns: Nanos) -> Self {
         Self { port, share, usable_share, longest_gap_ns }
     }

@@ -12,12 +12,16 @@ use crate::whole;
 pub struct Gptp {
     /// The node whose clock all others follow.
     pub grandmaster: String,
+    /// The gPTP domain number, from 0 to 127; 0 if absent.
     #[serde(default, deserialize_with = "whole::number")]
     pub domain: u8,
+    /// The interval of Sync messages, from -7 to 7; -3, which is eight a second, if absent.
     #[serde(default = "eight_a_second")]
     pub log_sync_interval: i8,
+    /// The interval of Announce messages, from -7 to 7; 0, which is one a second, if absent.
     #[serde(default)]
     pub log_announce_interval: i8,
+    /// The interval at which a link's delay is measured, from -7 to 7; 0, which is once a second, if absent.
     #[serde(default)]
     pub log_pdelay_interval: i8,
 }
@@ -27,7 +31,9 @@ fn eight_a_second() -> i8 {
 }
 
 impl Gptp {
+    /// The values that `domain` may have.
     pub const DOMAINS: RangeInclusive<u8> = 0..=127;
+    /// The values that each of the three intervals may have.
     pub const LOG_INTERVALS: RangeInclusive<i8> = -7..=7;
 
     /// With the intervals that 802.1AS has by default.

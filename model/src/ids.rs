@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 pub struct PortName(Arc<str>);
 
 impl PortName {
+    /// The part before the first colon.
     pub fn node(&self) -> &str {
         self.0.split_once(':').map_or("", |(node, _)| node)
     }
@@ -21,6 +22,7 @@ impl PortName {
         self.0.split_once(':').map_or("", |(_, port)| port)
     }
 
+    /// The whole name, as it was written.
     pub fn as_str(&self) -> &str {
         &self.0
     }

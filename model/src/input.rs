@@ -8,10 +8,13 @@ use serde::de::DeserializeOwned;
 
 use crate::{InputError, Plan, case, limits};
 
+/// How [`parse`] reads a document.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Syntax {
+    /// Only JSON, whatever the text starts with.
     Json,
+    /// Only TOML, whatever the text starts with.
     Toml,
     /// JSON if the text starts with a brace, which TOML never does, and TOML otherwise.
     Either,

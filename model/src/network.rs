@@ -5,6 +5,7 @@ use utoipa::ToSchema;
 
 use crate::{Channel, Gptp, MacAddress, Nanos, PortName, case, whole};
 
+/// The bridges and stations, and the links and radio channels between them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -12,27 +13,35 @@ pub struct Network {
     /// The most that any two clocks differ.
     #[serde(default, skip_serializing_if = "Nanos::is_zero")]
     pub sync_error_ns: Nanos,
+    /// The bridges and stations, at most 50,000.
     pub nodes: Vec<Node>,
+    /// The cables between their ports, at most 200,000. A port has one link at most.
     pub links: Vec<Link>,
     /// If absent, the devices' clocks are left as they are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gptp: Option<Gptp>,
+    /// The shared radio channels; none if absent.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub channels: Vec<Channel>,
 }
 
 impl Network {
+    /// Finds a node by its exact name, in linear time.
     pub fn node(&self, name: &str) -> Option<&Node> {
         self.nodes.iter().find(|node| node.name == name)
     }
 }
 
+/// A bridge or a station.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Node {
+    /// Unique in the network, without a colon, and at most 200 bytes long.
     pub name: String,
+    /// Whether it forwards frames, or only talks and listens.
     pub kind: NodeKind,
+    /// Whose limits its gate lists obey; `generic` if absent.
     #[serde(default, skip_serializing_if = "Profile::is_generic")]
     pub profile: Profile,
     /// The longest time from reception to the egress queue.
@@ -50,9 +59,11 @@ pub struct Node {
     /// The most entries in the gate list of each of its ports.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub max_gate_entries: Option<u32>,
+    /// The address by which the CUC ties discovered endpoints to a station.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
     pub ip: Option<IpAddr>,
+    /// A station's Ethernet address, which the last bridge writes back into the frames of a `udp` stream.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mac: Option<MacAddress>,
 }
@@ -75,10 +86,12 @@ impl Node {
     }
 }
 
+/// A `bridge` forwards frames. A `station` talks and listens, and never forwards.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum NodeKind {
+    /// Forwards frames between its ports.
     Bridge,
     /// Talks and listens, and never forwards.
     Station,
@@ -95,9 +108,12 @@ impl<'de> Deserialize<'de> for NodeKind {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Profile {
+    /// No limits of a particular device. This is the default.
     #[default]
     Generic,
+    /// NXP's SJA1110: times on a 200 ns grid, and at most 8 gated ports and 4,096 entries a chip.
     Sja1110,
+    /// Linux's taprio: no entry shorter than 60 byte times, and a cycle under 2³¹ ns.
     Linux,
 }
 
@@ -119,10 +135,14 @@ impl Profile {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Link {
+    /// The port at one end.
     pub a: PortName,
+    /// The port at the other end.
     pub b: PortName,
+    /// The speed of each direction, in Mb/s.
     #[serde(deserialize_with = "whole::number")]
     pub mbps: u32,
+    /// The cable's delay; 0 if absent.
     #[serde(default, skip_serializing_if = "Nanos::is_zero")]
     pub propagation_ns: Nanos,
     /// The largest frame that the link carries; 2,000 bytes, an 802.3 envelope frame, if absent.
@@ -134,10 +154,12 @@ pub struct Link {
 }
 
 impl Link {
+    /// A link that is up, has no delay, and carries frames of up to 2,000 bytes.
     pub fn new(a: PortName, b: PortName, mbps: u32) -> Self {
         Self { a, b, mbps, propagation_ns: Nanos(0), max_frame_bytes: None, down: false }
     }
 
+    /// The bytes of the largest frame that it carries: `max_frame_bytes`, or else 2,000.
     pub fn frame_limit(&self) -> u32 {
         self.max_frame_bytes.unwrap_or(2_000)
     }

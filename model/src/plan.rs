@@ -7,11 +7,14 @@ use crate::{
     whole,
 };
 
-/// Other programs write plans too, so unknown fields are ignored.
+/// The routes and offsets of a scenario's streams, and the gate lists that carry them. Other programs write
+/// plans too, so unknown fields are ignored.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Plan {
+    /// One entry for each stream of the scenario, admitted or not.
     pub streams: Vec<PlannedStream>,
+    /// A gate list for each port in the `hops` of an admitted stream.
     pub ports: Vec<GateList>,
     /// For each of `ports`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -23,10 +26,12 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// A plan without `best_effort` and `reservations`, which is enough for the verifier and the devices.
     pub fn new(streams: Vec<PlannedStream>, ports: Vec<GateList>) -> Self {
         Self { streams, ports, best_effort: Vec::new(), reservations: Vec::new() }
     }
 
+    /// Finds a stream's entry by its exact name, in linear time.
     pub fn stream(&self, name: &str) -> Option<&PlannedStream> {
         self.streams.iter().find(|stream| stream.name == name)
     }
@@ -37,17 +42,23 @@ impl Plan {
 #[serde(try_from = "StreamEntry")]
 #[non_exhaustive]
 pub struct PlannedStream {
+    /// The stream's name in the scenario.
     pub name: String,
+    /// In a file, this is `admitted` with the fields of the schedule, or with `reason`.
     pub outcome: Outcome,
 }
 
+/// What the planner has made of a stream.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Outcome {
+    /// The plan carries it so.
     Admitted(Schedule),
+    /// The plan has no room or no route for it.
     Refused(Refusal),
 }
 
 impl PlannedStream {
+    /// The entry of the stream of this name.
     pub fn new(name: String, outcome: Outcome) -> Self {
         Self { name, outcome }
     }
@@ -69,25 +80,33 @@ impl PlannedStream {
     }
 }
 
+/// When, where and with which header an admitted stream travels, and what it is promised.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Schedule {
+    /// When a time-aware talker releases, within its period. Periods begin at multiples of `period_ns` from
+    /// the PTP epoch.
     pub offset_ns: Nanos,
+    /// From 1 to 7: the PCP of its frames, and their queue on every hop.
     pub priority: u8,
+    /// The VLAN of its frames.
     pub vid: u16,
+    /// The destination address of its frames. No other stream has the same `vid` and `dest_mac`.
     pub dest_mac: MacAddress,
     /// Egress ports, the talker's included.
     pub hops: Vec<Hop>,
+    /// What each listener is promised.
     pub listeners: Vec<Guarantee>,
-    /// Empty unless the stream is redundant.
+    /// The places where copies of a frame meet. Empty unless the stream is redundant.
     pub recovery: Vec<Recovery>,
-    /// Empty unless the stream is redundant.
+    /// The links whose failure cuts a listener off. Empty unless the stream is redundant.
     pub single_points_of_failure: Vec<WeakLink>,
     /// For a stream that crosses a channel. All else is then about its wired part, and it may have no hops.
     pub statistical: Option<Box<Statistical>>,
 }
 
 impl Schedule {
+    /// A schedule without recovery functions, single points of failure, or a radio.
     pub fn new(
         offset_ns: Nanos,
         priority: u8,
@@ -110,11 +129,14 @@ impl Schedule {
     }
 }
 
+/// An egress port on a stream's route.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Hop {
+    /// The port by which the frames leave a node.
     pub port: PortName,
-    /// The member trees that use the port.
+    /// The member trees that use the port, from 0; `[0]` if absent. A port of several sends the first copy of
+    /// a frame, and drops the others.
     #[serde(default = "first_member", deserialize_with = "whole::list")]
     pub members: Vec<u8>,
 }
@@ -124,6 +146,7 @@ fn first_member() -> Vec<u8> {
 }
 
 impl Hop {
+    /// A stream without redundancy has the one member 0.
     pub fn new(port: PortName, members: Vec<u8>) -> Self {
         Self { port, members }
     }
@@ -133,12 +156,16 @@ impl Hop {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Guarantee {
+    /// The listener's node.
     pub name: String,
+    /// The longest time from a release to the end of its last frame at this listener.
     pub latency_ns: Nanos,
+    /// How far the latency of the nth frame of a release may vary, link failures included.
     pub jitter_ns: Nanos,
 }
 
 impl Guarantee {
+    /// The promise to the listener of this name.
     pub fn new(name: String, latency_ns: Nanos, jitter_ns: Nanos) -> Self {
         Self { name, latency_ns, jitter_ns }
     }
@@ -147,21 +174,35 @@ impl Guarantee {
 /// A stream's entry in a plan: its schedule if it is admitted, and `reason` if it is not.
 #[derive(Deserialize, ToSchema)]
 struct StreamEntry {
+    /// The stream's name in the scenario.
     name: String,
+    /// Whether the plan carries the stream.
     admitted: bool,
+    /// When a time-aware talker releases, within its period. Periods begin at multiples of `period_ns` from
+    /// the PTP epoch.
     offset_ns: Option<Nanos>,
+    /// From 1 to 7: the PCP of its frames, and their queue on every hop.
     #[serde(default, deserialize_with = "whole::optional")]
     priority: Option<u8>,
+    /// The VLAN of its frames.
     #[serde(default, deserialize_with = "whole::optional")]
     vid: Option<u16>,
+    /// The destination address of its frames. No other stream has the same `vid` and `dest_mac`.
     dest_mac: Option<MacAddress>,
+    /// The egress ports of its route, the talker's included.
     hops: Option<Vec<Hop>>,
+    /// What each listener is promised.
     listeners: Option<Vec<Guarantee>>,
+    /// For a redundant stream: the places where copies of a frame meet.
     #[serde(default)]
     recovery: Vec<Recovery>,
+    /// For a redundant stream: the links whose failure cuts a listener off.
     #[serde(default)]
     single_points_of_failure: Vec<WeakLink>,
+    /// For a stream over a radio: its bound, which is no guarantee. `hops` and `listeners` are then those of
+    /// its wired part.
     statistical: Option<Box<Statistical>>,
+    /// Why it is refused.
     reason: Option<Refusal>,
 }
 

@@ -7,6 +7,7 @@ use crate::{Nanos, PortName, whole};
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Recovery {
+    /// The bridge or the listener that eliminates the copies.
     pub node: String,
     /// The egress port; absent at a listener.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -21,6 +22,7 @@ pub struct Recovery {
 }
 
 impl Recovery {
+    /// `port` is `None` for a function in a listener.
     pub fn new(
         node: String,
         port: Option<PortName>,
@@ -36,11 +38,14 @@ impl Recovery {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct WeakLink {
+    /// The port at one end.
     pub a: PortName,
+    /// The port at the other end.
     pub b: PortName,
 }
 
 impl WeakLink {
+    /// The link between these two ports.
     pub fn new(a: PortName, b: PortName) -> Self {
         Self { a, b }
     }

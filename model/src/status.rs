@@ -9,6 +9,7 @@ use crate::{Excess, FrameCounters, Nanos, PlannedStream};
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct StreamAnswer {
+    /// Its schedule, or why it is refused. In JSON these fields stand beside `status`.
     #[serde(flatten)]
     pub entry: PlannedStream,
     /// Absent for a stream that was refused and not stored.
@@ -17,14 +18,17 @@ pub struct StreamAnswer {
 }
 
 impl StreamAnswer {
+    /// `status` is `None` for a stream that was refused and not stored.
     pub fn new(entry: PlannedStream, status: Option<StreamStatus>) -> Self {
         Self { entry, status }
     }
 }
 
+/// How far the devices have followed a stream's entry in the plan.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct StreamStatus {
+    /// Whether the stream is in force.
     pub state: RolloutState,
     /// The bridges on the stream's route, after its talker if an agent serves that.
     pub devices: Vec<DeviceStatus>,
@@ -47,6 +51,8 @@ pub struct StreamStatus {
     pub timing: Option<RolloutTiming>,
 }
 
+/// Whether a change is in force: `pending` until the devices have confirmed it, then `configured`. One that
+/// has `failed` is stored, and is tried again.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -54,15 +60,19 @@ pub enum RolloutState {
     /// Stored, but not yet confirmed by every bridge on the route.
     #[default]
     Pending,
+    /// In force: every device on the route has confirmed it.
     Configured,
     /// Stored, but a device refuses it, or the network has no room or no route for it. It is tried again.
     Failed,
 }
 
+/// How far one device has followed the plan.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct DeviceStatus {
+    /// The device's node.
     pub name: String,
+    /// Whether it runs the current configuration.
     pub state: DeviceState,
     /// Why the device is not configured.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -73,11 +83,14 @@ pub struct DeviceStatus {
 }
 
 impl DeviceStatus {
+    /// For a device that drops no frames at a change.
     pub fn new(name: String, state: DeviceState, message: Option<String>) -> Self {
         Self { name, state, message, may_drop_at_change: false }
     }
 }
 
+/// Whether a device has confirmed the current configuration, and else why not. An `unmanaged` one has no
+/// agent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]

@@ -5,16 +5,20 @@ use utoipa::ToSchema;
 
 use crate::{Excess, Fraction, Nanos, Network, Origin, Profile, whole};
 
+/// A network, and the streams that are asked of it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Scenario {
+    /// The nodes and links that carry the streams.
     pub network: Network,
+    /// At most 500,000, each with a name of its own; none if absent.
     #[serde(default)]
     pub streams: Vec<Stream>,
 }
 
 impl Scenario {
+    /// It checks nothing; [`Self::validate`] does.
     pub fn new(network: Network, streams: Vec<Stream>) -> Self {
         Self { network, streams }
     }
@@ -25,10 +29,12 @@ impl Scenario {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Stream {
-    /// May be left out where the URL names the stream.
+    /// Unique in the scenario, and at most 200 bytes long. May be left out where the URL names the stream.
     #[serde(default)]
     pub name: String,
+    /// The name of the node that sends.
     pub talker: String,
+    /// The names of the nodes that receive, at most 1,000. Several share one tree.
     pub listeners: Vec<String>,
     /// The largest frame, from destination address to checksum, with its VLAN tag.
     #[serde(deserialize_with = "whole::number")]
@@ -36,6 +42,7 @@ pub struct Stream {
     /// The smallest frame; the largest if absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub min_frame_bytes: Option<u32>,
+    /// The talker releases its frames once in this time, or not at all. From 1 ns to one hour.
     pub period_ns: Nanos,
     /// The most frames in one release.
     #[serde(default = "one", deserialize_with = "whole::number", skip_serializing_if = "is_one")]
@@ -49,6 +56,8 @@ pub struct Stream {
     /// The same arrival, counted from the start of the period.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub deadline_ns: Option<Nanos>,
+    /// How far the latency of the nth frame of a release may vary, link failures included; no bound if
+    /// absent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_jitter_ns: Option<Nanos>,
     /// The lowest offset at which the talker can release.
@@ -63,6 +72,7 @@ pub struct Stream {
     /// 1 to 7: the PCP, and the queue on every hop.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub priority: Option<u8>,
+    /// The VLAN, from 1 to 4094; the planner chooses if absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub vid: Option<u16>,
     /// The number of maximally disjoint FRER member trees.
@@ -145,6 +155,7 @@ impl Stream {
         }
     }
 
+    /// `max_latency_ns`, or else the period.
     pub fn latency_bound(&self) -> Nanos {
         self.max_latency_ns.unwrap_or(self.period_ns)
     }
@@ -165,11 +176,13 @@ pub struct UdpFlow {
     /// Port 0 matches any port: DDS stacks send from a port that they do not announce.
     #[schema(value_type = String, example = "192.0.2.11:0")]
     pub source: SocketAddr,
+    /// The listener's address or a multicast group, with its port, in the IP version of `source`.
     #[schema(value_type = String, example = "192.0.2.10:7411")]
     pub destination: SocketAddr,
 }
 
 impl UdpFlow {
+    /// Port 0 in `source` matches any port.
     pub fn new(source: SocketAddr, destination: SocketAddr) -> Self {
         Self { source, destination }
     }

@@ -12,6 +12,8 @@ type Checked = Result<(), InputError>;
 type NodesByName<'a> = HashMap<&'a str, &'a Node>;
 
 impl Scenario {
+    /// Checks the network, each stream, and that no two streams share a name. Returns the first fault, with a
+    /// place such as `streams[2].period_ns`.
     pub fn validate(&self) -> Checked {
         self.network.validate().map_err(|error| error.within("network"))?;
         at_most("streams", self.streams.len(), limits::STREAMS)?;
@@ -36,6 +38,8 @@ impl Scenario {
 }
 
 impl Stream {
+    /// Checks its ranges, and that the nodes which it names are in `network`. It does not look for a route.
+    /// The place of a fault is a field of the stream.
     pub fn validate(&self, network: &Network) -> Checked {
         check_stream(self, &network.nodes_by_name())?;
         wireless::check_stream(self, network)
@@ -43,6 +47,8 @@ impl Stream {
 }
 
 impl Network {
+    /// Checks the names, the ranges and the [`limits`], and that links join ports of known nodes. Returns the
+    /// first fault, with a place such as `links[1].a`.
     pub fn validate(&self) -> Checked {
         at_most("nodes", self.nodes.len(), limits::NODES)?;
         at_most("links", self.links.len(), limits::LINKS)?;

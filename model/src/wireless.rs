@@ -17,6 +17,7 @@ use crate::{Nanos, Network, Plan, PlannedStream, Scenario, Schedule, Stream, who
 pub struct Fraction(u64);
 
 impl Fraction {
+    /// The largest value: all, or 100%.
     pub const ONE: Self = Self(1_000_000_000_000);
 
     /// The nearest that is no less, or one.
@@ -24,6 +25,7 @@ impl Fraction {
         Self((value.clamp(0.0, 1.0) * Self::ONE.0 as f64).ceil() as u64)
     }
 
+    /// Its value, from 0.0 to 1.0.
     pub fn get(self) -> f64 {
         self.0 as f64 / Self::ONE.0 as f64
     }
@@ -62,11 +64,13 @@ impl std::fmt::Display for Fraction {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Channel {
+    /// The name by which a plan refers to it.
     pub name: String,
     /// The station that forwards between the radio and the wire.
     pub access_point: String,
     /// Those that are reached by radio.
     pub stations: Vec<String>,
+    /// The radio's data rate, in Mb/s.
     #[serde(deserialize_with = "whole::number")]
     pub mbps: u32,
     /// A frame's mean wait for the channel while none of these streams sends.
@@ -93,11 +97,13 @@ fn usual_reply_delay() -> Nanos {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Statistical {
+    /// The name of the radio channel that it crosses.
     pub channel: String,
     /// From the write to the whole sample at the listener, the wired part included.
     pub latency_ns: Nanos,
     /// The most of its samples that take longer or never come, in the long run.
     pub miss_rate: Fraction,
+    /// The bytes of the sample that each fragment carries.
     #[serde(deserialize_with = "whole::number")]
     pub fragment_bytes: u16,
     /// The least time between two fragments.

@@ -46,14 +46,14 @@ pub fn check(scenario: &Scenario, plan: &Plan, seed: u64) -> Result<Option<Breac
     let setup = Setup::new(scenario, plan, &options)?;
     let redundant = setup.flows.iter().filter(|flow| flow.is_redundant());
     let links: BTreeSet<usize> = redundant.flat_map(|flow| &flow.hops).map(|hop| hop.port / 2).collect();
-    let duration = setup.rhythm.duration(0, BUDGET);
-    setup.rhythm.afford(duration, UNCUT_RUNS + links.len()).map_err(Error::Options)?;
+    let duration = setup.workload.duration(0, BUDGET);
+    setup.workload.afford(duration, UNCUT_RUNS + links.len()).map_err(Error::Options)?;
     // Failing during the run also tries the frames that are under way then.
     let cut = |link: usize| Some(Cut::new(scenario.network.links[link].a.clone(), Nanos(duration / 4)));
     let cuts = std::iter::repeat_n(None, UNCUT_RUNS).chain(links.into_iter().map(cut));
     let mut tallies = setup.tallies();
     for (number, cut) in (0..).zip(cuts) {
-        let outage = Outage::new(&setup.fabric, cut.as_slice()).map_err(Error::Options)?;
+        let outage = Outage::new(&setup.topology, cut.as_slice()).map_err(Error::Options)?;
         run::run(&setup, &Trial { number, duration, outage: &outage, hostile: true }, &mut tallies)?;
         let mut receptions =
             setup.flows.iter().zip(&tallies).flat_map(|(flow, tally)| tally.receptions(flow));

@@ -4,10 +4,13 @@ use takt_model::InputError;
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// The scenario is not valid.
     #[error("scenario: {0}")]
     Scenario(InputError),
+    /// The plan is not sound, or does not suit the scenario.
     #[error("plan: {0}")]
     Plan(InputError),
+    /// A best-effort flow of [`Options::load`](crate::Options::load) is not valid, or has no route.
     #[error("load: {0}")]
     Load(InputError),
     /// The place is a field of [`Options`](crate::Options).

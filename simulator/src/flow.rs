@@ -6,7 +6,7 @@ use std::ops::Range;
 use takt_model::{InputError, Nanos, Plan, Scenario, Schedule, Stream};
 
 use crate::error::{between, require};
-use crate::fabric::Fabric;
+use crate::topology::Topology;
 
 /// Preamble and gap.
 const OVERHEAD_BYTES: u32 = 20;
@@ -81,7 +81,7 @@ impl<'a> Flow<'a> {
 pub(crate) fn planned<'a>(
     scenario: &'a Scenario,
     plan: &Plan,
-    fabric: &Fabric,
+    topology: &Topology,
 ) -> Result<Vec<Flow<'a>>, InputError> {
     let mut unplanned: HashMap<&str, &Stream> =
         scenario.streams.iter().map(|stream| (stream.name.as_str(), stream)).collect();
@@ -94,7 +94,7 @@ pub(crate) fn planned<'a>(
         })?;
         if let Some(schedule) = entry.schedule() {
             flows.push(
-                flow(stream, schedule, fabric).map_err(|error| error.within(&format!("streams[{i}]")))?,
+                flow(stream, schedule, topology).map_err(|error| error.within(&format!("streams[{i}]")))?,
             );
         }
     }
@@ -104,7 +104,7 @@ pub(crate) fn planned<'a>(
     }
 }
 
-fn flow<'a>(stream: &'a Stream, schedule: &Schedule, fabric: &Fabric) -> Result<Flow<'a>, InputError> {
+fn flow<'a>(stream: &'a Stream, schedule: &Schedule, topology: &Topology) -> Result<Flow<'a>, InputError> {
     between("offset_ns", schedule.offset_ns.0, 0, stream.period_ns.0 - 1)?;
     between("priority", schedule.priority.into(), 1, 7)?;
     let promises: HashMap<_, _> = schedule.listeners.iter().map(|promise| (&promise.name, promise)).collect();
@@ -115,7 +115,7 @@ fn flow<'a>(stream: &'a Stream, schedule: &Schedule, fabric: &Fabric) -> Result<
         // A plan that promises less than was asked is held to the request.
         Ok(Listener {
             name,
-            node: fabric.node(name, "listeners")?,
+            node: topology.node(name, "listeners")?,
             latency: promise.latency_ns.min(stream.latency_bound()),
             jitter: stream.max_jitter_ns.map_or(promise.jitter_ns, |asked| asked.min(promise.jitter_ns)),
         })
@@ -125,8 +125,8 @@ fn flow<'a>(stream: &'a Stream, schedule: &Schedule, fabric: &Fabric) -> Result<
     let (mut hops, mut used) = (Vec::new(), HashSet::new());
     for (i, hop) in schedule.hops.iter().enumerate() {
         let mut resolve = || {
-            let port = fabric.port(&hop.port, "port")?;
-            let egress = &fabric.ports[port];
+            let port = topology.port(&hop.port, "port")?;
+            let egress = &topology.ports[port];
             require(used.insert(port), "port", || format!("{} is listed twice", hop.port))?;
             require(egress.list.is_some(), "port", || format!("{} has no gate list", hop.port))?;
             egress.carries(stream.frame_bytes, "port")?;
@@ -140,5 +140,5 @@ fn flow<'a>(stream: &'a Stream, schedule: &Schedule, fabric: &Fabric) -> Result<
     }
     hops.sort_by_key(|hop| hop.node);
     let source = Source::Planned { stream, offset: schedule.offset_ns.0, priority: schedule.priority.into() };
-    Ok(Flow { name: &stream.name, talker: fabric.node(&stream.talker, "talker")?, source, hops, listeners })
+    Ok(Flow { name: &stream.name, talker: topology.node(&stream.talker, "talker")?, source, hops, listeners })
 }

@@ -6,9 +6,9 @@ use serde::Deserialize;
 use takt_model::{InputError, Nanos, Stream};
 
 use crate::error::require;
-use crate::fabric::Fabric;
 use crate::flow::{Flow, Hop, Listener, Source};
 use crate::limits;
+use crate::topology::Topology;
 
 /// Best-effort flows, as a load file gives them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
@@ -22,7 +22,7 @@ pub struct Load {
 
 impl Load {
     /// The flows, at rates that add up to `mbps` if that is given.
-    pub(crate) fn routed(&self, fabric: &Fabric, mbps: Option<u32>) -> Result<Vec<Flow<'_>>, InputError> {
+    pub(crate) fn routed(&self, topology: &Topology, mbps: Option<u32>) -> Result<Vec<Flow<'_>>, InputError> {
         require(self.flows.len() <= limits::LOAD_FLOWS, "flows", || {
             format!("{} entries exceed the limit of {}", self.flows.len(), limits::LOAD_FLOWS)
         })?;
@@ -32,7 +32,7 @@ impl Load {
         for (i, stream) in self.flows.iter().enumerate() {
             let checked =
                 require(names.insert(&stream.name), "name", || format!("{:?} is taken", stream.name))
-                    .and_then(|()| flow(stream, stretch, fabric));
+                    .and_then(|()| flow(stream, stretch, topology));
             flows.push(checked.map_err(|error| error.within(&format!("flows[{i}]")))?);
         }
         flows.retain(|_| mbps != Some(0));
@@ -40,21 +40,21 @@ impl Load {
     }
 }
 
-fn flow<'a>(stream: &'a Stream, stretch: f64, fabric: &Fabric) -> Result<Flow<'a>, InputError> {
-    stream.validate(fabric.network)?;
+fn flow<'a>(stream: &'a Stream, stretch: f64, topology: &Topology) -> Result<Flow<'a>, InputError> {
+    stream.validate(topology.network)?;
     let [name] = stream.listeners.as_slice() else {
         return Err(InputError::new("listeners", "a best-effort flow has one listener"));
     };
     only_best_effort(stream)?;
-    let (talker, node) = (fabric.node(&stream.talker, "talker")?, fabric.node(name, "listeners")?);
+    let (talker, node) = (topology.node(&stream.talker, "talker")?, topology.node(name, "listeners")?);
     let ports = match &stream.path {
-        Some(path) => along(path, fabric)?,
-        None => shortest(talker, node, fabric)
+        Some(path) => along(path, topology)?,
+        None => shortest(talker, node, topology)
             .ok_or_else(|| InputError::new("listeners", format!("{} cannot reach {name}", stream.talker)))?,
     };
     let mut hops = Vec::new();
     for port in ports {
-        let egress = &fabric.ports[port];
+        let egress = &topology.ports[port];
         egress.carries(stream.frame_bytes, "frame_bytes")?;
         hops.push(Hop { node: egress.node, port, members: 1, listener: (egress.peer == node).then_some(0) });
     }
@@ -86,30 +86,30 @@ fn only_best_effort(stream: &Stream) -> Result<(), InputError> {
 }
 
 /// Takes the first of parallel links.
-fn along(path: &[String], fabric: &Fabric) -> Result<Vec<usize>, InputError> {
+fn along(path: &[String], topology: &Topology) -> Result<Vec<usize>, InputError> {
     let step = |(i, pair): (usize, &[String])| {
         let place = format!("path[{i}]");
-        let (from, to) = (fabric.node(&pair[0], &place)?, fabric.node(&pair[1], &place)?);
-        require(i == 0 || fabric.bridge(from).is_some(), &place, || {
+        let (from, to) = (topology.node(&pair[0], &place)?, topology.node(&pair[1], &place)?);
+        require(i == 0 || topology.bridge(from).is_some(), &place, || {
             format!("{} is a station, and does not forward", pair[0])
         })?;
-        let port = fabric.egress[from].iter().copied().find(|&port| fabric.ports[port].peer == to);
+        let port = topology.egress[from].iter().copied().find(|&port| topology.ports[port].peer == to);
         port.ok_or_else(|| InputError::new(place, format!("no link joins {} and {}", pair[0], pair[1])))
     };
     path.windows(2).enumerate().map(step).collect()
 }
 
 /// The ports of a route with the fewest hops, last first.
-fn shortest(talker: usize, listener: usize, fabric: &Fabric) -> Option<Vec<usize>> {
-    let (mut entered_by, mut open) = (vec![None; fabric.egress.len()], VecDeque::from([talker]));
+fn shortest(talker: usize, listener: usize, topology: &Topology) -> Option<Vec<usize>> {
+    let (mut entered_by, mut open) = (vec![None; topology.egress.len()], VecDeque::from([talker]));
     while entered_by[listener].is_none() {
-        for &port in &fabric.egress[open.pop_front()?] {
-            let peer = fabric.ports[port].peer;
+        for &port in &topology.egress[open.pop_front()?] {
+            let peer = topology.ports[port].peer;
             if peer != talker && entered_by[peer].is_none() {
                 entered_by[peer] = Some(port);
-                open.extend(fabric.bridge(peer).map(|_| peer));
+                open.extend(topology.bridge(peer).map(|_| peer));
             }
         }
     }
-    Some(std::iter::successors(entered_by[listener], |&port| entered_by[fabric.ports[port].node]).collect())
+    Some(std::iter::successors(entered_by[listener], |&port| entered_by[topology.ports[port].node]).collect())
 }

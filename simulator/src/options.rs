@@ -11,18 +11,22 @@ use crate::{Load, limits};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Options {
+    /// Picks the random choices; 0 by default. The same seed gives the same report.
     pub seed: u64,
     /// The first run is nominal: true clocks, full releases and the longest processing. The others
     /// are disturbed, each with its own clock errors.
     pub runs: u32,
     /// How long talkers send in each run. `None` fits it to the hyperperiod and the traffic.
     pub duration: Option<Nanos>,
+    /// Whether the ports obey the plan's gate lists, as they do by default.
     pub gates: Gates,
+    /// The best-effort flows that run beside the streams; none by default.
     pub load: Load,
     /// Scales the rates of the load's flows so that they add up to this.
     pub mbps: Option<u32>,
     /// The frames that queue 0 of a port holds.
     pub queue_frames: u32,
+    /// The links that fail in each run; none by default.
     pub cuts: Vec<Cut>,
     /// Streams whose first nominal release is recorded in [`Report::trace`](crate::Report::trace).
     pub trace: Vec<String>,
@@ -108,6 +112,7 @@ pub struct Cut {
 }
 
 impl Cut {
+    /// With `Nanos(0)`, the link is down throughout.
     pub fn new(port: PortName, from: Nanos) -> Self {
         Self { port, from }
     }

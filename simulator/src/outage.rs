@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use takt_model::InputError;
 
 use crate::Cut;
-use crate::fabric::Fabric;
 use crate::flow::Flow;
+use crate::topology::Topology;
 
 pub(crate) struct Outage {
     /// When each link fails, from the start of the run.
@@ -16,19 +16,19 @@ pub(crate) struct Outage {
 }
 
 impl Outage {
-    pub(crate) fn new(fabric: &Fabric, cuts: &[Cut]) -> Result<Self, InputError> {
-        let mut from: Vec<_> = fabric.network.links.iter().map(|link| link.down.then_some(0)).collect();
+    pub(crate) fn new(topology: &Topology, cuts: &[Cut]) -> Result<Self, InputError> {
+        let mut from: Vec<_> = topology.network.links.iter().map(|link| link.down.then_some(0)).collect();
         for cut in cuts {
-            let link = &mut from[fabric.port(&cut.port, "cuts")? / 2];
+            let link = &mut from[topology.port(&cut.port, "cuts")? / 2];
             *link = Some(link.map_or(cut.from.0, |earlier| earlier.min(cut.from.0)));
         }
         let mut outage = Self { from, islands: Vec::new() };
-        let mut islands: Vec<usize> = (0..fabric.egress.len()).collect();
-        for first in (0..islands.len()).filter(|&node| fabric.bridge(node).is_some()) {
+        let mut islands: Vec<usize> = (0..topology.egress.len()).collect();
+        for first in (0..islands.len()).filter(|&node| topology.bridge(node).is_some()) {
             let mut open = Vec::from_iter((islands[first] == first).then_some(first));
             while let Some(node) = open.pop() {
-                for peer in outage.neighbours(fabric, node) {
-                    if fabric.bridge(peer).is_some() && islands[peer] != first {
+                for peer in outage.neighbours(topology, node) {
+                    if topology.bridge(peer).is_some() && islands[peer] != first {
                         islands[peer] = first;
                         open.push(peer);
                     }
@@ -43,24 +43,24 @@ impl Outage {
         self.from[port / 2].is_some_and(|from| from < since_start)
     }
 
-    fn neighbours(&self, fabric: &Fabric, node: usize) -> impl Iterator<Item = usize> {
-        let whole = fabric.egress[node].iter().filter(|&&port| self.from[port / 2].is_none());
-        whole.map(|&port| fabric.ports[port].peer)
+    fn neighbours(&self, topology: &Topology, node: usize) -> impl Iterator<Item = usize> {
+        let whole = topology.egress[node].iter().filter(|&&port| self.from[port / 2].is_none());
+        whole.map(|&port| topology.ports[port].peer)
     }
 
     /// For each listener, whether the cuts explain a loss. A plain stream has only its route, but a
     /// redundant one must get through wherever the network still has a way.
-    pub(crate) fn excuses(&self, fabric: &Fabric, flow: &Flow) -> Vec<bool> {
-        let whole = reached(fabric, flow, |_| true);
-        let mut left = reached(fabric, flow, |port| self.from[port / 2].is_none());
+    pub(crate) fn excuses(&self, topology: &Topology, flow: &Flow) -> Vec<bool> {
+        let whole = reached(topology, flow, |_| true);
+        let mut left = reached(topology, flow, |port| self.from[port / 2].is_none());
         if flow.is_redundant() {
             let near: HashSet<_> =
-                self.neighbours(fabric, flow.talker).map(|peer| self.islands[peer]).collect();
+                self.neighbours(topology, flow.talker).map(|peer| self.islands[peer]).collect();
             let joins = |peer: usize| {
-                peer == flow.talker || (fabric.bridge(peer).is_some() && near.contains(&self.islands[peer]))
+                peer == flow.talker || (topology.bridge(peer).is_some() && near.contains(&self.islands[peer]))
             };
             let listeners = flow.listeners.iter().map(|listener| listener.node);
-            left.extend(listeners.filter(|&node| self.neighbours(fabric, node).any(joins)));
+            left.extend(listeners.filter(|&node| self.neighbours(topology, node).any(joins)));
         }
         let listeners = flow.listeners.iter();
         listeners.map(|listener| whole.contains(&listener.node) && !left.contains(&listener.node)).collect()
@@ -68,12 +68,12 @@ impl Outage {
 }
 
 /// The nodes that the flow's hops lead to over `usable` ports.
-fn reached(fabric: &Fabric, flow: &Flow, usable: impl Fn(usize) -> bool) -> HashSet<usize> {
+fn reached(topology: &Topology, flow: &Flow, usable: impl Fn(usize) -> bool) -> HashSet<usize> {
     let (mut seen, mut open) = (HashSet::new(), vec![flow.talker]);
     while let Some(node) = open.pop() {
         let hops = flow.hops[flow.hops_from(node)].iter().filter(|hop| usable(hop.port));
-        let peers = hops.map(|hop| fabric.ports[hop.port].peer);
-        open.extend(peers.filter(|&peer| seen.insert(peer) && fabric.bridge(peer).is_some()));
+        let peers = hops.map(|hop| topology.ports[hop.port].peer);
+        open.extend(peers.filter(|&peer| seen.insert(peer) && topology.bridge(peer).is_some()));
     }
     seen
 }

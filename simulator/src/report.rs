@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 use takt_model::{Nanos, PortName};
 
+/// What [`simulate`](crate::simulate) has measured, over all runs.
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Report {
@@ -14,6 +15,7 @@ pub struct Report {
     pub hyperperiod_ns: Option<Nanos>,
     /// One for each listener of each admitted stream.
     pub listeners: Vec<Reception>,
+    /// One for each flow of the load.
     pub best_effort: Vec<Throughput>,
     /// At most 2,000 transmissions for each stream of [`Options::trace`](crate::Options::trace).
     #[serde(skip)]
@@ -31,16 +33,21 @@ impl Report {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Reception {
+    /// The stream's name.
     pub stream: String,
+    /// The listener's node.
     pub listener: String,
     /// The frames that the talker released.
     pub sent: u64,
+    /// Those of which no copy reached the listener, whether a cut explains it or not.
     pub lost: u64,
     /// `None` if no frame arrived.
     pub latency: Option<Latency>,
     /// The plan's promise, or the request where that is stricter.
     pub latency_bound_ns: Nanos,
+    /// The same for the jitter.
     pub jitter_bound_ns: Nanos,
+    /// Whether the frames kept these bounds and the stream's deadline.
     pub verdict: Verdict,
 }
 
@@ -48,10 +55,13 @@ pub struct Reception {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Latency {
+    /// The shortest of any frame.
     pub min_ns: Nanos,
+    /// The mean over the frames that arrived, rounded down.
     pub mean_ns: Nanos,
-    /// Rounded up to four digits, but never above the maximum.
+    /// What 99% of the frames stayed within. Rounded up to four digits, but never above the maximum.
     pub p99_ns: Nanos,
+    /// The longest of any frame.
     pub max_ns: Nanos,
     /// The widest spread among the latencies of the nth frame of a release.
     pub jitter_ns: Nanos,
@@ -67,13 +77,17 @@ pub struct Latency {
 pub enum Verdict {
     /// Frames were lost, and no cut explains it.
     Lost,
+    /// A frame took longer than the latency bound.
     Late,
+    /// A frame ended after `deadline_ns`, counted from the start of its period.
     MissedDeadline,
+    /// The latencies varied by more than the jitter bound.
     Jitter,
     /// A cut took the only route of a plain stream, or the network's last way to the listener.
     CutOff,
     /// No run saw a release.
     Silent,
+    /// Every frame arrived within its bounds.
     Held,
 }
 
@@ -102,10 +116,13 @@ impl fmt::Display for Verdict {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Throughput {
+    /// The flow's name in the load.
     pub flow: String,
+    /// The frames that its talker released.
     pub sent: u64,
     /// Frames that met a full queue, a cut link, or a gate that never opens for long enough.
     pub dropped: u64,
+    /// The rate of those that were sent, in Mb/s.
     pub offered_mbps: f64,
     /// Frames that were still queued when the talkers stopped do not count.
     pub delivered_mbps: f64,
@@ -115,8 +132,12 @@ pub struct Throughput {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Transmission {
+    /// The name of the frame's stream.
     pub stream: String,
+    /// The egress port that sent it.
     pub port: PortName,
+    /// When the port began to send it.
     pub start_ns: Nanos,
+    /// When the port had sent it.
     pub end_ns: Nanos,
 }

@@ -64,8 +64,8 @@ struct Run<'a> {
 
 pub(crate) fn run(setup: &Setup, trial: &Trial, tallies: &mut [Tally]) -> Result<(), Error> {
     let chance = |owner| Chance::new(setup.options.seed, trial.number, owner);
-    let lags = chance::lags(setup.options.seed, trial.number, setup.fabric.network);
-    let start = setup.rhythm.start(trial.number, trial.duration, &mut chance(0));
+    let lags = chance::lags(setup.options.seed, trial.number, setup.topology.network);
+    let start = setup.workload.start(trial.number, trial.duration, &mut chance(0));
     let mut run = Run {
         setup,
         trial,
@@ -82,7 +82,7 @@ pub(crate) fn run(setup: &Setup, trial: &Trial, tallies: &mut [Tally]) -> Result
     (0..setup.flows.len()).for_each(|flow| run.first_release(flow));
     run.until_empty().map_err(Error::Options)?;
     for (flow, tally) in setup.flows.iter().zip(tallies) {
-        tally.close_run(|| trial.outage.excuses(&setup.fabric, flow));
+        tally.close_run(|| trial.outage.excuses(&setup.topology, flow));
     }
     Ok(())
 }
@@ -169,7 +169,7 @@ impl Run<'_> {
     }
 
     fn enqueue(&mut self, frame: usize, hop: usize) {
-        let Setup { options, fabric, flows, .. } = self.setup;
+        let Setup { options, topology, flows, .. } = self.setup;
         let flow = &flows[self.frames[frame].flow];
         let port = flow.hops[hop].port;
         let queue = if options.gates == Gates::Off { 0 } else { flow.priority() };
@@ -182,7 +182,7 @@ impl Run<'_> {
         fifo.push_back(Waiting {
             frame,
             hop,
-            length: fabric.ports[port].time_of(self.frames[frame].wire_bytes),
+            length: topology.ports[port].time_of(self.frames[frame].wire_bytes),
         });
         if fifo.len() == 1 {
             self.wake_by(port, self.now.max(self.ports[port].free_at));
@@ -197,7 +197,7 @@ impl Run<'_> {
     }
 
     fn wake(&mut self, port: usize) {
-        let (now, egress, gates) = (self.now, &self.setup.fabric.ports[port], &self.setup.gates[port]);
+        let (now, egress, gates) = (self.now, &self.setup.topology.ports[port], &self.setup.gates[port]);
         let (queues, lag) = (&mut self.ports[port], self.lags[egress.node]);
         if queues.wakes_at.take_if(|planned| *planned == now).is_none() {
             return;
@@ -221,8 +221,8 @@ impl Run<'_> {
     }
 
     fn transmit(&mut self, port: usize, Waiting { frame, hop, length }: Waiting) {
-        let (fabric, id) = (&self.setup.fabric, self.frames[frame].flow);
-        let (egress, flow) = (&fabric.ports[port], &self.setup.flows[id]);
+        let (topology, id) = (&self.setup.topology, self.frames[frame].flow);
+        let (egress, flow) = (&topology.ports[port], &self.setup.flows[id]);
         let trace = self.tallies[id].trace.as_mut().filter(|_| self.frames[frame].traced);
         if let Some(trace) = trace.filter(|trace| trace.len() < limits::TRACE) {
             let (start_ns, end_ns) = (Nanos(self.now), Nanos(self.now + length));
@@ -236,13 +236,13 @@ impl Run<'_> {
         let head = self.now + egress.link.propagation_ns.0;
         if self.trial.outage.is_down(port, head + length - self.start) {
             self.frames.drop_copy(frame);
-        } else if let Some(bridge) = fabric.bridge(egress.peer) {
+        } else if let Some(bridge) = topology.bridge(egress.peer) {
             let shortest = bridge.processing_min_ns.unwrap_or(bridge.processing_ns);
             let processing = self.bridges[id].within(shortest.0, bridge.processing_ns.0);
             self.replicate(frame, egress.peer, flow.hops[hop].members, |next| {
                 // A faster link would run out of bytes to send.
                 let header =
-                    bridge.cut_through_bytes.filter(|_| fabric.ports[next].link.mbps <= egress.link.mbps);
+                    bridge.cut_through_bytes.filter(|_| topology.ports[next].link.mbps <= egress.link.mbps);
                 head + header.map_or(length, |bytes| egress.time_of(bytes)) + processing
             });
         } else if let Some(listener) = flow.hops[hop].listener {

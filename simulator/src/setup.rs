@@ -5,13 +5,13 @@ use std::collections::HashSet;
 use takt_model::{Nanos, Plan, QueueGate, Scenario};
 
 use crate::error::require;
-use crate::fabric::Fabric;
 use crate::flow::{self, Flow};
 use crate::outage::Outage;
 use crate::queues::PortGates;
 use crate::run::{self, Trial};
-use crate::span::Rhythm;
 use crate::tally::Tally;
+use crate::topology::Topology;
+use crate::workload::Workload;
 use crate::{Error, Gates, Options, Report};
 
 /// Without a duration, runs last at least this long...
@@ -23,10 +23,10 @@ const BUDGET: f64 = 2e6;
 pub fn simulate(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<Report, Error> {
     let (scenario, plan) = &scenario.wired(plan);
     let setup = Setup::new(scenario, plan, options)?;
-    let outage = Outage::new(&setup.fabric, &options.cuts).map_err(Error::Options)?;
-    let fitted = || setup.rhythm.duration(LEAST_NS, BUDGET / f64::from(options.runs));
+    let outage = Outage::new(&setup.topology, &options.cuts).map_err(Error::Options)?;
+    let fitted = || setup.workload.duration(LEAST_NS, BUDGET / f64::from(options.runs));
     let duration = options.duration.map_or_else(fitted, |duration| duration.0);
-    setup.rhythm.afford(duration, options.runs as usize).map_err(Error::Options)?;
+    setup.workload.afford(duration, options.runs as usize).map_err(Error::Options)?;
     let mut tallies = setup.tallies();
     for number in 0..options.runs {
         run::run(&setup, &Trial { number, duration, outage: &outage, hostile: false }, &mut tallies)?;
@@ -35,7 +35,7 @@ pub fn simulate(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<R
     let time = duration * u64::from(options.runs);
     Ok(Report {
         duration_ns: Nanos(duration),
-        hyperperiod_ns: setup.rhythm.hyperperiod.map(Nanos),
+        hyperperiod_ns: setup.workload.hyperperiod.map(Nanos),
         listeners: counted().flat_map(|(flow, tally)| tally.receptions(flow)).collect(),
         best_effort: counted().filter_map(|(flow, tally)| tally.throughput(flow, time)).collect(),
         trace: tallies.into_iter().filter_map(|tally| tally.trace).flatten().collect(),
@@ -44,11 +44,11 @@ pub fn simulate(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<R
 
 pub(crate) struct Setup<'a> {
     pub(crate) options: &'a Options,
-    pub(crate) fabric: Fabric<'a>,
+    pub(crate) topology: Topology<'a>,
     /// The streams, and then the load.
     pub(crate) flows: Vec<Flow<'a>>,
     pub(crate) gates: Vec<PortGates>,
-    pub(crate) rhythm: Rhythm,
+    pub(crate) workload: Workload,
 }
 
 impl<'a> Setup<'a> {
@@ -57,18 +57,24 @@ impl<'a> Setup<'a> {
         options.validate().map_err(Error::Options)?;
         let scalable = options.mbps.unwrap_or(0) == 0 || !options.load.flows.is_empty();
         require(scalable, "mbps", || "the load has no flows".to_owned()).map_err(Error::Options)?;
-        let fabric = Fabric::new(&scenario.network, plan).map_err(Error::Plan)?;
-        let mut flows = flow::planned(scenario, plan, &fabric).map_err(Error::Plan)?;
-        flows.extend(options.load.routed(&fabric, options.mbps).map_err(Error::Load)?);
-        let mut used = vec![1u8; fabric.ports.len()];
+        let topology = Topology::new(&scenario.network, plan).map_err(Error::Plan)?;
+        let mut flows = flow::planned(scenario, plan, &topology).map_err(Error::Plan)?;
+        flows.extend(options.load.routed(&topology, options.mbps).map_err(Error::Load)?);
+        let mut used = vec![1u8; topology.ports.len()];
         for flow in &flows {
             flow.hops.iter().for_each(|hop| used[hop.port] |= 1 << flow.priority());
         }
-        let gates = fabric.ports.iter().zip(used).map(|(port, used)| {
+        let gates = topology.ports.iter().zip(used).map(|(port, used)| {
             let list = port.list.filter(|_| options.gates == Gates::On);
             std::array::from_fn(|queue| QueueGate::new(list.filter(|_| used >> queue & 1 == 1)?, queue))
         });
-        Ok(Self { options, gates: gates.collect(), rhythm: Rhythm::new(&fabric, &flows), fabric, flows })
+        Ok(Self {
+            options,
+            gates: gates.collect(),
+            workload: Workload::new(&topology, &flows),
+            topology,
+            flows,
+        })
     }
 
     pub(crate) fn tallies(&self) -> Vec<Tally> {

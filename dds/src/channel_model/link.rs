@@ -11,6 +11,7 @@ const OVERHEAD_BYTES: usize = 64;
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Channel {
+    /// The radio's data rate, in Mb/s; 27 by default.
     pub mbps: f64,
     /// The mean wait of equation 1. It stands still while another link of the run sends.
     pub arbitration: Duration,
@@ -29,13 +30,17 @@ impl Default for Channel {
     }
 }
 
+/// How a link's writer sends its samples.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Protocol {
+    /// The endpoint's W2RP, with these settings.
     W2rp(W2rp),
     /// The endpoint's usual reliable protocol: a burst of fragments, a HEARTBEAT, and repairs.
     Rtps {
+        /// The bytes of the sample in each fragment, from 200 to 1,388.
         fragment_bytes: u16,
+        /// How often the MAC sends a lost frame again.
         mac_retries: u32,
     },
     /// It keeps the shaping time, learns of each loss at once, and has no delay.
@@ -46,9 +51,13 @@ pub enum Protocol {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Link {
+    /// How the writer sends.
     pub protocol: Protocol,
+    /// The size of each sample, from 8 bytes to 16 MiB.
     pub sample_bytes: usize,
+    /// From 1 µs to one hour.
     pub deadline: Duration,
+    /// The chance that a bit is wrong, in either direction: from 0 to below 1.
     pub bit_error_rate: f64,
     /// The mean length of an outage. If it is given, a full fragment is lost as often, but only in outages.
     pub burst: Option<Duration>,

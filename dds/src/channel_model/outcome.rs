@@ -1,8 +1,10 @@
 use std::time::Duration;
 
+/// What has become of the samples of one link.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Outcome {
+    /// Those that the writer was given: one in each period.
     pub samples: u64,
     /// Those that were late, or never came whole.
     pub missed: u64,
@@ -21,6 +23,7 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// The share of the samples that were missed, from 0 to 1.
     pub fn miss_rate(&self) -> f64 {
         self.missed as f64 / self.samples.max(1) as f64
     }

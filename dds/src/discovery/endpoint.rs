@@ -11,9 +11,12 @@ const PID_MULTICAST_LOCATOR: u16 = 0x0030;
 const PID_TYPE_MAX_SIZE_SERIALIZED: u16 = 0x0060;
 const PID_TYPE_INFORMATION: u16 = 0x0075;
 
+/// Which way an endpoint's samples go.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Role {
+    /// It sends them. SEDP announces it as a publication.
     Writer,
+    /// It receives them. SEDP announces it as a subscription.
     Reader,
 }
 
@@ -21,9 +24,13 @@ pub enum Role {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EndpointData {
+    /// It is not in the payload, but follows from the channel.
     pub role: Role,
+    /// Its prefix is that of the endpoint's participant.
     pub guid: Guid,
+    /// The topic's name as it travels, so for ROS 2 with a prefix such as `rt/`.
     pub topic: String,
+    /// The name of its samples' type.
     pub type_name: String,
     /// The XTypes hash of the minimal type. It is read, and not written.
     pub type_hash: Option<[u8; 14]>,
@@ -31,9 +38,11 @@ pub struct EndpointData {
     pub complete_type_hash: Option<[u8; 14]>,
     /// If this and `multicast` are empty, the participant's default locators apply.
     pub unicast: Vec<SocketAddr>,
+    /// The groups in which it receives. Only UDP locators are kept, here and in `unicast`.
     pub multicast: Vec<SocketAddr>,
     /// The largest serialized sample. An unbounded type announces too little.
     pub max_sample_bytes: Option<u32>,
+    /// What a writer offers, or a reader requests.
     pub qos: Qos,
 }
 
@@ -87,6 +96,7 @@ impl EndpointData {
         })
     }
 
+    /// The payload of its announcement: a parameter list behind its encapsulation header.
     pub fn encode(&self, order: ByteOrder) -> Vec<u8> {
         let participant = Guid { entity: EntityId::PARTICIPANT, ..self.guid };
         parameters::write_payload(order, |out| {

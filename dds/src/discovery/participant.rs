@@ -28,7 +28,9 @@ const TAKT_PROPERTY: &str = "takt.streams";
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ParticipantData {
+    /// The GUIDs of all its endpoints begin with it.
     pub prefix: GuidPrefix,
+    /// The id that the OMG has given its stack. Zeros mean unknown.
     pub vendor: [u8; 2],
     /// Fast DDS 2 announces none.
     pub domain: Option<u32>,
@@ -38,9 +40,11 @@ pub struct ParticipantData {
     pub metatraffic_unicast: Vec<SocketAddr>,
     /// Where its endpoints receive, unless they say otherwise.
     pub default_unicast: Vec<SocketAddr>,
+    /// The groups in which its endpoints receive, unless they say otherwise.
     pub default_multicast: Vec<SocketAddr>,
     /// How long it may be silent. Infinity is `Duration::MAX`.
     pub lease: Duration,
+    /// The names and values that it propagates, in their order.
     pub properties: Vec<(String, String)>,
     /// Whether it asks for types, and answers such requests (XTypes 1.3, 7.6.3.3).
     pub looks_up_types: bool,
@@ -69,10 +73,12 @@ impl ParticipantData {
         }
     }
 
+    /// Its prefix with [`EntityId::PARTICIPANT`], which is the key of its announcement.
     pub fn guid(&self) -> Guid {
         Guid { prefix: self.prefix, entity: EntityId::PARTICIPANT }
     }
 
+    /// The value of the first property with exactly this name.
     pub fn property(&self, name: &str) -> Option<&str> {
         self.properties.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }
@@ -92,6 +98,8 @@ impl ParticipantData {
         self.properties.push((TAKT_PROPERTY.to_owned(), "1".to_owned()));
     }
 
+    /// Reads the payload of an announcement on SPDP. What that leaves out has the standard's default, but the
+    /// GUID is required.
     pub fn decode(payload: &[u8]) -> Result<Self, Malformed> {
         let mut guid = None;
         let mut data = Self::new(GuidPrefix([0; 12]));
@@ -120,6 +128,7 @@ impl ParticipantData {
         Ok(data)
     }
 
+    /// The payload of its announcement: a parameter list behind its encapsulation header.
     pub fn encode(&self, order: ByteOrder) -> Vec<u8> {
         parameters::write_payload(order, |out| {
             out.parameter(PID_PROTOCOL_VERSION, |out| out.put(&VERSION));

@@ -13,6 +13,7 @@ impl Pattern {
         glob::Pattern::new(&String::from_iter(characters)).ok().map(Self)
     }
 
+    /// Whether it matches the whole name. Letter case counts.
     pub fn matches(&self, name: &str) -> bool {
         self.0.matches(name)
     }

@@ -26,11 +26,17 @@ const DEFAULT_BLOCKING_TIME: Duration = Duration::from_millis(100);
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Qos {
+    /// Whether lost samples are repaired. By default a writer is reliable, and a reader is not.
     pub reliable: bool,
+    /// The longest gap between two samples of an instance; infinite by default.
     pub deadline: Duration,
+    /// The delay from writer to reader that is acceptable; zero by default.
     pub latency_budget: Duration,
+    /// A writer's priority, whose meaning DDS leaves to the transport; 0 by default.
     pub transport_priority: i32,
+    /// Names or patterns. An empty list stands for the default partition.
     pub partitions: Vec<String>,
+    /// The application's own bytes. The `tsn.*` hints travel here.
     pub user_data: Vec<u8>,
     // The kinds of these are numbered from the weakest promise to the strongest.
     pub(crate) durability: u32,
@@ -50,6 +56,7 @@ pub struct Qos {
 pub enum Strictness {
     /// Fast DDS delivers whatever the latency budget, destination order and presentation say.
     FastDds,
+    /// All that the DDS standard compares.
     Standard,
 }
 

@@ -46,6 +46,7 @@ impl Listener {
         Ok(Self { registration, mailbox, thread: Some(thread.map_err(Error::io("start a thread"))?) })
     }
 
+    /// The name by which its writers, and the CUC's flows, know it.
     pub fn guid(&self) -> Guid {
         self.registration.guid
     }
@@ -55,6 +56,7 @@ impl Listener {
         self.mailbox.address
     }
 
+    /// Its matches and their streams, as they are now.
     pub fn status(&self) -> Status {
         self.registration.current_status()
     }
@@ -73,6 +75,7 @@ impl Listener {
         self.mailbox.next_warning(timeout)
     }
 
+    /// Its totals since it was made. `overwritten` is 0, since a listener keeps no samples.
     pub fn counters(&self) -> ReaderCounters {
         *lock(&self.mailbox.counters)
     }

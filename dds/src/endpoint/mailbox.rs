@@ -15,9 +15,11 @@ use super::warnings::Warnings;
 use super::{lock, net};
 use crate::w2rp::Warning;
 
+/// What a reader has counted since it was made.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReaderCounters {
+    /// Samples that were decoded and handed on.
     pub received: u64,
     /// Samples that never came, since a writer's first that did.
     pub lost: u64,

@@ -1,27 +1,50 @@
 //! A DDS endpoint that sends at the time that the network has planned for it.
 //!
-//! ```no_run
+//! A [`Participant`] makes a [`Writer`] or a [`Reader`] for a [`Topic`], whose samples are any serde type.
+//! Where its discovery server is a CUC, the [`Qos`] becomes a stream, and [`Status`] says whether that is
+//! in force. Without one, the samples go as best effort.
+//!
+//! ```
 //! use std::time::Duration;
 //!
 //! use takt_dds::endpoint::{Options, Participant, Qos, Topic};
 //!
-//! #[derive(serde::Serialize, serde::Deserialize)]
+//! #[derive(Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 //! struct Brake {
 //!     force: f32,
 //! }
 //!
-//! let participant = Participant::new(&Options::from_env()?)?;
+//! // An application would take `Options::from_env()`. This server never answers.
+//! let server = std::net::UdpSocket::bind("127.0.0.1:0")?;
+//! let mut options = Options::default();
+//! options.servers.push(server.local_addr()?);
+//!
+//! let participant = Participant::new(&options)?;
 //! let topic = Topic::<Brake>::new("Brake", "Brake", 8);
-//! let writer = participant.writer(&topic, &Qos::default().deadline(Duration::from_millis(10)))?;
-//! loop {
-//!     writer.wait_for_release(Duration::from_micros(200))?;
-//!     writer.write(&Brake { force: 0.5 })?;
-//! }
-//! # Ok::<(), takt_dds::endpoint::Error>(())
+//! let qos = Qos::default().reliable().deadline(Duration::from_millis(10));
+//! let reader = participant.reader(&topic, &qos)?;
+//! let writer = participant.writer(&topic, &qos)?;
+//!
+//! writer.wait_for_release(Duration::from_micros(200))?;
+//! writer.write(&Brake { force: 0.5 })?;
+//! let (sample, info) = reader.take_within(Duration::from_secs(60)).unwrap();
+//! assert_eq!(sample, Brake { force: 0.5 });
+//! assert_eq!(info.writer, writer.guid());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! `discovery`, `sending` and `receiving` are state machines. A writer's caller drives its `sending`, and
-//! each reader's thread its `receiving`. The participant's `service` thread does all that can wait.
+//! A writer's caller drives its `sending`, and each reader's thread its `receiving`. The participant's
+//! `service` thread does all that can wait. Each file builds only on those below it:
+//!
+//! | Files | Job |
+//! |---|---|
+//! | `participant`, `reader`, `listener`, `writer` | What the application holds |
+//! | `registration`, `running` | An endpoint's place in its participant, and the participant's life |
+//! | `service`, `directory` | The thread, and the matches that it keeps in line with discovery |
+//! | `outgoing`, `mailbox` | What a writer, and a reader, share with that thread |
+//! | `net` | Sockets |
+//! | `discovery`, `sending`, `receiving` | State machines without I/O |
+//! | `options`, `qos`, `topic`, `status`, `matching`, `warnings`, `clock`, `limits`, `error` | Values and their rules |
 
 pub(crate) mod clock;
 mod directory;

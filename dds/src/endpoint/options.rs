@@ -10,6 +10,7 @@ const SERVER_PORT: u16 = 11_811;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Options {
+    /// The DDS domain, from 0 to 232; 0 by default.
     pub domain: u32,
     /// CUCs or stock discovery servers. With none, discovery is by multicast.
     pub servers: Vec<SocketAddr>,

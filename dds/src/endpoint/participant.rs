@@ -17,6 +17,7 @@ impl Participant {
         Ok(Self(Arc::new(Running::start(options)?)))
     }
 
+    /// A writer with sockets of its own. It is announced at once, and withdrawn when it is dropped.
     pub fn writer<T: Serialize>(&self, topic: &Topic<T>, qos: &Qos) -> Result<Writer<T>, Error> {
         Writer::new(&self.0, topic, qos)
     }

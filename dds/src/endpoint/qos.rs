@@ -8,17 +8,22 @@ use crate::{EndpointData, Guid, Role};
 
 const HOUR: Duration = Duration::from_secs(3_600);
 
-/// The last two exist only to be refused with their reason.
+/// Whether samples are kept for readers that come later. The last two exist only to be refused with their
+/// reason.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Durability {
+    /// A reader gets only what is written after it has matched. This is the default.
     Volatile,
-    /// A reader that joins late gets the writer's history.
+    /// A reader that joins late gets the writer's history. It needs reliability.
     TransientLocal,
+    /// Refused: no sample outlives its writer here.
     Transient,
+    /// Refused: no sample is kept on disk.
     Persistent,
 }
 
+/// How many samples a writer keeps for repairs, and a reader until they are taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum History {
@@ -71,10 +76,12 @@ impl Qos {
         Self { reliable: true, ..self }
     }
 
+    /// Volatile by default. A reader matches only writers that offer at least its own.
     pub fn durability(self, durability: Durability) -> Self {
         Self { durability, ..self }
     }
 
+    /// By default the last sample of each instance. A history holds at most 65,536 samples and 1 GiB.
     pub fn history(self, history: History) -> Self {
         Self { history, ..self }
     }

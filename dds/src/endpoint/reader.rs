@@ -65,6 +65,7 @@ impl<T: DeserializeOwned + Send + 'static> Reader<T> {
 }
 
 impl<T> Reader<T> {
+    /// The oldest sample, or `None` if there is none. It does not wait.
     pub fn take(&self) -> Option<(T, SampleInfo)> {
         lock(&self.queue.0).remove(0)
     }
@@ -86,6 +87,7 @@ impl<T> Reader<T> {
         .await
     }
 
+    /// Its totals since it was made, with the samples that gave way in its history.
     pub fn counters(&self) -> ReaderCounters {
         ReaderCounters { overwritten: lock(&self.queue.0).overwritten, ..self.listener.counters() }
     }

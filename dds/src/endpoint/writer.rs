@@ -147,10 +147,12 @@ impl<T> Writer<T> {
         self.outgoing.changed.notify_all();
     }
 
+    /// The name by which its readers, and the CUC's flows, know it.
     pub fn guid(&self) -> Guid {
         self.registration.guid
     }
 
+    /// Its matches and their streams, as they are now.
     pub fn status(&self) -> Status {
         self.registration.current_status()
     }
@@ -164,6 +166,7 @@ impl<T> Writer<T> {
         self.registration.status(timeout, is_awaited)
     }
 
+    /// Its totals since it was made, over all its readers.
     pub fn counters(&self) -> WriterCounters {
         self.outgoing.counters()
     }

@@ -31,6 +31,7 @@ impl ReliableReader {
     /// A larger sample is passed over, so that later ones arrive.
     pub const SAMPLE_BYTES: u32 = 60 << 10;
 
+    /// A reader that has nothing yet. Its first `transmit` asks the writer for a HEARTBEAT.
     pub fn new(channel: Channel, origin: Origin) -> Self {
         Self {
             channel,
@@ -85,6 +86,7 @@ impl ReliableReader {
         ready
     }
 
+    /// Puts an ACKNACK into `outbox` if one is due, after a NACK_FRAG for each incomplete sample.
     pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
         let satisfied = self.is_up_to_date();
         if satisfied {
@@ -121,6 +123,7 @@ impl ReliableReader {
         }
     }
 
+    /// When `transmit` will ask again. `None` while no request is open.
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.retry.due
     }

@@ -34,6 +34,7 @@ pub struct ReliableWriter {
 }
 
 impl ReliableWriter {
+    /// With [`Origin::Resumed`], it sends no change until the reader has said how far it is.
     pub fn new(channel: Channel, origin: Origin) -> Self {
         Self {
             channel,
@@ -52,6 +53,7 @@ impl ReliableWriter {
         }
     }
 
+    /// Queues a change for `transmit`. It replaces an unacknowledged one with the same key.
     pub fn write(&mut self, change: Change) {
         if let Some(key) = change.key_hash
             && let Some(replaced) = self.latest_of_key.insert(key, self.next)
@@ -93,6 +95,8 @@ impl ReliableWriter {
         self.acknack_count = LatestCount::default();
     }
 
+    /// Forgets what the reader has acknowledged, and notes what it asks for. A repeated or overtaken ACKNACK
+    /// is ignored.
     pub fn handle(&mut self, acknack: &AckNack) {
         let base = acknack.missing.base();
         if !self.in_step && base.0 > 0 {
@@ -113,6 +117,7 @@ impl ReliableWriter {
         self.heartbeat_wanted |= acknack.wants_reply;
     }
 
+    /// Notes the fragments to send again. A change that is gone will be answered with a GAP.
     pub fn handle_nack_frag(&mut self, nack: &NackFrag) {
         if nack.sequence < self.first_unsent && self.history.contains_key(&nack.sequence) {
             self.requested_fragments.insert(nack.sequence, *nack);
@@ -121,6 +126,8 @@ impl ReliableWriter {
         }
     }
 
+    /// Puts the new and the requested changes into `outbox`, and a HEARTBEAT after them. At most 64 are in
+    /// flight.
     pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
         let mut due = std::mem::take(&mut self.requested);
         let first = self.history.keys().next().copied().unwrap_or(self.next);
@@ -150,6 +157,7 @@ impl ReliableWriter {
         }
     }
 
+    /// When `transmit` will repeat its HEARTBEAT. `None` while it awaits no reply.
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.retry.due
     }

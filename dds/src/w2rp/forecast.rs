@@ -20,15 +20,19 @@ pub enum Outlook {
     Missed,
 }
 
-/// Each outlook is reported once for a sample.
+/// Says that a sample will miss its deadline, or has. Each outlook is reported once for a sample.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Warning {
+    /// The other end: the reader in a writer's warning, and the writer in a reader's.
     pub peer: Guid,
+    /// The sample's place among the writer's samples, from 1.
     pub sequence: u64,
+    /// How sure the miss is.
     pub outlook: Outlook,
     /// Zero if nothing is known of the sample.
     pub missing_fragments: u32,
+    /// Until the sample's deadline. Zero once that has passed.
     pub time_left: Duration,
 }
 

@@ -6,9 +6,13 @@ use crate::Malformed;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AckNack {
+    /// The reader that sends it, and the writer that it is for.
     pub channel: Channel,
+    /// The changes to send again. Fast DDS opens with a base of 0.
     pub missing: SequenceSet,
+    /// Grows with each one, so that a repeated or overtaken one can be ignored.
     pub count: u32,
+    /// Whether the writer must answer with a HEARTBEAT: the final flag is clear.
     pub wants_reply: bool,
 }
 

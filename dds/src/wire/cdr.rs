@@ -7,9 +7,12 @@ use crate::Malformed;
 
 const NANOS_PER_SECOND: u64 = 1_000_000_000;
 
+/// The order of a number's bytes. Each submessage and each payload states its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ByteOrder {
+    /// The most significant byte comes first.
     Big,
+    /// The least significant byte comes first.
     Little,
 }
 

@@ -11,8 +11,11 @@ const FIXED_FIELDS: u16 = 16;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Data<'a> {
+    /// The writer that sends it, and the reader that it is for.
     pub channel: Channel,
+    /// Its place among the writer's changes, from 1.
     pub sequence: SequenceNumber,
+    /// Names the instance, if the inline QoS has it.
     pub key_hash: Option<[u8; 16]>,
     /// False once the instance is disposed or unregistered.
     pub alive: bool,

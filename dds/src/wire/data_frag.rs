@@ -10,10 +10,13 @@ const FIXED_FIELDS: u16 = 28;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DataFrag<'a> {
+    /// The writer that sends it, and the reader that it is for.
     pub channel: Channel,
+    /// That of the sample. All its fragments have the same.
     pub sequence: SequenceNumber,
     /// A sample's first fragment is 1.
     pub first_fragment: u32,
+    /// The size of the whole sample, as the sender claims it. Check it before it decides an allocation.
     pub sample_bytes: u32,
     pub(crate) fragment_bytes: u16,
     pub(crate) key_hash: Option<[u8; 16]>,

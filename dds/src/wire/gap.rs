@@ -6,8 +6,11 @@ use crate::Malformed;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Gap {
+    /// The writer that sends it, and the reader that it is for.
     pub channel: Channel,
+    /// The first change of the run that will never come.
     pub start: SequenceNumber,
+    /// Its base ends that run, and its members are further changes that will never come.
     pub list: SequenceSet,
 }
 

@@ -6,10 +6,15 @@ use crate::Malformed;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Heartbeat {
+    /// The writer that sends it, and the reader that it is for.
     pub channel: Channel,
+    /// The oldest change that can still be asked for.
     pub first: SequenceNumber,
+    /// The newest change, or 0 before the first.
     pub last: SequenceNumber,
+    /// Grows with each one, so that a repeated or overtaken one can be ignored.
     pub count: u32,
+    /// Whether the reader must answer even if it lacks nothing: the final flag is clear.
     pub wants_reply: bool,
 }
 

@@ -6,9 +6,13 @@ use crate::Malformed;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct HeartbeatFrag {
+    /// The writer that sends it, and the reader that it is for.
     pub channel: Channel,
+    /// The sample whose fragments are meant.
     pub sequence: SequenceNumber,
+    /// The highest fragment that can be asked for. A sample's first is 1.
     pub last: u32,
+    /// Grows with each one that the writer sends.
     pub count: u32,
 }
 

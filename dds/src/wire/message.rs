@@ -16,6 +16,7 @@ const INVALIDATE: u8 = 0x02;
 pub struct Channel {
     /// All zeros means every matched reader.
     pub reader: EntityId,
+    /// The writer's entity. For a builtin channel it says what the channel carries.
     pub writer: EntityId,
 }
 
@@ -26,9 +27,10 @@ impl Channel {
     pub const PUBLICATIONS: Self = Self::builtin([0, 0, 3]);
     /// SEDP, about readers.
     pub const SUBSCRIPTIONS: Self = Self::builtin([0, 0, 4]);
-    /// The type lookup service.
+    /// The requests of the type lookup service (XTypes 1.3, 7.6.3.3).
     pub const TYPE_REQUESTS: Self =
         Self { reader: EntityId([0, 3, 0, 0xc4]), writer: EntityId([0, 3, 0, 0xc3]) };
+    /// The replies of the type lookup service.
     pub const TYPE_REPLIES: Self =
         Self { reader: EntityId([0, 3, 1, 0xc4]), writer: EntityId([0, 3, 1, 0xc3]) };
     /// Takt's own: a CUC's [`StreamConfig`](crate::StreamConfig)s, and the endpoints' confirmations.
@@ -48,19 +50,28 @@ impl Channel {
     }
 }
 
+/// What a writer and a reader say to each other. The INFO submessages are part of the [`Envelope`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Submessage<'a> {
+    /// DATA: a whole sample, or the end of an instance.
     Data(Data<'a>),
+    /// DATA_FRAG: a part of a sample.
     DataFrag(DataFrag<'a>),
+    /// HEARTBEAT: the changes that a writer has.
     Heartbeat(Heartbeat),
+    /// HEARTBEAT_FRAG: the fragments that a writer has sent of one sample.
     HeartbeatFrag(HeartbeatFrag),
+    /// ACKNACK: the changes that a reader has, and those that it lacks.
     AckNack(AckNack),
+    /// NACK_FRAG: the fragments that a reader lacks of one sample.
     NackFrag(NackFrag),
+    /// GAP: the changes that will never come.
     Gap(Gap),
 }
 
 impl Submessage<'_> {
+    /// The reader and the writer that it is about, whichever of them has sent it.
     pub fn channel(&self) -> Channel {
         match self {
             Self::Data(data) => data.channel,
@@ -78,9 +89,11 @@ impl Submessage<'_> {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Envelope<'a> {
+    /// Who has sent it: the participant of the last INFO_SRC, or else that of the header.
     pub source: GuidPrefix,
     /// `None` means whoever receives it.
     pub destination: Option<GuidPrefix>,
+    /// Its payload, if it has one, borrows from the datagram.
     pub submessage: Submessage<'a>,
     /// When its sample was written, from the Unix epoch.
     pub(crate) written: Option<Duration>,
@@ -92,6 +105,7 @@ pub fn decode(datagram: &[u8]) -> Submessages<'_> {
     Submessages { receiver: Some(Receiver::new(datagram)), unknown: 0 }
 }
 
+/// The iterator that [`decode`] returns.
 pub struct Submessages<'a> {
     receiver: Option<Result<Receiver<'a>, Malformed>>,
     unknown: u64,

@@ -7,10 +7,13 @@ use crate::Malformed;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct NackFrag {
+    /// The reader that sends it, and the writer that it is for.
     pub channel: Channel,
+    /// The sample whose fragments are meant.
     pub sequence: SequenceNumber,
     base: u32,
     missing: Bitmap,
+    /// Grows with each one that the reader sends.
     pub count: u32,
 }
 

@@ -12,6 +12,7 @@ pub struct Outbox {
 }
 
 impl Outbox {
+    /// Each of its datagrams is from `source`, and has an INFO_DST for `destination`.
     pub fn new(source: GuidPrefix, destination: GuidPrefix, order: ByteOrder) -> Self {
         let mut head = Datagram::new(source, order, 0);
         head.address_to(destination);
@@ -35,6 +36,7 @@ impl Outbox {
         Self { full: Vec::new(), header_bytes: head.bytes().len(), current: head }
     }
 
+    /// Adds a submessage. It begins a new datagram if the current one would exceed 1,400 bytes.
     pub fn push(&mut self, submessage: &Submessage) {
         let start = self.current.bytes().len();
         self.current.push(submessage);
@@ -49,6 +51,7 @@ impl Outbox {
         self.push(&Submessage::Data(change.as_data(channel, sequence)));
     }
 
+    /// The datagrams to send, in order. There are none if nothing was pushed.
     #[must_use]
     pub fn into_datagrams(mut self) -> Vec<Vec<u8>> {
         if self.current.bytes().len() > self.header_bytes {

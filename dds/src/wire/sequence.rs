@@ -41,10 +41,12 @@ impl SequenceSet {
         Self { base, members: Bitmap::new(base.0, members.into_iter().map(|member| member.0)) }
     }
 
+    /// The lowest number that it can hold, which need not be a member.
     pub fn base(&self) -> SequenceNumber {
         self.base
     }
 
+    /// The numbers in the set, from the lowest.
     pub fn members(&self) -> impl Iterator<Item = SequenceNumber> {
         self.members.offsets().map(|offset| SequenceNumber(self.base.0 + offset))
     }

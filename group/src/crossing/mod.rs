@@ -39,6 +39,7 @@ pub struct Vehicle {
 }
 
 impl Vehicle {
+    /// A vehicle at the marking of this road, at its top speed. Roads count from 0.
     pub fn new(road: u8) -> Self {
         Self {
             road,
@@ -50,6 +51,7 @@ impl Vehicle {
         }
     }
 
+    /// Where it is and how fast it goes, after the last [`Self::steer`].
     pub fn motion(&self) -> Motion {
         self.motion
     }

@@ -21,6 +21,7 @@ const MARGIN: f32 = 0.1;
 pub struct Motion {
     /// To the crossing. It is negative from there on.
     pub distance: f32,
+    /// Along its road, from 0 to 3 m/s.
     pub speed: f32,
 }
 
@@ -28,10 +29,12 @@ impl Motion {
     pub(crate) const AT_THE_MARKING: Self = Self { distance: APPROACH, speed: TOP_SPEED };
     pub(crate) const WAITING: Self = Self { distance: MARGIN, speed: 0.0 };
 
+    /// Whether any part of the vehicle is on the crossing.
     pub fn is_inside(self) -> bool {
         self.distance <= 0.0 && !self.has_crossed()
     }
 
+    /// Whether all of the vehicle has left the crossing.
     pub fn has_crossed(self) -> bool {
         self.distance < -LENGTH
     }

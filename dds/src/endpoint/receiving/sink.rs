@@ -6,9 +6,11 @@ use std::time::{Duration, SystemTime};
 use crate::Guid;
 use crate::w2rp::Warning;
 
+/// Who has written a sample, and when.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SampleInfo {
+    /// The same GUID as [`FlowStatus::peer`](crate::endpoint::FlowStatus::peer).
     pub writer: Guid,
     /// Its place among the writer's samples, from 1.
     pub sequence: u64,

@@ -4,9 +4,11 @@ use super::framer::Framer;
 use super::history::History;
 use crate::endpoint::warnings::Warnings;
 
+/// What a writer has counted since it was made.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct WriterCounters {
+    /// Samples that `write` has stored, whether any reader was matched or not.
     pub written: u64,
     /// Releases for which a sample came too late, or the thread woke too late.
     pub missed_windows: u64,

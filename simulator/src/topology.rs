@@ -7,7 +7,7 @@ use takt_model::{GateList, InputError, Link, Network, Node, NodeKind, Plan, Port
 use crate::error::require;
 use crate::gate;
 
-pub(crate) struct Fabric<'a> {
+pub(crate) struct Topology<'a> {
     pub(crate) network: &'a Network,
     pub(crate) ports: Vec<Port<'a>>,
     /// The ports of each node.
@@ -38,7 +38,7 @@ impl Port<'_> {
     }
 }
 
-impl<'a> Fabric<'a> {
+impl<'a> Topology<'a> {
     /// The network must be valid.
     pub(crate) fn new(network: &'a Network, plan: &'a Plan) -> Result<Self, InputError> {
         let nodes_by_name: HashMap<_, _> =
@@ -52,11 +52,11 @@ impl<'a> Fabric<'a> {
             }
         }
         let ports_by_name = ports.iter().map(|port| port.name).zip(0..).collect();
-        let mut fabric = Self { network, ports, egress, nodes_by_name, ports_by_name };
+        let mut topology = Self { network, ports, egress, nodes_by_name, ports_by_name };
         for (i, list) in plan.ports.iter().enumerate() {
-            fabric.attach(list).map_err(|error| error.within(&format!("ports[{i}]")))?;
+            topology.attach(list).map_err(|error| error.within(&format!("ports[{i}]")))?;
         }
-        Ok(fabric)
+        Ok(topology)
     }
 
     fn attach(&mut self, list: &'a GateList) -> Result<(), InputError> {

@@ -4,11 +4,12 @@ use takt_model::{InputError, Nanos};
 
 use crate::chance::Chance;
 use crate::error::require;
-use crate::fabric::Fabric;
 use crate::flow::{Flow, Source};
 use crate::limits;
+use crate::topology::Topology;
 
-pub(crate) struct Rhythm {
+/// How often the flows send, and how many transmissions that causes. It decides how long a run can be.
+pub(crate) struct Workload {
     /// `None` if it is too long to be of use.
     pub(crate) hyperperiod: Option<u64>,
     /// For each flow: the time between releases, and the transmissions that one causes.
@@ -17,8 +18,8 @@ pub(crate) struct Rhythm {
     streams: Vec<(u64, u64)>,
 }
 
-impl Rhythm {
-    pub(crate) fn new(fabric: &Fabric, flows: &[Flow]) -> Self {
+impl Workload {
+    pub(crate) fn new(topology: &Topology, flows: &[Flow]) -> Self {
         let (mut work, mut streams) = (Vec::new(), Vec::new());
         for flow in flows {
             let hops = flow.hops.len().max(flow.listeners.len()) as f64;
@@ -31,7 +32,7 @@ impl Rhythm {
             });
         }
         streams.sort_unstable_by(|a, b| b.cmp(a));
-        let cycles = fabric.ports.iter().filter_map(|port| Some(port.list?.cycle_ns.0));
+        let cycles = topology.ports.iter().filter_map(|port| Some(port.list?.cycle_ns.0));
         let hyperperiod =
             cycles.chain(streams.iter().map(|&(period, _)| period)).try_fold(1, |all: u64, one| {
                 all.checked_mul(one / num_integer::gcd(all, one)).filter(|&all| all <= limits::START_NS)

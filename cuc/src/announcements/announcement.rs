@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use takt_dds::{Change, Channel, EndpointData, EntityId, Guid, Malformed, ParticipantData, Role};
 
-use super::Participant;
+use super::{Domains, Participant};
 use crate::fault::{Fault, at_most};
 use crate::limits;
 
@@ -36,13 +36,13 @@ impl<T> Announcement<T> {
 }
 
 impl Announcement<Participant> {
-    pub(crate) fn of_participant(payload: Arc<[u8]>, merges_domains: bool) -> Result<Self, Fault> {
+    pub(crate) fn of_participant(payload: Arc<[u8]>, domains: Domains) -> Result<Self, Fault> {
         check_size(payload.len())?;
         let data = ParticipantData::decode(&payload)?;
         at_most(data.default_unicast.len().max(data.default_multicast.len()), limits::LOCATORS, "locators")?;
         at_most(data.domain_tag.len(), limits::TOPIC_BYTES, "the length of a domain's tag")?;
         let guid = data.guid();
-        Ok(Self::new(Participant::new(data, merges_domains), guid, payload))
+        Ok(Self::new(Participant::new(data, domains), guid, payload))
     }
 }
 

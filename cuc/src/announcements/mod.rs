@@ -7,6 +7,6 @@ mod pieces;
 mod quota;
 
 pub(crate) use announcement::{Announcement, check_size, role_on};
-pub(crate) use participant::{Kind, Participant};
+pub(crate) use participant::{Domains, Kind, Participant};
 pub(crate) use pieces::Pieces;
 pub(crate) use quota::{Quotas, Usage};

@@ -20,6 +20,14 @@ pub(crate) enum Kind {
     Peer,
 }
 
+/// Whether the clients of a server are kept to their DDS domains.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Domains {
+    Apart,
+    /// A client is of every domain, as at the stock server.
+    Merged,
+}
+
 #[derive(Debug)]
 pub(crate) struct Participant {
     data: ParticipantData,
@@ -37,15 +45,14 @@ impl Deref for Participant {
 }
 
 impl Participant {
-    /// With `merges_domains` a client is of every domain, as at the stock server.
-    pub(crate) fn new(data: ParticipantData, merges_domains: bool) -> Self {
+    pub(crate) fn new(data: ParticipantData, domains: Domains) -> Self {
         let kind = match data.property("PARTICIPANT_TYPE") {
             Some("CLIENT") => Kind::Client,
             Some("SUPER_CLIENT" | "SERVER" | "BACKUP") => Kind::SuperClient,
             None if data.is_fast_dds() => Kind::Client,
             _ => Kind::Peer,
         };
-        let is_kept_apart = kind == Kind::Peer || !merges_domains;
+        let is_kept_apart = kind == Kind::Peer || domains == Domains::Apart;
         Self {
             dds_domain: data.domain.or_else(|| domain_by_ports(&data)).filter(|_| is_kept_apart),
             kind,

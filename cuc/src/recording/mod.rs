@@ -12,9 +12,9 @@ use std::time::Duration;
 use serde_json::{Value, json};
 use takt_model::{InputError, Network, Profile, Scenario, Stream};
 
-use self::replay::{LEAST_PLAIN_SAMPLES, Replay};
+use self::replay::{LEAST_PLAIN_SAMPLES, Replay, Seen};
 use crate::Options;
-use crate::flows::{FlowId, Pairing, Rules};
+use crate::flows::{FlowId, Rules};
 use crate::ledger::{Ledger, Observation};
 use crate::uni::Reservations;
 
@@ -69,8 +69,8 @@ impl Recording {
         let reservations = Reservations::new(owner, now, Duration::ZERO, &options);
         let mut ledger = Ledger::new(Rules::default(), Vec::new(), reservations, &options);
         let ended: BTreeSet<FlowId> =
-            seen.iter().filter(|(_, (_, has_ended))| *has_ended).map(|(&id, _)| id).collect();
-        let pairings = seen.into_iter().map(|(id, (pairing, _))| (id, Some(pairing)));
+            seen.iter().filter(|(_, seen)| seen.has_ended).map(|(&id, _)| id).collect();
+        let pairings = seen.into_iter().map(|(id, seen)| (id, Some(seen.pairing)));
         warnings.extend(
             ledger
                 .handle_pairings(pairings, now)
@@ -100,8 +100,8 @@ impl Recording {
 }
 
 /// One bridge, with a station for the first address of each end.
-fn star(seen: &BTreeMap<FlowId, (Pairing, bool)>) -> Result<Network, InputError> {
-    let flows = seen.values().filter_map(|(pairing, _)| pairing.as_ref().ok());
+fn star(seen: &BTreeMap<FlowId, Seen>) -> Result<Network, InputError> {
+    let flows = seen.values().filter_map(|seen| seen.pairing.as_ref().ok());
     let ends = flows.flat_map(|flow| [&flow.talker, &flow.listener]);
     let addresses: BTreeSet<IpAddr> = ends.filter_map(|end| Some(end.addresses.first()?.ip())).collect();
     let mut nodes = vec![json!({"name": "bridge", "kind": "bridge"})];

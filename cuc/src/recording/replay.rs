@@ -28,6 +28,12 @@ enum FrameError {
     UnknownLink(i32),
 }
 
+/// A pair as it last was.
+pub(super) struct Seen {
+    pub(super) pairing: Pairing,
+    pub(super) has_ended: bool,
+}
+
 pub(super) struct Replay {
     packets: Packets,
     listener: Listener,
@@ -37,8 +43,7 @@ pub(super) struct Replay {
     clock: Option<Duration>,
     pub(super) now: Instant,
     frames: u64,
-    /// With whether it has ended.
-    pub(super) seen: BTreeMap<FlowId, (Pairing, bool)>,
+    pub(super) seen: BTreeMap<FlowId, Seen>,
     /// Each cause, with its first frame and its count.
     pub(super) faults: BTreeMap<String, (u64, u64)>,
 }
@@ -89,7 +94,7 @@ impl Replay {
 
     /// Makes a flow of the UDP traffic that no discovery accounts for. Returns how much has no period.
     pub(super) fn add_plain_flows(&mut self) -> usize {
-        let flows = self.seen.values().filter_map(|(pairing, _)| pairing.as_ref().ok());
+        let flows = self.seen.values().filter_map(|seen| seen.pairing.as_ref().ok());
         let discovered: HashSet<SocketAddr> =
             flows.flat_map(|flow| flow.listener.addresses.iter().chain(&flow.multicast)).copied().collect();
         let mut unmeasured = 0;
@@ -103,7 +108,10 @@ impl Replay {
             }
             let rule = self.matcher.rules().for_topic(&plain::topic(destination));
             let flow = plain::flow(series.source, destination, rule);
-            self.seen.insert(FlowId::Plain(series.source.ip(), destination), (Ok(flow), false));
+            self.seen.insert(
+                FlowId::Plain(series.source.ip(), destination),
+                Seen { pairing: Ok(flow), has_ended: false },
+            );
         }
         unmeasured
     }
@@ -115,14 +123,17 @@ impl Replay {
             // These follow from the participants, so the match was a guess from before both were heard.
             (Some(_), Some(Err(pair)))
                 if matches!(pair.mismatch, Mismatch::Domains(..) | Mismatch::Discovery) => {}
-            (Some((_, has_ended)), None) | (Some((Ok(_), has_ended)), Some(Err(_))) => {
+            (Some(Seen { has_ended, .. }), None)
+            | (Some(Seen { pairing: Ok(_), has_ended }), Some(Err(_))) => {
                 return *has_ended = true;
             }
-            (Some((Ok(old), _)), Some(Ok(new))) => new.multicast = new.multicast.or(old.multicast),
+            (Some(Seen { pairing: Ok(old), .. }), Some(Ok(new))) => {
+                new.multicast = new.multicast.or(old.multicast)
+            }
             (None, Some(_)) if is_full => return self.note(Fault::OverLimit("flows").into()),
             _ => {}
         }
-        self.seen.extend(pairing.map(|pairing| (id, (pairing, false))));
+        self.seen.extend(pairing.map(|pairing| (id, Seen { pairing, has_ended: false })));
     }
 
     fn note(&mut self, error: FrameError) {

@@ -16,7 +16,7 @@ use takt_dds::{ByteOrder, Change, EndpointData, EntityId, Guid, GuidPrefix, Part
 use takt_model::{Network, Scenario};
 
 use crate::Options;
-use crate::announcements::Participant;
+use crate::announcements::{Domains, Participant};
 use crate::events::{Endpoint, Event, Source};
 
 pub(crate) fn ring() -> Network {
@@ -68,7 +68,7 @@ pub(crate) fn alive(data: EndpointData) -> Event {
 }
 
 pub(crate) fn alive_in(participant: ParticipantData, data: EndpointData) -> Event {
-    let participant = Arc::new(Participant::new(participant, false));
+    let participant = Arc::new(Participant::new(participant, Domains::Apart));
     Event::Alive(Endpoint { participant, data: Arc::new(data), source: Source::Served })
 }
 

@@ -74,7 +74,7 @@ impl Reassembly {
             if !*has_arrived && place.len() == part.len() {
                 place.copy_from_slice(part);
                 *has_arrived = true;
-                self.missing = self.missing - 1;
+                self.missing -= 1;
             }
         }
         // Some stacks put the inline QoS in the first fragment only.

@@ -18,7 +18,7 @@ use super::client::Client;
 use super::pace::Pace;
 use super::roster::{Member, Roster};
 use crate::Options;
-use crate::announcements::{Kind, Pieces, Quotas, Usage, check_size, role_on};
+use crate::announcements::{Domains, Kind, Pieces, Quotas, Usage, check_size, role_on};
 use crate::events::{Event, Pair};
 use crate::fault::{Fault, Misconfiguration};
 
@@ -34,7 +34,7 @@ type OwnAddress = Box<dyn Fn(SocketAddr) -> SocketAddr + Send>;
 
 pub(crate) struct Server {
     prefix: GuidPrefix,
-    merges_domains: bool,
+    domains: Domains,
     is_network_first: bool,
     own_address: OwnAddress,
     started: (Instant, SystemTime),
@@ -82,7 +82,7 @@ impl Server {
     ) -> Self {
         Self {
             prefix: server_prefix(options.server_id),
-            merges_domains: options.merge_dds_domains,
+            domains: if options.merge_dds_domains { Domains::Merged } else { Domains::Apart },
             is_network_first: options.network_first,
             own_address,
             started: (now, wall_clock),

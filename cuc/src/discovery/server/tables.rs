@@ -37,7 +37,7 @@ impl Server {
             self.remove_participant(source, "it left");
             return Ok(());
         }
-        let announcement = Announcement::of_participant(change.payload, self.merges_domains)?;
+        let announcement = Announcement::of_participant(change.payload, self.domains)?;
         check_sender(source, announcement.data.guid())?;
         let address = reply_address(&announcement.data, from)?;
         let stamp = stamp.filter(|_| announcement.data.is_fast_dds());

@@ -15,7 +15,7 @@ use takt_dds::{
 };
 
 use super::Datagram;
-use crate::announcements::{Announcement, Participant, Pieces, Quotas, Usage, role_on};
+use crate::announcements::{Announcement, Domains, Participant, Pieces, Quotas, Usage, role_on};
 use crate::events::{Endpoint, Event, Source};
 use crate::fault::Fault;
 use crate::limits;
@@ -157,7 +157,7 @@ impl Listener {
             return Ok(());
         }
         // The stock server keeps no domains apart.
-        let announcement = Announcement::of_participant(news.change.payload.clone(), true)?;
+        let announcement = Announcement::of_participant(news.change.payload.clone(), Domains::Merged)?;
         check_key(&news, announcement.data.guid())?;
         let (heard, quotas) = self.owner_of(&news, announcement.size())?;
         heard.bytes = announcement.size();
@@ -197,7 +197,7 @@ impl Listener {
         )?;
         let heard = self.participants.entry(prefix).or_insert_with(|| {
             let mut heard = Heard {
-                participant: Arc::new(Participant::new(ParticipantData::new(prefix), true)),
+                participant: Arc::new(Participant::new(ParticipantData::new(prefix), Domains::Merged)),
                 version: None,
                 stamp: None,
                 endpoints: BTreeMap::new(),

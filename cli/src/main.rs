@@ -1,4 +1,32 @@
-//! The `takt` command.
+//! The `takt` command: it plans and judges networks offline, runs the whole loop in one process, and drives
+//! a running CNC.
+//!
+//! ```console
+//! $ takt plan examples/zonal-ring-frer.json -o plan.json
+//! ...
+//! $ takt verify examples/zonal-ring-frer.json plan.json
+//! The plan holds: 8 of 8 streams are admitted and keep their bounds.
+//! ```
+//!
+//! `tests/commands.rs` runs these lines. Each variant of [`Command`] has a module, which owns its flags and
+//! returns its exit status: 0 for yes, 1 for no, and 2 for bad input.
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `plan`, `verify`, `simulate`, `export` | The offline commands, from a scenario and a plan |
+//! | `up` | CUC, CNC, agent and emulated switches in one process |
+//! | `client`, `flows` | The clients of the CNC's and the CUC's API. `flows` also reads captures |
+//! | `token`, `store` | Tokens, backup and restore |
+//! | `endpoint`, `group` | `takt pub` and `takt sub`, and the group of vehicles |
+//!
+//! The commands share these:
+//!
+//! | Modules | Job |
+//! |---|---|
+//! | `scenario` | Chooses the format of a scenario, and reads it |
+//! | `tsnkit`, `stream_list`, `sheet` | The CSV formats, and the reader under them |
+//! | `plan_file`, `table`, `chart` | A plan as JSON and as a table, and plots as SVG |
+//! | `output`, `progress`, `runtime` | Standard output, progress and Ctrl-C, and the runtime of asynchronous commands |
 
 mod chart;
 mod client;
@@ -6,9 +34,11 @@ mod endpoint;
 mod export;
 mod flows;
 mod group;
+mod output;
 mod plan;
 mod plan_file;
 mod progress;
+mod runtime;
 mod scenario;
 mod sheet;
 mod simulate;
@@ -20,10 +50,12 @@ mod tsnkit;
 mod up;
 mod verify;
 
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
+
+use crate::output::print;
+use crate::runtime::block_on;
 
 // Large plans are millions of small allocations.
 #[global_allocator]
@@ -91,13 +123,4 @@ fn main() -> ExitCode {
         }
     };
     outcome.unwrap_or_else(|error| takt_service::exit_code(&error))
-}
-
-fn block_on<T>(work: impl Future<Output = anyhow::Result<T>>) -> anyhow::Result<T> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(work)
-}
-
-/// A reader that has gone, such as `head`, must not change the exit status.
-fn print(text: &str) {
-    let _ = writeln!(std::io::stdout(), "{text}");
 }

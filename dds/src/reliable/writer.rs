@@ -1,9 +1,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Instant;
 
-use super::{Change, LatestCount, Origin, Retry};
+use super::{LatestCount, Origin, Retry};
 use crate::{
-    AckNack, Channel, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet, Submessage,
+    AckNack, Change, Channel, DataFrag, Gap, Heartbeat, NackFrag, Outbox, SequenceNumber, SequenceSet,
+    Submessage,
 };
 
 /// The most changes in flight, so that a long history does not overrun the reader's socket.
@@ -33,6 +34,7 @@ pub struct ReliableWriter {
 }
 
 impl ReliableWriter {
+    /// With [`Origin::Resumed`], it sends no change until the reader has said how far it is.
     pub fn new(channel: Channel, origin: Origin) -> Self {
         Self {
             channel,
@@ -51,6 +53,7 @@ impl ReliableWriter {
         }
     }
 
+    /// Queues a change for `transmit`. It replaces an unacknowledged one with the same key.
     pub fn write(&mut self, change: Change) {
         if let Some(key) = change.key_hash
             && let Some(replaced) = self.latest_of_key.insert(key, self.next)
@@ -92,6 +95,8 @@ impl ReliableWriter {
         self.acknack_count = LatestCount::default();
     }
 
+    /// Forgets what the reader has acknowledged, and notes what it asks for. A repeated or overtaken ACKNACK
+    /// is ignored.
     pub fn handle(&mut self, acknack: &AckNack) {
         let base = acknack.missing.base();
         if !self.in_step && base.0 > 0 {
@@ -112,6 +117,7 @@ impl ReliableWriter {
         self.heartbeat_wanted |= acknack.wants_reply;
     }
 
+    /// Notes the fragments to send again. A change that is gone will be answered with a GAP.
     pub fn handle_nack_frag(&mut self, nack: &NackFrag) {
         if nack.sequence < self.first_unsent && self.history.contains_key(&nack.sequence) {
             self.requested_fragments.insert(nack.sequence, *nack);
@@ -120,6 +126,8 @@ impl ReliableWriter {
         }
     }
 
+    /// Puts the new and the requested changes into `outbox`, and a HEARTBEAT after them. At most 64 are in
+    /// flight.
     pub fn transmit(&mut self, now: Instant, outbox: &mut Outbox) {
         let mut due = std::mem::take(&mut self.requested);
         let first = self.history.keys().next().copied().unwrap_or(self.next);
@@ -149,12 +157,14 @@ impl ReliableWriter {
         }
     }
 
+    /// When `transmit` will repeat its HEARTBEAT. `None` while it awaits no reply.
     pub fn poll_timeout(&self) -> Option<Instant> {
         self.retry.due
     }
 
     fn window_end(&self, first: SequenceNumber) -> SequenceNumber {
-        let (end, mut bytes) = (self.next.min(SequenceNumber(first.0 + WINDOW)), 0);
+        let end = self.next.min(SequenceNumber(first.0 + WINDOW));
+        let mut bytes = 0;
         let last_that_fits = self.history.range(..end).find(|(_, change)| {
             bytes += change.payload.len();
             bytes >= WINDOW_BYTES
@@ -163,7 +173,9 @@ impl ReliableWriter {
     }
 
     fn resume_at(&mut self, base: SequenceNumber) {
-        (self.in_step, self.next, self.first_unsent) = (true, base, base);
+        self.in_step = true;
+        self.next = base;
+        self.first_unsent = base;
         self.retry = Retry::default();
         self.latest_of_key.clear();
         std::mem::take(&mut self.history).into_values().for_each(|change| self.write(change));

@@ -1,6 +1,7 @@
 //! Cut links, and the listeners to whom no plan could owe anything while they are down.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
+use std::sync::OnceLock;
 
 use takt_model::InputError;
 
@@ -11,8 +12,8 @@ use crate::topology::Topology;
 pub(crate) struct Outage {
     /// When each link fails, from the start of the run.
     from: Vec<Option<u64>>,
-    /// For each bridge, the first of the bridges that it still reaches; for a station, itself.
-    islands: Vec<usize>,
+    /// By each frame limit of the network, what [`Self::find_islands`] gives for frames of that size.
+    islands: BTreeMap<u32, OnceLock<Vec<usize>>>,
 }
 
 impl Outage {
@@ -22,12 +23,17 @@ impl Outage {
             let link = &mut from[topology.port(&cut.port, "cuts")? / 2];
             *link = Some(link.map_or(cut.from.0, |earlier| earlier.min(cut.from.0)));
         }
-        let mut outage = Self { from, islands: Vec::new() };
+        let limits = topology.network.links.iter().map(|link| link.frame_limit());
+        Ok(Self { from, islands: limits.map(|limit| (limit, OnceLock::new())).collect() })
+    }
+
+    /// For each bridge, the first of the bridges that such a frame still reaches; for a station, itself.
+    fn find_islands(&self, topology: &Topology, frame_bytes: u32) -> Vec<usize> {
         let mut islands: Vec<usize> = (0..topology.egress.len()).collect();
         for first in (0..islands.len()).filter(|&node| topology.bridge(node).is_some()) {
             let mut open = Vec::from_iter((islands[first] == first).then_some(first));
             while let Some(node) = open.pop() {
-                for peer in outage.neighbours(topology, node) {
+                for peer in self.neighbours(topology, node, frame_bytes) {
                     if topology.bridge(peer).is_some() && islands[peer] != first {
                         islands[peer] = first;
                         open.push(peer);
@@ -35,32 +41,35 @@ impl Outage {
                 }
             }
         }
-        outage.islands = islands;
-        Ok(outage)
+        islands
     }
 
     pub(crate) fn is_down(&self, port: usize, since_start: u64) -> bool {
         self.from[port / 2].is_some_and(|from| from < since_start)
     }
 
-    fn neighbours(&self, topology: &Topology, node: usize) -> impl Iterator<Item = usize> {
+    fn neighbours(&self, topology: &Topology, node: usize, frame_bytes: u32) -> impl Iterator<Item = usize> {
         let whole = topology.egress[node].iter().filter(|&&port| self.from[port / 2].is_none());
-        whole.map(|&port| topology.ports[port].peer)
+        let wide_enough = whole.filter(move |&&port| frame_bytes <= topology.ports[port].link.frame_limit());
+        wide_enough.map(|&port| topology.ports[port].peer)
     }
 
     /// For each listener, whether the cuts explain a loss. A plain stream has only its route, but a
-    /// redundant one must get through wherever the network still has a way.
+    /// redundant one must get through wherever the network still has a way for its frames.
     pub(crate) fn excuses(&self, topology: &Topology, flow: &Flow) -> Vec<bool> {
         let whole = reached(topology, flow, |_| true);
         let mut left = reached(topology, flow, |port| self.from[port / 2].is_none());
-        if flow.is_redundant() {
-            let near: HashSet<_> =
-                self.neighbours(topology, flow.talker).map(|peer| self.islands[peer]).collect();
+        if let Some(stream) = flow.stream().filter(|_| flow.is_redundant())
+            && let Some((&limit, islands)) = self.islands.range(stream.frame_bytes..).next()
+        {
+            let islands = islands.get_or_init(|| self.find_islands(topology, limit));
+            let neighbours = |node: usize| self.neighbours(topology, node, limit);
+            let near: HashSet<_> = neighbours(flow.talker).map(|peer| islands[peer]).collect();
             let joins = |peer: usize| {
-                peer == flow.talker || (topology.bridge(peer).is_some() && near.contains(&self.islands[peer]))
+                peer == flow.talker || (topology.bridge(peer).is_some() && near.contains(&islands[peer]))
             };
             let listeners = flow.listeners.iter().map(|listener| listener.node);
-            left.extend(listeners.filter(|&node| self.neighbours(topology, node).any(joins)));
+            left.extend(listeners.filter(|&node| neighbours(node).any(joins)));
         }
         let listeners = flow.listeners.iter();
         listeners.map(|listener| whole.contains(&listener.node) && !left.contains(&listener.node)).collect()

@@ -78,6 +78,17 @@ fn members_that_needlessly_share_a_link_have_no_excuse() {
 }
 
 #[test]
+fn a_link_that_is_too_narrow_for_the_frames_is_no_other_way() {
+    let mut bench = doubled();
+    let both = |port| json!({"port": port, "members": [0, 1]});
+    bench.plan["streams"][0]["hops"] = json!([both("T:1"), both("B:2"), both("C:3")]);
+    bench.scenario["network"]["links"][2]["max_frame_bytes"] = json!(99);
+    assert_eq!(bench.check().unwrap().reception.verdict, Verdict::Lost);
+    bench.scenario["network"]["links"][2]["max_frame_bytes"] = json!(98);
+    assert_eq!(bench.check(), None);
+}
+
+#[test]
 fn a_route_with_a_loop_ends() {
     let mut bench = doubled();
     bench.plan["streams"][0]["hops"] = json!([{"port": "T:1"}, {"port": "B:2"}, {"port": "C:2"}]);

@@ -1,23 +1,26 @@
+//! The CNC's settings.
+
 use std::path::PathBuf;
-use std::pin::Pin;
-use std::sync::Arc;
 use std::time::Duration;
 
-use takt_model::{InputError, Network};
+use takt_model::InputError;
 use takt_planner::{Engine, Options};
-use takt_yang::{PrivateKey, PublicKey};
 
-use crate::Location;
-use crate::domains::check_name;
-use crate::peers::Peers;
+use crate::api::Peers;
+use crate::domain::check_name;
+use crate::rollout::AgentAccess;
+use crate::store::Location;
 
 const DEFAULT_SECONDS: &str = "20";
 
 /// How a [`Cnc`](crate::Cnc) runs.
 #[non_exhaustive]
 pub struct Config {
+    /// Where the store is.
     pub location: Location,
+    /// The engine and the time limit for each change.
     pub planning: Planning,
+    /// The servers in front of the devices. A domain that has none is only planned.
     pub agents: Vec<AgentAccess>,
     /// Where the other CNCs on a PostgreSQL database reach this one.
     pub url: String,
@@ -37,19 +40,25 @@ impl Config {
         }
     }
 
-    /// What can be found wrong without the store.
+    /// Finds what is wrong with the settings, without opening the store or reaching an agent.
     pub fn check(&self) -> Result<(), InputError> {
         self.agents.iter().try_for_each(|agent| check_name(&agent.domain))?;
         let mut addresses = std::collections::HashSet::new();
         if let Some(twice) = self.agents.iter().find(|agent| !addresses.insert(&agent.address)) {
             return Err(InputError::new(&twice.address, "this server is named twice"));
         }
-        self.location.postgres()?.map_or(Ok(()), |_| Peers::new(self).map(drop))
+        self.peers().map(drop)
+    }
+
+    /// `None` on SQLite, where there is no other CNC.
+    pub(crate) fn peers(&self) -> Result<Option<Peers>, InputError> {
+        self.location.postgres()?.map(|_| Peers::new(&self.url, self.peer_ca.clone())).transpose()
     }
 }
 
-// How each change is planned. A doc comment here would become the help of the command.
+/// How each change is planned. The default is the engine `auto`, with 20 seconds.
 #[derive(Debug, Clone, clap::Args)]
+#[command(about = None, long_about = None)]
 #[non_exhaustive]
 pub struct Planning {
     /// auto (the search, then Z3 for what it leaves), search or z3
@@ -72,45 +81,8 @@ impl Default for Planning {
 impl Planning {
     pub(crate) fn options(&self) -> Options {
         let mut options = Options::default();
-        (options.engine, options.time_limit) = (self.engine, self.time_limit);
+        options.engine = self.engine;
+        options.time_limit = self.time_limit;
         options
-    }
-}
-
-type Preparation = Pin<Box<dyn Future<Output = Result<(), InputError>> + Send>>;
-
-/// How to reach one agent, which says itself which devices it serves, or one vendor's device.
-#[derive(Clone)]
-pub struct AgentAccess {
-    pub(crate) domain: String,
-    pub(crate) address: String,
-    pub(crate) user: String,
-    /// The node, if the server is another vendor's.
-    pub(crate) device: Option<String>,
-    pub(crate) key: PrivateKey,
-    pub(crate) host_keys: Vec<PublicKey>,
-    pub(crate) prepare: Option<Arc<dyn Fn(Network) -> Preparation + Send + Sync>>,
-}
-
-impl AgentAccess {
-    /// The CNC logs in at `address`, a `HOST:PORT`, with `key`, if the agent shows one of `host_keys`.
-    pub fn new(domain: String, address: String, key: PrivateKey, host_keys: Vec<PublicKey>) -> Self {
-        Self { domain, address, user: "takt".to_owned(), device: None, key, host_keys, prepare: None }
-    }
-
-    /// The server is not an agent, but the NETCONF server of the bridge `node` itself.
-    #[must_use]
-    pub fn of_device(self, node: String, user: Option<String>) -> Self {
-        Self { device: Some(node), user: user.unwrap_or(self.user), ..self }
-    }
-
-    /// Awaits `prepare` before the agent is configured for a new network. An emulation builds its
-    /// switches there.
-    #[must_use]
-    pub fn on_network<F>(self, prepare: impl Fn(Network) -> F + Send + Sync + 'static) -> Self
-    where
-        F: Future<Output = Result<(), InputError>> + Send + 'static,
-    {
-        Self { prepare: Some(Arc::new(move |network| Box::pin(prepare(network)))), ..self }
     }
 }

@@ -1,3 +1,5 @@
+//! `takt-cnc`: the CNC as a daemon of its own.
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -56,24 +58,34 @@ struct Device {
     address: String,
 }
 
-fn address(text: &str) -> Result<String, String> {
+/// What is wrong with the value of `--agent` or `--device`.
+#[derive(Debug, thiserror::Error)]
+enum FlagError {
+    #[error("expected HOST:PORT, such as 127.0.0.1:8300")]
+    Address,
+    #[error("expected NODE=[USER@]HOST:PORT, such as SW1=root@192.0.2.1:830")]
+    Device,
+    #[error("a node's name is not empty, and has no colon")]
+    Node,
+}
+
+fn address(text: &str) -> Result<String, FlagError> {
     match text.rsplit_once(':') {
         Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.to_owned()),
-        _ => Err("expected HOST:PORT, such as 127.0.0.1:8300".to_owned()),
+        _ => Err(FlagError::Address),
     }
 }
 
-fn agent(text: &str) -> Result<(String, String), String> {
+fn agent(text: &str) -> Result<(String, String), FlagError> {
     let (domain, server) = text.split_once('=').unwrap_or(("default", text));
     Ok((domain.to_owned(), address(server)?))
 }
 
-fn device(text: &str) -> Result<Device, String> {
-    let (name, login) =
-        text.rsplit_once('=').ok_or("expected NODE=[USER@]HOST:PORT, such as SW1=root@192.0.2.1:830")?;
+fn device(text: &str) -> Result<Device, FlagError> {
+    let (name, login) = text.rsplit_once('=').ok_or(FlagError::Device)?;
     let (domain, node) = name.split_once('/').unwrap_or(("default", name));
     if node.is_empty() || node.contains(':') {
-        return Err("a node's name is not empty, and has no colon".to_owned());
+        return Err(FlagError::Node);
     }
     let (user, server) =
         login.rsplit_once('@').map_or((None, login), |(user, server)| (Some(user.to_owned()), server));
@@ -81,8 +93,8 @@ fn device(text: &str) -> Result<Device, String> {
 }
 
 fn main() -> anyhow::Result<ExitCode> {
-    let (arguments, runtime) =
-        (takt_service::parse_settings::<Arguments>("TAKT_CNC", None), tokio::runtime::Runtime::new()?);
+    let arguments = takt_service::parse_settings::<Arguments>("TAKT_CNC", None);
+    let runtime = tokio::runtime::Runtime::new()?;
     let code = runtime.block_on(takt_service::run_daemon(&arguments.operation.clone(), serve(arguments)));
     // A change that is still being planned was never acknowledged.
     runtime.shutdown_background();
@@ -120,7 +132,9 @@ async fn serve(arguments: Arguments) -> anyhow::Result<()> {
         .map(|device| access((device.domain, device.address)).of_device(device.node, device.user));
     let mut config = Config::new(location.data.clone());
     config.agents = agent.into_iter().map(access).chain(devices).collect();
-    (config.location, config.planning, config.peer_ca) = (location, planning, peer_ca);
+    config.location = location;
+    config.planning = planning;
+    config.peer_ca = peer_ca;
     if operation.check {
         config.url = advertise.unwrap_or(config.url);
         return Ok(config.check()?);

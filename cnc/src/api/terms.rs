@@ -11,8 +11,7 @@ use serde::{Deserialize, Serialize};
 use takt_service::{Caller, Problem};
 use utoipa::IntoParams;
 
-use super::apart;
-use crate::domain::{Changed, Intent, Subject, names_tag};
+use crate::domain::{ChangeError, Changed, Intent, Subject, names_tag};
 use crate::snapshot::Snapshot;
 
 const LONGEST_ACTION: usize = 300;
@@ -65,7 +64,7 @@ impl Conditions {
 }
 
 /// `target` is what the history calls the thing that is changed.
-pub(crate) fn intent_of(request: &Parts, target: &str) -> Result<Intent, Problem> {
+pub(super) fn intent_of(request: &Parts, target: &str) -> Result<Intent, Problem> {
     let caller = request.extensions.get::<Caller>().cloned();
     let caller = caller.ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, "the request has no caller"))?;
     let target =
@@ -92,12 +91,24 @@ impl<S: Sync> FromRequestParts<S> for Intent {
     }
 }
 
-pub(crate) fn tagged(subject: &Subject, snapshot: &Snapshot, reply: impl IntoResponse) -> Response {
+pub(super) fn tagged(subject: &Subject, snapshot: &Snapshot, reply: impl IntoResponse) -> Response {
     (subject.tag(snapshot).map(|tag| [(header::ETAG, tag)]), reply).into_response()
 }
 
 pub(super) fn is_large(snapshot: &Snapshot) -> bool {
     snapshot.streams.len() + snapshot.network.nodes.len() > SMALL_DOMAIN
+}
+
+/// Large work must not hold up the threads that serve all other requests.
+pub(super) async fn apart<T: Send + 'static>(
+    is_large: bool,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, ChangeError> {
+    if is_large {
+        Ok(tokio::task::spawn_blocking(work).await.map_err(anyhow::Error::from)?)
+    } else {
+        Ok(work())
+    }
 }
 
 /// The reply to a `GET` of `subject`.

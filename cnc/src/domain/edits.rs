@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use takt_model::{InputError, Network, Plan, Scenario, Stream};
 use takt_planner::{Options, Planner};
 
-use super::ChangeError;
+use super::error::{ChangeError, LostStream};
 
 /// Returns whether the stream's name is new.
 pub(crate) fn admit(
@@ -35,7 +35,8 @@ pub(crate) fn with_streams(
     options: &Options,
 ) -> Result<Planner, ChangeError> {
     let mut trial = planner.clone().ok_or(ChangeError::NoNetwork)?;
-    let (mut streams, removed) = (trial.scenario().streams, removed.iter().collect::<HashSet<_>>());
+    let mut streams = trial.scenario().streams;
+    let removed = removed.iter().collect::<HashSet<_>>();
     streams.retain(|stream| !removed.contains(&stream.name));
     let places: HashMap<_, _> = streams.iter().map(|stream| stream.name.clone()).zip(0usize..).collect();
     let given: HashSet<_> = put.iter().map(|stream| stream.name.clone()).collect();
@@ -105,10 +106,9 @@ pub(crate) fn set_network(
     };
     if *old.network() != network {
         let scenario = Scenario::new(network, old.scenario().streams);
-        let new = moved(Some(old), scenario, options)
-            .map_err(|error| ChangeError::StreamsLost(error.to_string()))?;
+        let new = moved(Some(old), scenario, options).map_err(ChangeError::NetworkUnsuitable)?;
         if let Some(lost) = first_lost(old, &new.plan()) {
-            return Err(ChangeError::StreamsLost(lost));
+            return Err(ChangeError::NetworkLoses(lost));
         }
         *old = new;
     }
@@ -134,9 +134,11 @@ pub(super) fn moved(
     Ok(if first_lost(old, &afresh.plan()).is_none() { afresh } else { kept })
 }
 
-pub(crate) fn first_lost(old: &Planner, new: &Plan) -> Option<String> {
+pub(crate) fn first_lost(old: &Planner, new: &Plan) -> Option<LostStream> {
     new.streams.iter().find_map(|entry| {
         let refusal = entry.refusal()?;
-        old.entry(&entry.name)?.schedule().map(|_| format!("{}: {}", entry.name, refusal.message))
+        old.entry(&entry.name)?
+            .schedule()
+            .map(|_| LostStream { name: entry.name.clone(), reason: refusal.message.clone() })
     })
 }

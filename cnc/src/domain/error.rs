@@ -1,6 +1,6 @@
-use axum::http::StatusCode;
+//! Why a request changed nothing.
+
 use takt_model::{InputError, PlannedStream};
-use takt_service::Problem;
 use takt_yang::uni;
 
 /// Why a request changed nothing.
@@ -14,46 +14,60 @@ pub(crate) enum ChangeError {
     NoStream(String),
     #[error("the domain has no revision {0}, or no longer keeps it")]
     NoRevision(i64),
-    #[error("{0}")]
-    Forbidden(String),
-    #[error("{0}")]
-    Precondition(&'static str),
-    #[error("{0}")]
-    Conflict(String),
+    #[error("the stream {stream:?} belongs to {}", owner_in_words(.owner.as_deref()))]
+    ForeignStream { stream: String, owner: Option<String> },
+    #[error("the token of {caller:?} cannot request a stream for another owner")]
+    ForeignOwner { caller: String },
+    #[error("it has changed since it had the tag of If-Match")]
+    TagDiffers,
+    #[error("it exists already, and If-None-Match forbids that")]
+    Exists,
     #[error(transparent)]
     Uni(#[from] uni::Error),
     #[error("{} does not fit: {}", .0.name, .0.refusal().map_or("", |refusal| &refusal.message))]
     Refused(Box<PlannedStream>),
-    #[error("the new network cannot carry the admitted streams; remove them first, or PUT a scenario: {0}")]
-    StreamsLost(String),
+    #[error("{NETWORK_REFUSED}: {0}")]
+    NetworkUnsuitable(InputError),
+    #[error("{NETWORK_REFUSED}: {0}")]
+    NetworkLoses(LostStream),
+    #[error("a repack would lose an admitted stream: {0}")]
+    RepackLoses(LostStream),
+    #[error(
+        "its devices would keep their tables; PUT a scenario without streams, and start the CNC without its agents"
+    )]
+    HasAgents,
     #[error("the CNC has its limit of {0} domains")]
     TooManyDomains(usize),
     #[error("{0}; try again")]
-    Unavailable(String),
+    Unavailable(Unavailable),
     #[error("{0:#}")]
     Failed(#[from] anyhow::Error),
 }
 
-impl From<ChangeError> for Problem {
-    fn from(error: ChangeError) -> Self {
-        let problem = |status| Self::new(status, error.to_string());
-        match &error {
-            ChangeError::Input(error) => error.clone().into(),
-            ChangeError::NoNetwork | ChangeError::NoStream(_) | ChangeError::NoRevision(_) => {
-                problem(StatusCode::NOT_FOUND)
-            }
-            ChangeError::Forbidden(_) => problem(StatusCode::FORBIDDEN),
-            ChangeError::Precondition(_) => problem(StatusCode::PRECONDITION_FAILED),
-            ChangeError::Uni(error) => crate::restconf::problem(error),
-            ChangeError::Refused(entry) => problem(StatusCode::CONFLICT).with(entry),
-            ChangeError::StreamsLost(_) | ChangeError::Conflict(_) | ChangeError::TooManyDomains(_) => {
-                problem(StatusCode::CONFLICT)
-            }
-            ChangeError::Unavailable(_) => problem(StatusCode::SERVICE_UNAVAILABLE),
-            ChangeError::Failed(_) => {
-                tracing::error!(%error, "a request failed");
-                problem(StatusCode::SERVICE_UNAVAILABLE)
-            }
-        }
-    }
+const NETWORK_REFUSED: &str =
+    "the new network cannot carry the admitted streams; remove them first, or PUT a scenario";
+
+/// Why a domain cannot take a request at the moment.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Unavailable {
+    #[error("the CNC has no session with its database")]
+    NoSession,
+    #[error("another CNC has just taken the domain")]
+    Taken,
+    #[error("the domain has just been removed")]
+    Removed,
+    #[error("{0} changes are waiting already")]
+    Busy(usize),
+}
+
+/// A stream that is admitted, and that a change would refuse.
+#[derive(Debug, thiserror::Error)]
+#[error("{name}: {reason}")]
+pub(crate) struct LostStream {
+    pub(super) name: String,
+    pub(super) reason: String,
+}
+
+fn owner_in_words(owner: Option<&str>) -> String {
+    owner.map_or("the operator".to_owned(), |owner| format!("{owner:?}"))
 }

@@ -4,7 +4,7 @@ use sha2::{Digest, Sha256};
 use takt_model::Stream;
 use takt_service::{Caller, Role};
 
-use super::ChangeError;
+use super::error::ChangeError;
 use crate::snapshot::Snapshot;
 
 /// What an entity tag stands for.
@@ -35,6 +35,7 @@ pub(crate) fn names_tag(list: &str, tag: Option<&str>) -> bool {
     })
 }
 
+/// All that a request says besides the change itself: who asks, and on what conditions.
 #[derive(Clone)]
 pub(crate) struct Intent {
     pub(crate) caller: Caller,
@@ -62,8 +63,8 @@ impl Intent {
     pub(super) fn check_conditions(&self, stored: &Snapshot) -> Result<(), ChangeError> {
         let has = |list: &String| names_tag(list, self.subject.tag(stored).as_deref());
         match (self.if_match.as_ref().is_none_or(has), self.if_none_match.as_ref().is_some_and(has)) {
-            (false, _) => Err(ChangeError::Precondition("it has changed since it had the tag of If-Match")),
-            (_, true) => Err(ChangeError::Precondition("it exists already, and If-None-Match forbids that")),
+            (false, _) => Err(ChangeError::TagDiffers),
+            (_, true) => Err(ChangeError::Exists),
             _ => Ok(()),
         }
     }
@@ -86,9 +87,7 @@ impl Intent {
         self.may_remove(stored, &stream.name)?;
         let name = &self.caller.name;
         if self.is_restricted() && stream.owner.get_or_insert_with(|| name.clone()) != name {
-            return Err(ChangeError::Forbidden(format!(
-                "the token of {name:?} cannot request a stream for another owner"
-            )));
+            return Err(ChangeError::ForeignOwner { caller: name.clone() });
         }
         match stored.stream(&stream.name).map(|planned| &planned.stream) {
             Some(old) if old.owner.is_some() && stream.owner.is_some() && old.owner != stream.owner => {
@@ -100,6 +99,5 @@ impl Intent {
 }
 
 fn foreign(stream: &Stream) -> ChangeError {
-    let owner = stream.owner.as_ref().map_or("the operator".to_owned(), |owner| format!("{owner:?}"));
-    ChangeError::Forbidden(format!("the stream {:?} belongs to {owner}", stream.name))
+    ChangeError::ForeignStream { stream: stream.name.clone(), owner: stream.owner.clone() }
 }

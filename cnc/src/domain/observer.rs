@@ -8,9 +8,13 @@ use takt_model::{Network, PortName, Scenario};
 use takt_planner::{Options, Planner};
 use takt_yang::DeviceFacts;
 
-use super::{ChangeError, Domain, Draft, Intent, edits};
+use super::draft::Draft;
+use super::edits;
+use super::error::ChangeError;
+use super::intent::Intent;
+use super::running::Domain;
+use crate::rollout::Topology;
 use crate::snapshot::Snapshot;
-use crate::topology::Topology;
 
 const RETRY_AFTER: Duration = Duration::from_secs(1);
 
@@ -82,7 +86,8 @@ pub(super) async fn follow(domain: Weak<Domain>) {
     else {
         return;
     };
-    let (mut were_up, mut warned) = (HashSet::new(), Vec::new());
+    let mut were_up = HashSet::new();
+    let mut warned = Vec::new();
     loop {
         let Some(domain) = domain.upgrade().filter(|domain| !domain.services.store.is_lost()) else { return };
         match look(domain, &mut were_up, &mut warned).await {
@@ -103,7 +108,8 @@ async fn look(
     were_up: &mut HashSet<PortName>,
     warned: &mut Vec<String>,
 ) -> Result<(), ChangeError> {
-    let (devices, snapshot) = (domain.rollout.facts(), domain.snapshot()?);
+    let devices = domain.rollout.facts();
+    let snapshot = domain.snapshot()?;
     if devices.iter().all(|device| device.ports.is_empty() && device.max_gate_entries.is_none()) {
         return Ok(());
     }

@@ -4,11 +4,11 @@ use std::collections::HashMap;
 
 use serde::Serialize;
 use takt_model::{Plan, PlannedStream, Reservation, Stream};
-use takt_planner::{Options, Planner};
 use utoipa::ToSchema;
 
-use super::ChangeError;
+use super::draft::Draft;
 use super::edits::first_lost;
+use super::error::ChangeError;
 
 /// What a repack changes, or would change.
 #[derive(Default, Serialize, ToSchema)]
@@ -29,12 +29,8 @@ struct Move {
 }
 
 /// Refused unless every admitted stream, and each of `more`, fits afterwards.
-pub(crate) fn repack(
-    planner: &mut Option<Planner>,
-    more: Vec<Stream>,
-    dry_run: bool,
-    options: &Options,
-) -> Result<Repack, ChangeError> {
+pub(crate) fn repack(draft: Draft, more: Vec<Stream>) -> Result<Repack, ChangeError> {
+    let Draft { planner, options, intent, .. } = draft;
     let old = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
     let names: Vec<String> = more.iter().map(|stream| stream.name.clone()).collect();
     let new = old.repacked(more, options)?;
@@ -43,12 +39,14 @@ pub(crate) fn repack(
     {
         return Err(ChangeError::Refused(refused.clone().into()));
     }
-    let (before, after) = (old.plan(), new.plan());
+    let before = old.plan();
+    let after = new.plan();
     if let Some(lost) = first_lost(old, &after) {
-        return Err(ChangeError::Conflict(format!("a repack would lose an admitted stream: {lost}")));
+        return Err(ChangeError::RepackLoses(lost));
     }
-    let mut repack = Repack { applied: !dry_run, ..Repack::default() };
-    let (old_windows, new_windows) = (reservations(&before), reservations(&after));
+    let mut repack = Repack { applied: !intent.dry_run, ..Repack::default() };
+    let old_windows = reservations(&before);
+    let new_windows = reservations(&after);
     for entry in after.streams.iter().filter(|entry| entry.schedule().is_some()) {
         let name = entry.name.as_str();
         match old.entry(name).filter(|was| was.schedule().is_some()) {

@@ -35,7 +35,8 @@ impl Waits {
                 }
             });
         let drain = drains.max();
-        let (mut lists, mut gap) = (Vec::new(), 0);
+        let mut lists = Vec::new();
+        let mut gap = 0;
         for (name, device) in new.iter().filter(|&(name, device)| old.get(name) != Some(device)) {
             let running: &[GateList] = old.get(name).map_or(&[], |device| &device.tables.gate_lists);
             let changed = device.tables.gate_lists.iter().filter(|list| !running.contains(list));

@@ -9,8 +9,8 @@ use takt_yang::{
     VendorClient,
 };
 
-use super::transaction::statuses;
-use crate::AgentAccess;
+use super::access::AgentAccess;
+use super::obstacles::statuses;
 
 /// What one server is asked to prepare.
 pub(super) struct Proposal {

@@ -5,20 +5,22 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
-use takt_model::{DeviceState, DeviceStatus, Network, NodeKind, RolloutTiming};
+use takt_model::{DeviceState, DeviceStatus, InputError, Network, NodeKind, RolloutTiming};
 use takt_yang::{Configuration, Tables};
 use tokio::sync::watch;
+use tokio::task::JoinError;
 
 use super::change_time::Waits;
 use super::connection::Proposal;
 use super::endpoint::{Endpoint, Order, Report};
+use super::metrics::RolloutMetrics;
+use super::obstacles::statuses;
+use super::progress::{Commit, Progress};
 use super::route::devices_of_changes;
 use super::tally::{Phase, Tally};
-use super::transaction::{Transaction, statuses};
-use super::{Commit, Progress};
-use crate::domain::Services;
+use super::transaction::Transaction;
 use crate::snapshot::Snapshot;
-use crate::store::{Committed, LastGood, Rows};
+use crate::store::{Committed, LastGood, Rows, Store};
 
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LAST_RETRY: Duration = Duration::from_secs(4);
@@ -28,7 +30,8 @@ const COUNT_PATIENCE: Duration = Duration::from_secs(1);
 pub(super) struct Coordinator {
     domain: String,
     endpoints: Arc<[Endpoint]>,
-    services: Arc<Services>,
+    store: Arc<Store>,
+    metrics: RolloutMetrics,
     progress: watch::Sender<Progress>,
     commits: watch::Sender<Option<Commit>>,
     tally: Arc<Tally>,
@@ -36,6 +39,19 @@ pub(super) struct Coordinator {
     good: LastGood,
     /// The network for which the emulations were last built.
     network: Option<Arc<Network>>,
+}
+
+/// Why the CNC itself holds up a change.
+#[derive(Debug, thiserror::Error)]
+enum RolloutError {
+    #[error(transparent)]
+    Emulation(InputError),
+    #[error("the plan cannot be expressed in YANG: {0}")]
+    Inexpressible(InputError),
+    #[error(transparent)]
+    Panic(JoinError),
+    #[error("the CNC cannot store its decision to commit: {0:#}")]
+    Store(anyhow::Error),
 }
 
 /// A change that did not happen.
@@ -51,9 +67,10 @@ impl Coordinator {
         good: LastGood,
         (progress, commits): (watch::Sender<Progress>, watch::Sender<Option<Commit>>),
         tally: Arc<Tally>,
-        services: Arc<Services>,
+        store: Arc<Store>,
+        metrics: RolloutMetrics,
     ) -> Self {
-        Self { domain, endpoints, services, progress, commits, tally, good, network: None }
+        Self { domain, endpoints, store, metrics, progress, commits, tally, good, network: None }
     }
 
     pub(super) async fn run(
@@ -85,16 +102,18 @@ impl Coordinator {
 
     /// Returns whether nothing is left to try again.
     async fn round(&mut self, snapshot: Arc<Snapshot>) -> bool {
-        let (began, mut progress) = (Instant::now(), self.progress.borrow().clone());
+        let began = Instant::now();
+        let mut progress = self.progress.borrow().clone();
         match self.advance(&snapshot, progress.in_force.as_deref(), began).await {
             Ok((timing, stragglers)) => {
-                (progress.in_force, progress.waiting, progress.obstacles) =
-                    (Some(snapshot.clone()), BTreeSet::new(), stragglers);
+                progress.in_force = Some(snapshot.clone());
+                progress.waiting = BTreeSet::new();
+                progress.obstacles = stragglers;
                 progress.timing =
                     if progress.revision < snapshot.revision { timing } else { progress.timing };
             }
             Err(HeldUp { waiting, mut obstacles }) => {
-                self.services.metrics.held_up.inc();
+                self.metrics.held_up.inc();
                 obstacles.extend(self.restore(&snapshot.network).await);
                 for DeviceStatus { name, message, .. } in
                     obstacles.iter().filter(|new| !progress.obstacles.contains(new))
@@ -106,8 +125,9 @@ impl Coordinator {
                         "the devices keep the last good plan"
                     );
                 }
-                (progress.waiting, progress.obstacles, progress.timing) =
-                    (waiting, obstacles, RolloutTiming::default());
+                progress.waiting = waiting;
+                progress.obstacles = obstacles;
+                progress.timing = RolloutTiming::default();
             }
         }
         progress.revision = snapshot.revision;
@@ -124,8 +144,8 @@ impl Coordinator {
         in_force: Option<&Snapshot>,
         began: Instant,
     ) -> Result<(RolloutTiming, Vec<DeviceStatus>), HeldUp> {
-        let all_refuse = |names: BTreeSet<String>, cause: String| HeldUp {
-            obstacles: statuses(&names, DeviceState::Refused, &cause),
+        let all_refuse = |names: BTreeSet<String>, cause: RolloutError| HeldUp {
+            obstacles: statuses(&names, DeviceState::Refused, &cause.to_string()),
             waiting: names,
         };
         let all_nodes = || snapshot.network.nodes.iter().map(|node| node.name.clone()).collect();
@@ -162,13 +182,10 @@ impl Coordinator {
         };
         let waits = Waits::new(in_force, snapshot, &self.good, &desired);
         // This is the decision. From here on, a restart rolls forward.
-        if let Err(error) = self.services.store.write_devices(&self.domain, &self.good, &desired).await {
+        if let Err(error) = self.store.write_devices(&self.domain, &self.good, &desired).await {
             transaction.abort().await;
-            self.services.metrics.store_failures.inc();
-            return Err(all_refuse(
-                waiting,
-                format!("the CNC cannot store its decision to commit: {error:#}"),
-            ));
+            self.metrics.store_failures.inc();
+            return Err(all_refuse(waiting, RolloutError::Store(error)));
         }
         let stragglers = std::mem::take(&mut transaction.stragglers);
         let announce = |at| _ = self.commits.send_replace(Some((snapshot.clone(), at)));
@@ -181,7 +198,7 @@ impl Coordinator {
             self.count_at(&devices_of_changes(in_force, snapshot)).await;
             self.tally.follow(snapshot, &agents, Phase::InForce);
         }
-        self.services.metrics.rollouts.inc_by((!waiting.is_empty()).into());
+        self.metrics.rollouts.inc_by((!waiting.is_empty()).into());
         self.good = desired;
         Ok((timing, stragglers))
     }
@@ -209,7 +226,7 @@ impl Coordinator {
             Ok(mut transaction) => {
                 let stragglers = std::mem::take(&mut transaction.stragglers);
                 // What a former owner takes for the last good tables may be old.
-                match self.services.store.commit(Rows::default()).await {
+                match self.store.commit(Rows::default()).await {
                     Ok(()) => _ = transaction.commit(&Waits::default(), Instant::now(), drop).await,
                     Err(_) => transaction.abort().await,
                 }
@@ -219,14 +236,14 @@ impl Coordinator {
         }
     }
 
-    async fn build_emulations(&mut self, network: &Arc<Network>) -> Result<(), String> {
+    async fn build_emulations(&mut self, network: &Arc<Network>) -> Result<(), RolloutError> {
         if !self.network.as_ref().is_some_and(|built| Arc::ptr_eq(built, network)) {
             for (endpoint, build) in self
                 .endpoints
                 .iter()
                 .filter_map(|endpoint| Some((endpoint, endpoint.access.prepare.as_ref()?)))
             {
-                build((**network).clone()).await.map_err(|error| error.to_string())?;
+                build((**network).clone()).await.map_err(RolloutError::Emulation)?;
                 let _ = endpoint.ask(Order::Verify).await;
             }
             self.network = Some(network.clone());
@@ -244,14 +261,18 @@ impl Coordinator {
     }
 
     /// A device that the network lacks gets empty tables.
-    async fn desired(&self, snapshot: &Arc<Snapshot>, reports: &[Arc<Report>]) -> Result<LastGood, String> {
+    async fn desired(
+        &self,
+        snapshot: &Arc<Snapshot>,
+        reports: &[Arc<Report>],
+    ) -> Result<LastGood, RolloutError> {
         let servers = self.servers(reports);
-        let (snapshot, names): (_, Vec<_>) = (snapshot.clone(), servers.keys().cloned().collect());
+        let snapshot = snapshot.clone();
+        let names: Vec<_> = servers.keys().cloned().collect();
         let build =
             move || Configuration::from_plan(&snapshot.network, &snapshot.streams(), &snapshot.plan(), names);
-        let built = tokio::task::spawn_blocking(build).await.map_err(|error| error.to_string())?;
-        let mut tables =
-            built.map_err(|error| format!("the plan cannot be expressed in YANG: {error}"))?.into_devices();
+        let built = tokio::task::spawn_blocking(build).await.map_err(RolloutError::Panic)?;
+        let mut tables = built.map_err(RolloutError::Inexpressible)?.into_devices();
         let device = |(name, server): (String, &String)| {
             let tables = tables.remove(&name).unwrap_or_default();
             // Tables that are shared compare at once.

@@ -11,9 +11,9 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
+use super::access::AgentAccess;
 use super::connection::{Connection, Proposal};
 use super::tally::Tally;
-use crate::AgentAccess;
 
 const RECONNECT_AFTER: Duration = Duration::from_millis(500);
 /// For the devices that the tally watches.
@@ -50,6 +50,7 @@ pub(super) struct Report {
     pub(super) current: bool,
 }
 
+/// One NETCONF server, of an agent or of a vendor's device, and the task that keeps the session with it.
 pub(super) struct Endpoint {
     pub(super) access: AgentAccess,
     report: watch::Receiver<Arc<Report>>,
@@ -66,8 +67,8 @@ impl Endpoint {
         tasks: &mut JoinSet<()>,
     ) -> Self {
         let served = access.device.clone().map_or(stored, |device| [device].into());
-        let ((publish, report), (orders, queue)) =
-            (watch::channel(Arc::new(Report { served, ..Report::default() })), mpsc::channel(WAITING_ORDERS));
+        let (publish, report) = watch::channel(Arc::new(Report { served, ..Report::default() }));
+        let (orders, queue) = mpsc::channel(WAITING_ORDERS);
         let session =
             Session { access: access.clone(), report: publish, news, tally, queue, awaits_commit: false };
         tasks.spawn(session.keep_up(failures));
@@ -195,7 +196,8 @@ impl Session {
     }
 
     fn publish_failure(&self, error: &ClientError) {
-        let (server, before) = (&self.access.address, self.report.borrow().clone());
+        let server = &self.access.address;
+        let before = self.report.borrow().clone();
         if before.failure.is_none() {
             tracing::warn!(server, "no NETCONF session; trying again: {error}");
         }

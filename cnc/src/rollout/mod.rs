@@ -1,164 +1,29 @@
 //! Drives a domain's devices to its plan, all or none, and knows how far they are.
 //!
 //! An `endpoint` keeps the session with one server. The `coordinator` decides what they should
-//! run, and has a `transaction` bring them there. The `tally` sums what the devices count.
+//! run, and has a `transaction` bring them there. The `tally` sums what the devices count, and the
+//! `topology` is what they see of their cables. A [`Rollout`] is the `handle` on all of that.
 
+mod access;
 mod change_time;
 mod connection;
 mod coordinator;
 mod endpoint;
+mod handle;
+mod metrics;
+mod obstacles;
+mod progress;
 mod route;
 mod status;
+mod stream_metrics;
 mod tally;
+mod topology;
 mod transaction;
 mod warnings;
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::time::Duration;
-
-use futures_util::future::join_all;
-use takt_model::{DeviceStatus, RolloutTiming};
-use takt_yang::{ChangeTime, DeviceFacts, ReadBack};
-use tokio::sync::watch;
-use tokio::task::JoinSet;
-
-use self::coordinator::Coordinator;
-use self::endpoint::{Endpoint, Order};
+pub use self::access::AgentAccess;
+pub(crate) use self::handle::{Changes, Rollout};
+pub(crate) use self::metrics::RolloutMetrics;
+pub(crate) use self::progress::Commit;
 pub(crate) use self::status::RolloutReport;
-pub(crate) use self::tally::Tally;
-use crate::AgentAccess;
-use crate::domain::Services;
-use crate::snapshot::Snapshot;
-use crate::store::LastGood;
-
-/// A request is answered after this long, even if its devices are still pending.
-const PATIENCE: Duration = Duration::from_secs(5);
-
-/// A plan that the devices have been told to run, and from when.
-pub(crate) type Commit = (Arc<Snapshot>, ChangeTime);
-
-/// What became of the last attempt to bring the devices to the plan.
-#[derive(Clone, Default)]
-struct Progress {
-    revision: i64,
-    /// The last plan that was committed whole.
-    in_force: Option<Arc<Snapshot>>,
-    /// The devices whose tables have yet to change.
-    waiting: BTreeSet<String>,
-    obstacles: Vec<DeviceStatus>,
-    timing: RolloutTiming,
-}
-
-pub(crate) struct Rollout {
-    endpoints: Arc<[Endpoint]>,
-    progress: watch::Receiver<Progress>,
-    pub(crate) commits: watch::Receiver<Option<Commit>>,
-    /// Changes when any server reports something new.
-    news: watch::Receiver<()>,
-    pub(crate) tally: Arc<Tally>,
-    _tasks: JoinSet<()>,
-}
-
-pub(crate) struct Changes(watch::Receiver<Progress>, watch::Receiver<()>);
-
-impl Changes {
-    /// Completes when [`Rollout::report`] may differ from what it was at the last call.
-    pub(crate) async fn next(&mut self) {
-        tokio::select! {
-            Ok(()) = self.0.changed() => {}
-            Ok(()) = self.1.changed() => {}
-            else => std::future::pending().await,
-        }
-    }
-}
-
-impl Rollout {
-    pub(crate) fn start(
-        domain: &str,
-        agents: Vec<AgentAccess>,
-        good: LastGood,
-        snapshots: watch::Receiver<Option<Arc<Snapshot>>>,
-        services: &Arc<Services>,
-    ) -> Self {
-        let (mut tasks, (announce, news), (publish, progress)) =
-            (JoinSet::new(), watch::channel(()), watch::channel(Progress::default()));
-        let tally = Arc::new(Tally::default());
-        if !agents.is_empty() {
-            services.metrics.streams.show(domain, &tally);
-        }
-        let start = |access: AgentAccess| {
-            let served = good
-                .iter()
-                .filter(|(_, device)| device.server == access.address)
-                .map(|(name, _)| name.clone());
-            let (served, failures) = (served.collect(), services.metrics.agent_failures.clone());
-            Endpoint::start(access, served, announce.clone(), tally.clone(), failures, &mut tasks)
-        };
-        let endpoints: Arc<[_]> = agents.into_iter().map(start).collect();
-        let (commit, commits) = watch::channel(None);
-        if !endpoints.is_empty() {
-            let coordinator = Coordinator::new(
-                domain.to_owned(),
-                endpoints.clone(),
-                good,
-                (publish, commit),
-                tally.clone(),
-                services.clone(),
-            );
-            tasks.spawn(coordinator.run(snapshots, news.clone()));
-        }
-        // A former owner must let go of its devices, whoever still holds the domain.
-        let (mut keeper, lost) = (JoinSet::new(), services.store.lost());
-        if !tasks.is_empty() {
-            keeper.spawn(async move {
-                lost.await;
-                drop(tasks);
-            });
-        }
-        Self { endpoints, progress, commits, news, tally, _tasks: keeper }
-    }
-
-    pub(crate) fn has_agents(&self) -> bool {
-        !self.endpoints.is_empty()
-    }
-
-    pub(crate) fn changes(&self) -> Changes {
-        Changes(self.progress.clone(), self.news.clone())
-    }
-
-    /// Waits until `revision` is in force, or is known to be held up. Fills in the devices' part of `timing`.
-    pub(crate) async fn wait_for(&self, revision: i64, timing: &mut RolloutTiming) {
-        let mut progress = self.progress.clone();
-        if let Ok(Ok(progress)) =
-            tokio::time::timeout(PATIENCE, progress.wait_for(|progress| progress.revision >= revision)).await
-        {
-            let RolloutTiming { agent_ns, switches_ns, wait_ns, .. } = progress.timing;
-            (timing.agent_ns, timing.switches_ns, timing.wait_ns) = (agent_ns, switches_ns, wait_ns);
-        }
-    }
-
-    /// Asks every device for the tables that it runs.
-    pub(crate) async fn read_back(&self) -> Vec<ReadBack> {
-        let read = async |endpoint: &Endpoint| {
-            endpoint.ask(Order::Read).await.unwrap_or_else(|error| {
-                endpoint
-                    .report()
-                    .served
-                    .iter()
-                    .map(|name| ReadBack::new(name.clone(), Err(error.to_string())))
-                    .collect()
-            })
-        };
-        join_all(self.endpoints.iter().map(read)).await.concat()
-    }
-
-    /// Of the devices whose servers answer.
-    pub(crate) fn facts(&self) -> Vec<DeviceFacts> {
-        self.endpoints.iter().flat_map(|endpoint| endpoint.report().devices.clone()).collect()
-    }
-
-    pub(crate) fn news(&self) -> watch::Receiver<()> {
-        self.news.clone()
-    }
-}
+pub(crate) use self::topology::Topology;

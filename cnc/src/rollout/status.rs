@@ -5,7 +5,9 @@ use takt_model::{DeviceState, DeviceStatus, Excess, NodeKind, RolloutState, Stre
 use takt_planner::StreamChange;
 use utoipa::ToSchema;
 
-use super::{Progress, Rollout, warnings};
+use super::handle::Rollout;
+use super::progress::Progress;
+use super::warnings;
 use crate::snapshot::Snapshot;
 
 /// How far the devices have followed the plan.
@@ -48,7 +50,8 @@ impl Rollout {
         StreamChange { stream, entry, .. }: &StreamChange,
         snapshot: &Snapshot,
     ) -> StreamStatus {
-        let (mut status, progress) = (StreamStatus::default(), self.progress.borrow().clone());
+        let mut status = StreamStatus::default();
+        let progress = self.progress.borrow().clone();
         let Some(schedule) = entry.schedule() else {
             status.state = RolloutState::Failed;
             return status;

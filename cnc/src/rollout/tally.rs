@@ -15,7 +15,8 @@ use crate::snapshot::Snapshot;
 /// What devices know a stream by.
 type Identity = (u16, MacAddress);
 
-/// It holds nothing but the streams of the plan, so the plan's limits are its own.
+/// The totals of one domain's streams. It holds nothing but the streams of the plan, so the plan's limits
+/// are its own.
 #[derive(Default)]
 pub(crate) struct Tally(Mutex<State>);
 

@@ -1,15 +1,15 @@
 //! One change on several servers: prepare on all, commit with one change time, and read back.
 
-use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
 use takt_model::{DeviceState, DeviceStatus, Nanos, RolloutTiming};
-use takt_yang::{ChangeTime, ClientError, Prepared, network_time};
+use takt_yang::{ChangeTime, Prepared, network_time};
 
 use super::change_time::Waits;
 use super::connection::Proposal;
 use super::endpoint::{Endpoint, Order};
+use super::obstacles::{obstacles_of, statuses};
 
 /// Beyond this the servers cannot be following one clock, and a change time means nothing.
 const MOST_CLOCK_DIFFERENCE: u64 = 1_000_000_000;
@@ -25,33 +25,19 @@ pub(super) struct Transaction<'a> {
     switches_ns: Nanos,
 }
 
-pub(super) fn statuses<'a>(
-    names: impl IntoIterator<Item = &'a String>,
-    state: DeviceState,
-    cause: &str,
-) -> Vec<DeviceStatus> {
-    names.into_iter().map(|name| DeviceStatus::new(name.clone(), state, Some(cause.to_owned()))).collect()
-}
-
-fn obstacles_of(error: ClientError, names: &BTreeSet<String>) -> Vec<DeviceStatus> {
-    match error {
-        ClientError::Blocked(devices) => devices,
-        ClientError::Connection(cause) => statuses(names, DeviceState::Unreachable, &cause),
-        refusal => statuses(names, DeviceState::Refused, &refusal.to_string()),
-    }
-}
-
 impl<'a> Transaction<'a> {
     /// An error has the devices that are in the way. Then nothing has changed.
     pub(super) async fn prepare(proposals: Vec<(&'a Endpoint, Proposal)>) -> Result<Self, Vec<DeviceStatus>> {
         let began = Instant::now();
         let answers = proposals.into_iter().map(|(endpoint, proposal)| async move {
-            let (required, asked) = (proposal.required.clone(), network_time());
+            let required = proposal.required.clone();
+            let asked = network_time();
             let answer = endpoint.ask(|reply| Order::Prepare(Box::new(proposal), reply)).await;
             (endpoint, required, asked, answer, network_time())
         });
         let answers = join_all(answers).await;
-        let (members, stragglers) = (Vec::new(), Vec::new());
+        let members = Vec::new();
+        let stragglers = Vec::new();
         let mut this = Self {
             members,
             stragglers,
@@ -59,7 +45,8 @@ impl<'a> Transaction<'a> {
             prepare_time: began.elapsed(),
             switches_ns: Nanos(0),
         };
-        let (mut obstacles, mut offsets) = (Vec::new(), Vec::new());
+        let mut obstacles = Vec::new();
+        let mut offsets = Vec::new();
         for (endpoint, required, asked, answer, answered) in answers {
             match answer {
                 Ok(Prepared { time, switches_ns, .. }) => {

@@ -49,7 +49,8 @@ mod tests {
     async fn the_log_starts_over_although_commits_overtake_the_copy() {
         let folder = tempfile::tempdir().unwrap();
         let pool = super::super::database::open_file(&folder.path().join("store")).await.unwrap();
-        let (mut session, mut checkpoints) = (pool.session().await.unwrap(), Checkpoints::new(pool));
+        let mut session = pool.session().await.unwrap();
+        let mut checkpoints = Checkpoints::new(pool);
         session.run("CREATE TABLE filler AS SELECT zeroblob(1000000)").await.unwrap();
         checkpoints.after_commit(&mut session, ROWS).await;
         while !checkpoints.copying.as_ref().unwrap().is_finished() {

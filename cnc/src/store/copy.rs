@@ -6,7 +6,8 @@ use anyhow::Context;
 use futures_util::future::LocalBoxFuture;
 use takt_model::InputError;
 
-use super::database::{Database, Location, open_file};
+use super::database::{Database, open_file};
+use super::location::Location;
 use super::sql::{Connection, Pool};
 use super::tables::{Statement, Table};
 
@@ -80,7 +81,8 @@ pub fn restore<'a>(file: &'a Path, to: &'a Location) -> LocalBoxFuture<'a, anyho
 
 /// One moment of `from`, in one transaction of `to`.
 async fn copy(from: &Pool, to: &Pool) -> anyhow::Result<usize> {
-    let (mut source, mut target) = (from.session().await?, to.session().await?);
+    let mut source = from.session().await?;
+    let mut target = to.session().await?;
     source
         .run(if source.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" })
         .await?;
@@ -110,8 +112,8 @@ async fn copy_rows(
     table: Table,
     domain: &str,
 ) -> anyhow::Result<()> {
-    let ((name, key, rest), array) =
-        (table.layout(), if source.is_postgres() { "json_build_array" } else { "json_array" });
+    let (name, key, rest) = table.layout();
+    let array = if source.is_postgres() { "json_build_array" } else { "json_array" };
     let texts =
         Vec::from_iter(key.iter().chain(rest).map(|column| format!("CAST({column} AS TEXT)"))).join(", ");
     let last = key[key.len() - 1];

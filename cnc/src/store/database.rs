@@ -1,20 +1,21 @@
 //! Opens a database, and brings its schema up to date.
 
 use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::time::Duration;
 
 use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, SqlSafeStr};
 use takt_model::InputError;
-use takt_service::Secret;
 
+use super::checkpoint;
+use super::location::Location;
+use super::session::Store;
 use super::sql::Pool;
-use super::{Store, checkpoint, members, writer};
 
-const FILE: &str = "takt.sqlite";
 const MIGRATIONS: [(&str, &str); 4] = [
     ("domains", include_str!("../../../migrations/0001_domains.sql")),
     ("devices", include_str!("../../../migrations/0002_devices.sql")),
@@ -25,42 +26,15 @@ const MIGRATIONS: [(&str, &str); 4] = [
 const CONNECTIONS: u32 = 6;
 const PATIENCE: Duration = Duration::from_secs(3);
 
-// Where the state is kept. A doc comment here would become the help of the command.
-#[derive(Debug, Clone, clap::Args)]
-#[non_exhaustive]
-pub struct Location {
-    /// The folder of the SQLite store and the SSH keys
-    #[arg(long, value_name = "DIR", default_value = "takt-data")]
-    pub data: PathBuf,
-    /// A PostgreSQL database in place of SQLite, as postgres://USER@HOST/NAME. PGPASSWORD may hold its password
-    #[arg(long, value_name = "URL")]
-    pub database: Option<Secret>,
-}
-
-impl Location {
-    /// Without a password.
-    pub(crate) fn name(&self) -> String {
-        match self.database {
-            Some(_) => "the database".to_owned(),
-            None => self.file().display().to_string(),
-        }
-    }
-
-    pub(super) fn file(&self) -> PathBuf {
-        self.data.join(FILE)
-    }
-
-    pub(crate) fn postgres(&self) -> Result<Option<PgConnectOptions>, InputError> {
-        // The parser's own error may quote the password.
-        let fault =
-            || InputError::new("--database", "expected a URL such as postgres://takt@db.example/takt");
-        let parse = |url: &Secret| {
-            let is_postgres =
-                ["postgres://", "postgresql://"].iter().any(|scheme| url.expose().starts_with(scheme));
-            url.expose().parse().ok().filter(|_| is_postgres).ok_or_else(fault)
-        };
-        self.database.as_ref().map(parse).transpose()
-    }
+/// Why the folder of an SQLite store cannot be locked.
+#[derive(Debug, thiserror::Error)]
+enum LockError {
+    #[error("cannot use the folder: {0}")]
+    Folder(io::Error),
+    #[error("another Takt process is using this folder")]
+    InUse,
+    #[error("cannot lock the folder: {0}")]
+    Lock(io::Error),
 }
 
 pub(crate) struct Database {
@@ -74,7 +48,7 @@ impl Database {
     pub(crate) async fn open(location: &Location) -> anyhow::Result<Self> {
         let Some(options) = location.postgres()? else {
             let lock = lock(&location.data)
-                .map_err(|cause| InputError::new(location.data.display().to_string(), cause))?;
+                .map_err(|cause| InputError::new(location.data.display().to_string(), cause.to_string()))?;
             return Ok(Self { pool: open_file(&location.file()).await?, _lock: Some(lock) });
         };
         let options = options.application_name("takt").disable_statement_logging();
@@ -92,9 +66,7 @@ impl Database {
 
     /// Other CNCs reach this one at `url`.
     pub(crate) async fn begin_session(&self, url: &str) -> anyhow::Result<Store> {
-        let mut session = self.pool.session().await?;
-        let member = if session.is_postgres() { Some(members::join(&mut session, url).await?) } else { None };
-        Ok(Store { pool: self.pool.clone(), jobs: writer::start(session, &self.pool), member })
+        Store::begin(&self.pool, url).await
     }
 
     pub(crate) async fn close(&self) {
@@ -140,12 +112,12 @@ pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
     open.await.map_err(|error| unusable(file.display().to_string(), error))
 }
 
-fn lock(folder: &Path) -> Result<File, String> {
+fn lock(folder: &Path) -> Result<File, LockError> {
     let file = std::fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
-    let file = file.map_err(|error| format!("cannot use the folder: {error}"))?;
+    let file = file.map_err(LockError::Folder)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => Err("another Takt process is using this folder".to_owned()),
-        Err(TryLockError::Error(error)) => Err(format!("cannot lock the folder: {error}")),
+        Err(TryLockError::WouldBlock) => Err(LockError::InUse),
+        Err(TryLockError::Error(error)) => Err(LockError::Lock(error)),
     }
 }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use takt_yang::Tables;
 
 use super::read::decode;
+use super::session::Store;
 use super::tables::{Statement, Table};
-use super::{Rows, Store};
+use super::write::Rows;
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Committed {

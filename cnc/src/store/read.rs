@@ -6,8 +6,8 @@ use anyhow::Context;
 use serde::de::DeserializeOwned;
 use takt_model::{Plan, Scenario};
 
-use super::Store;
-use crate::history::{Revision, Undo};
+use super::session::Store;
+use crate::snapshot::{Revision, Undo};
 
 pub(crate) struct Stored {
     pub(crate) revision: i64,

@@ -71,12 +71,14 @@ impl Statement {
         };
         match self {
             Self::Put(table) => {
-                let ((name, key, rest), update) =
-                    (table.layout(), |column| format!("{column} = excluded.{column}"));
-                let (all, updates) =
-                    ([key, rest].concat(), rest.iter().map(update).collect::<Vec<_>>().join(", "));
+                let (name, key, rest) = table.layout();
+                let update = |column| format!("{column} = excluded.{column}");
+                let all = [key, rest].concat();
+                let updates = rest.iter().map(update).collect::<Vec<_>>().join(", ");
                 // Without a WHERE, SQLite would take ON for part of a join.
-                let (columns, values, key) = (all.join(", "), given(&all), key.join(", "));
+                let columns = all.join(", ");
+                let values = given(&all);
+                let key = key.join(", ");
                 format!(
                     "INSERT INTO {name} ({columns}) {values} WHERE true ON CONFLICT ({key}) DO UPDATE SET {updates}"
                 )

@@ -6,8 +6,7 @@ use serde::Serialize;
 use takt_model::Reservation;
 
 use super::tables::{Statement, Table};
-use crate::history::{KEPT_REVISIONS, Revision, Undo};
-use crate::snapshot::{Snapshot, StreamRow, differences};
+use crate::snapshot::{KEPT_REVISIONS, Revision, Snapshot, StreamRow, Undo, differences};
 
 /// One domain's part of a commit.
 #[derive(Default)]
@@ -42,7 +41,8 @@ impl Rows {
         for (name, before, after) in differences(&old.streams, &new.streams) {
             match after.map(|row| &**row) {
                 Some(StreamRow { position, planned }) => {
-                    let (request, entry) = (json(&planned.stream)?, json(&planned.entry)?);
+                    let request = json(&planned.stream)?;
+                    let entry = json(&planned.entry)?;
                     rows.add(
                         Statement::Put(Table::Streams),
                         domain,
@@ -98,7 +98,8 @@ impl Rows {
         let mut written = HashSet::new();
         let latest_first = group.iter().flat_map(|rows| &rows.rows).rev();
         let net = latest_first.filter(|(statement, row)| {
-            let (target, is_partial) = (statement.target(row), *statement == Statement::Advance);
+            let target = statement.target(row);
+            let is_partial = *statement == Statement::Advance;
             !written.contains(&(target, false)) && written.insert((target, is_partial))
         });
         net.map(|(statement, row)| (*statement, row.as_slice())).collect()

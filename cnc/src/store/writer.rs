@@ -3,13 +3,11 @@
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use anyhow::anyhow;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::timeout;
 
-use super::Store;
 use super::checkpoint::Checkpoints;
-use super::members::{HEARTBEAT, SILENCE};
+use super::members::{self, HEARTBEAT, SILENCE};
 use super::sql::{Connection, Pool};
 use super::tables::Statement;
 use super::write::Rows;
@@ -18,13 +16,28 @@ const MOST_WAITING: usize = 256;
 /// For a commit on a server that has vanished without closing the connection.
 const LONGEST_COMMIT: Duration = Duration::from_secs(20);
 
+/// Why a commit did not happen.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum CommitError {
+    /// All changes that shared the commit share its error.
+    #[error("{0}")]
+    Database(Arc<sqlx::Error>),
+    #[error("the session with the database has ended")]
+    SessionEnded,
+}
+
 /// Commits that build on one another. Once one has failed, so do all that follow.
 #[derive(Clone, Default)]
-pub(crate) struct Chain(Arc<OnceLock<String>>);
+pub(crate) struct Chain(Arc<OnceLock<CommitError>>);
 
 impl Chain {
-    pub(crate) fn check(&self) -> anyhow::Result<()> {
-        self.0.get().map_or(Ok(()), |cause| Err(anyhow!("{cause}")))
+    pub(crate) fn check(&self) -> Result<(), CommitError> {
+        self.0.get().cloned().map_or(Ok(()), Err)
+    }
+
+    /// The first cause stays.
+    pub(super) fn fail(&self, cause: CommitError) {
+        let _ = self.0.set(cause);
     }
 }
 
@@ -41,38 +54,9 @@ pub(super) fn start(session: Connection, pool: &Pool) -> mpsc::Sender<Job> {
     jobs
 }
 
-impl Store {
-    /// All or nothing. Without rows, it only shows that this CNC still owns its domains.
-    pub(crate) async fn commit(&self, rows: Rows) -> anyhow::Result<()> {
-        self.submit(rows, Chain::default()).await.await
-    }
-
-    /// Takes a place in the queue, and returns the wait for the commit.
-    pub(crate) async fn submit(
-        &self,
-        rows: Rows,
-        chain: Chain,
-    ) -> impl Future<Output = anyhow::Result<()>> + use<> {
-        let (reply, outcome) = oneshot::channel();
-        let _ = self.jobs.send(Job::Commit(rows, chain.clone(), reply)).await;
-        async move {
-            if outcome.await.is_ok() {
-                return Ok(());
-            }
-            chain.0.get_or_init(|| "the session with the database has ended".to_owned());
-            chain.check()
-        }
-    }
-
-    /// After what is waiting, and in such a way that other CNCs take over at once.
-    pub(crate) async fn end(&self) {
-        let _ = self.jobs.send(Job::End).await;
-        self.lost().await;
-    }
-}
-
 async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>, mut checkpoints: Option<Checkpoints>) {
-    let (mut jobs, is_remote) = (Vec::new(), session.is_postgres());
+    let mut jobs = Vec::new();
+    let is_remote = session.is_postgres();
     loop {
         tokio::select! {
             count = queue.recv_many(&mut jobs, MOST_WAITING) => if count == 0 { return },
@@ -97,18 +81,19 @@ async fn work(mut session: Connection, mut queue: mpsc::Receiver<Job>, mut check
         let is_broken = outcome.is_err()
             && !matches!(timeout(limit, session.run("ROLLBACK")).await, Ok(Ok(())))
             && is_remote;
-        let outcome = outcome.map_err(|error| error.to_string());
+        let outcome = outcome.map_err(|error| CommitError::Database(error.into()));
         for (_, chain, reply) in commits {
             match &outcome {
                 Ok(()) => _ = reply.send(()),
-                Err(cause) => _ = chain.0.set(cause.clone()),
+                Err(cause) => chain.fail(cause.clone()),
             }
         }
         if is_broken {
-            return tracing::error!(cause = outcome.err(), "the session with the database has ended");
+            let cause = outcome.err().map(|error| error.to_string());
+            return tracing::error!(cause, "the session with the database has ended");
         }
         if is_last {
-            return super::members::leave(session).await;
+            return members::leave(session).await;
         }
         if let Some(checkpoints) = &mut checkpoints {
             checkpoints.after_commit(&mut session, rows).await;

@@ -1,0 +1,152 @@
+//! The routes that change several streams with one commit and one rollout.
+
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::Path;
+use axum::response::Response;
+use serde::{Deserialize, Serialize};
+use takt_model::{InputError, PlannedStream, Stream, StreamAnswer};
+use takt_service::Problem;
+use utoipa::ToSchema;
+
+use super::request::{Shared, parse};
+use super::streams::answer;
+use crate::api::terms::{Conditions, DryRun, InDomain, tagged};
+use crate::domain::{self, ChangeError, Draft, Intent, Subject};
+use crate::snapshot::Difference;
+
+const MOST_JUDGED_ALONE: usize = 256;
+const MOST_CHANGES: usize = 50_000;
+/// The streams share the time limit, but each gets enough for the search.
+const LEAST_TIME: Duration = Duration::from_millis(100);
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Batch {
+    /// Names of streams to remove first.
+    #[serde(default)]
+    remove: Vec<String>,
+    /// Streams to add or replace.
+    #[serde(default)]
+    put: Vec<Stream>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct BatchOutcome {
+    /// The sound streams of `put`, admitted or refused.
+    streams: Vec<StreamAnswer>,
+    /// What is wrong with each of the others, by its name.
+    invalid: BTreeMap<String, String>,
+}
+
+/// Removes and adds streams, all or none. They are planned together, and no other stream moves.
+#[utoipa::path(
+    post, path = "/v1/domains/{domain}/batch", params(InDomain, DryRun, Conditions), request_body = Batch,
+    security(("token" = ["request"])),
+    responses(
+        (status = 200, description = "What has changed", body = Difference),
+        (status = 409, description = "A stream does not fit; with its `name`, `admitted` and `reason`"),
+        (status = 412, description = "A condition does not hold"),
+    ),
+)]
+pub(super) async fn apply_batch(
+    domains: Shared,
+    Path(name): Path<String>,
+    intent: Intent,
+    body: Bytes,
+) -> Result<Response, Problem> {
+    let batch: Batch = parse(body).await?;
+    batch.check(MOST_CHANGES)?;
+    let changed = domains.get(&name)?.change(intent, |draft| batch.apply_whole(draft)).await?;
+    changed.reply(Subject::Domain, |changed| Difference::new(&changed.before, &changed.snapshot)).await
+}
+
+/// Removes and adds streams in their order, each judged by itself. A name that is not there is ignored.
+#[utoipa::path(
+    patch, path = "/v1/domains/{domain}/streams", params(InDomain, DryRun, Conditions), request_body = Batch,
+    security(("token" = ["request"])),
+    responses(
+        (status = 200, description = "What became of each stream", body = BatchOutcome),
+        (status = 412, description = "A condition does not hold"),
+    ),
+)]
+pub(super) async fn change_streams(
+    domains: Shared,
+    Path(name): Path<String>,
+    intent: Intent,
+    body: Bytes,
+) -> Result<Response, Problem> {
+    let batch: Batch = parse(body).await?;
+    batch.check(MOST_JUDGED_ALONE)?;
+    let domain = domains.get(&name)?;
+    let mut changed = domain.clone().change(intent, |draft| batch.apply_each(draft)).await?;
+    let (entries, invalid) = std::mem::take(&mut changed.result);
+    let answer = |entry: PlannedStream| match entry.schedule() {
+        None => Ok(StreamAnswer::new(entry, None)),
+        Some(_) => answer(&domain, &changed, &entry.name),
+    };
+    let streams = entries.into_iter().map(answer).collect::<Result<_, _>>()?;
+    Ok(tagged(&Subject::Domain, changed.current(), Json(BatchOutcome { streams, invalid })))
+}
+
+impl Batch {
+    fn check(&self, most: usize) -> Result<(), InputError> {
+        if self.remove.len() + self.put.len() > most {
+            return Err(InputError::new(
+                "put",
+                format!("with `remove`, more than the limit of {most} changes"),
+            ));
+        }
+        let mut names = HashSet::new();
+        match self.put.iter().position(|stream| !names.insert(&stream.name)) {
+            Some(second) => {
+                Err(InputError::new(format!("put[{second}].name"), "an earlier stream has this name"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn apply_whole(mut self, Draft { planner, options, stored, intent }: Draft) -> Result<(), ChangeError> {
+        for name in &self.remove {
+            stored.stream(name).ok_or_else(|| ChangeError::NoStream(name.clone()))?;
+            intent.may_remove(stored, name)?;
+        }
+        self.put.iter_mut().try_for_each(|stream| intent.may_put(stored, stream))?;
+        let given = takt_model::Scenario::new((*stored.network).clone(), self.put);
+        given
+            .validate()
+            .map_err(|error| InputError::new(error.place.replacen("streams", "put", 1), error.cause))?;
+        let names: Vec<_> = given.streams.iter().map(|stream| stream.name.clone()).collect();
+        let trial = domain::with_streams(planner, &self.remove, given.streams, options)?;
+        match names.iter().filter_map(|name| trial.entry(name)).find(|entry| entry.refusal().is_some()) {
+            Some(refused) => return Err(ChangeError::Refused(refused.clone().into())),
+            None => *planner = Some(trial),
+        }
+        Ok(())
+    }
+
+    fn apply_each(
+        self,
+        Draft { planner, options, stored, intent }: Draft,
+    ) -> Result<(Vec<PlannedStream>, BTreeMap<String, String>), ChangeError> {
+        let planner = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
+        let mut options = options.clone();
+        self.remove.iter().try_for_each(|name| intent.may_remove(stored, name))?;
+        let share = options.time_limit / self.put.len().max(1) as u32;
+        options.time_limit = share.max(LEAST_TIME.min(options.time_limit));
+        self.remove.iter().for_each(|name| _ = planner.remove(name));
+        let mut entries = Vec::new();
+        let mut invalid = BTreeMap::new();
+        for mut stream in self.put {
+            let name = stream.name.clone();
+            match intent.may_put(stored, &mut stream).and_then(|()| Ok(planner.admit(stream, &options)?)) {
+                Ok(entry) => entries.push(entry),
+                Err(error) => drop(invalid.insert(name, error.to_string())),
+            }
+        }
+        Ok((entries, invalid))
+    }
+}

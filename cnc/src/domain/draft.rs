@@ -1,0 +1,27 @@
+//! What an edit is given, and what its caller gets back.
+
+use std::sync::Arc;
+
+use takt_model::RolloutTiming;
+use takt_planner::{Options, Planner};
+
+use super::intent::Intent;
+use crate::snapshot::Snapshot;
+
+/// What an edit works on. One that fails must leave the planner as it was.
+pub(crate) struct Draft<'a> {
+    pub(crate) planner: &'a mut Option<Planner>,
+    pub(crate) options: &'a Options,
+    pub(crate) stored: &'a Snapshot,
+    pub(crate) intent: &'a Intent,
+}
+
+/// What became of a request, or would have without `dry_run`.
+pub(crate) struct Changed<T> {
+    pub(crate) result: T,
+    pub(crate) before: Arc<Snapshot>,
+    pub(crate) snapshot: Arc<Snapshot>,
+    pub(crate) is_dry_run: bool,
+    /// `None` if nothing was stored.
+    pub(crate) timing: Option<RolloutTiming>,
+}

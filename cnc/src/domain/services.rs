@@ -1,0 +1,14 @@
+//! What all domains use during one session with the store.
+
+use std::sync::Arc;
+
+use takt_planner::Options;
+
+use super::metrics::Metrics;
+use crate::store::Store;
+
+pub(crate) struct Services {
+    pub(crate) store: Arc<Store>,
+    pub(super) options: Options,
+    pub(super) metrics: Arc<Metrics>,
+}

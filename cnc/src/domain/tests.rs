@@ -1,0 +1,68 @@
+//! The planner, the snapshots and the store together.
+
+use fastrand::Rng;
+use takt_model::{Nanos, Scenario};
+use takt_planner::{Engine, Options, Planner};
+
+use super::recall;
+use crate::snapshot::{Revision, Snapshot};
+use crate::store::{Database, Location, Rows};
+
+#[tokio::test]
+async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
+    let ring: Scenario = serde_json::from_str(include_str!("../../../examples/zonal-ring.json")).unwrap();
+    let mut options = Options::default();
+    options.engine = Engine::Search;
+    let folder = tempfile::tempdir().unwrap();
+    let database =
+        Database::open(&Location { data: folder.path().to_owned(), database: None }).await.unwrap();
+    let store = database.begin_session("").await.unwrap();
+    let mut past = Vec::new();
+    let mut planner = Planner::new(ring.network.clone()).unwrap();
+    let mut snapshot = Snapshot::default();
+    let mut random = Rng::with_seed(1);
+    let mut shared = 0;
+    for step in 0..200 {
+        // Several edits can come between two reports.
+        for _ in 0..random.u8(1..3) {
+            let mut stream = random.choice(&ring.streams).unwrap().clone();
+            stream.name += ["", "-twin"][random.usize(..2)];
+            if random.bool() {
+                stream.time_aware = false;
+                stream.max_jitter_ns = None;
+                stream.deadline_ns = None;
+                stream.period_ns = Nanos(10_000_000);
+                stream.max_latency_ns = None;
+            }
+            match random.u8(..24) {
+                0 => planner.set_streams(ring.streams.iter().rev().cloned().collect(), &options).unwrap(),
+                1..8 => drop(planner.remove(&stream.name)),
+                _ => drop(planner.admit(stream, &options).unwrap()),
+            }
+        }
+        if let Some(new) = snapshot.after(&ring.network, planner.take_changes()) {
+            let revision = Revision::new("takt", "a test", &snapshot, &new);
+            store.commit(Rows::between("ring", &snapshot, &new, &revision).unwrap()).await.unwrap();
+            past.push(new.clone());
+            snapshot = new;
+        }
+        let plan = planner.plan();
+        assert_eq!((snapshot.scenario(), snapshot.plan()), (planner.scenario(), plan.clone()), "step {step}");
+        assert_eq!(snapshot.admitted, plan.streams.iter().filter_map(|entry| entry.schedule()).count());
+        assert!(snapshot.after(&ring.network, planner.take_changes()).is_none());
+        let stored = store.read("ring").await.unwrap().unwrap();
+        assert_eq!(Planner::resume(&stored.scenario, &stored.plan).unwrap().plan(), plan, "step {step}");
+        shared += plan.reservations.iter().filter(|reservation| reservation.streams.len() > 1).count();
+    }
+    assert!(shared > 0, "no streams shared their windows");
+    for was in past.iter().step_by(7) {
+        let recalled = recall(&store, "ring", &snapshot, was.revision).await.unwrap();
+        let restored = Planner::keep(&recalled.scenario(), &recalled.plan(), &options).unwrap();
+        assert_eq!(
+            (restored.scenario(), restored.plan()),
+            (was.scenario(), was.plan()),
+            "revision {}",
+            was.revision
+        );
+    }
+}

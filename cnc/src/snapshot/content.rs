@@ -1,0 +1,140 @@
+//! What a domain holds at one revision. Revisions share what they have in common, so making the next one,
+//! and finding what differs, costs no more than the change.
+
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use imbl::OrdMap;
+use imbl::ordmap::DiffItem;
+use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Stream};
+use takt_planner::{Changes, StreamChange};
+
+/// A domain's scenario and plan at one revision. The default, of revision 0, is a domain with no network.
+#[derive(Clone, Default)]
+pub(crate) struct Snapshot {
+    /// Counts the domain's changes, from 1.
+    pub(crate) revision: i64,
+    /// Tells the domain from an earlier one of its name.
+    pub(crate) created_ms: i64,
+    pub(crate) network: Arc<Network>,
+    pub(crate) streams: OrdMap<String, Arc<StreamRow>>,
+    pub(crate) ports: OrdMap<PortName, Arc<(GateList, BestEffort)>>,
+    pub(crate) admitted: usize,
+    next_position: i64,
+}
+
+/// A stream with its part of the plan.
+#[derive(PartialEq)]
+pub(crate) struct StreamRow {
+    /// Gives the order; there may be gaps.
+    pub(crate) position: i64,
+    pub(crate) planned: StreamChange,
+}
+
+impl StreamRow {
+    fn admitted(&self) -> usize {
+        self.planned.entry.schedule().is_some().into()
+    }
+}
+
+impl Snapshot {
+    /// `whole` has every stream. Each keeps its `position`, as far as their order allows.
+    pub(crate) fn new(
+        revision: i64,
+        network: &Network,
+        whole: Changes,
+        position: impl Fn(&str) -> Option<i64>,
+    ) -> Self {
+        let mut snapshot = Self { revision, network: Arc::new(network.clone()), ..Self::default() };
+        snapshot.apply(whole, |name, next| position(name).unwrap_or(0).max(next));
+        snapshot
+    }
+
+    /// The next revision, unless nothing differs.
+    pub(crate) fn after(&self, network: &Network, changes: Changes) -> Option<Self> {
+        let mut new = if changes.is_whole {
+            Self::new(self.revision + 1, network, changes, |name| self.position(name))
+        } else {
+            let mut new = Self { revision: self.revision + 1, ..self.clone() };
+            let removed = changes.removed.iter().filter_map(|name| new.streams.remove(name));
+            new.admitted -= removed.map(|row| row.admitted()).sum::<usize>();
+            let staying = new.clone();
+            new.apply(changes, |name, next| staying.position(name).unwrap_or(next));
+            new
+        };
+        new.created_ms = if self.revision == 0 { now_ms() } else { self.created_ms };
+        let is_same = new.has_network(&self.network)
+            && self.streams.diff(&new.streams).next().is_none()
+            && self.ports.diff(&new.ports).next().is_none();
+        (!is_same || self.revision == 0).then_some(new)
+    }
+
+    fn apply(&mut self, changes: Changes, position: impl Fn(&str, i64) -> i64) {
+        for planned in changes.streams {
+            let name = planned.stream.name.clone();
+            let row = StreamRow { position: position(&name, self.next_position), planned };
+            self.next_position = self.next_position.max(row.position + 1);
+            self.admitted += row.admitted();
+            self.admitted -= self.streams.insert(name, Arc::new(row)).map_or(0, |old| old.admitted());
+        }
+        for (port, gates) in changes.ports {
+            match gates {
+                Some(gates) => self.ports.insert(port, Arc::new(gates)),
+                None => self.ports.remove(&port),
+            };
+        }
+    }
+
+    fn position(&self, name: &str) -> Option<i64> {
+        self.streams.get(name).map(|row| row.position)
+    }
+
+    pub(crate) fn has_network(&self, network: &Arc<Network>) -> bool {
+        Arc::ptr_eq(&self.network, network) || self.network == *network
+    }
+
+    pub(crate) fn stream(&self, name: &str) -> Option<&StreamChange> {
+        self.streams.get(name).map(|row| &row.planned)
+    }
+
+    fn in_order(&self) -> impl Iterator<Item = &StreamChange> + Clone {
+        let mut rows: Vec<_> = self.streams.values().collect();
+        rows.sort_unstable_by_key(|row| row.position);
+        rows.into_iter().map(|row| &row.planned)
+    }
+
+    pub(crate) fn streams(&self) -> Vec<Stream> {
+        self.in_order().map(|row| row.stream.clone()).collect()
+    }
+
+    pub(crate) fn scenario(&self) -> Scenario {
+        Scenario::new((*self.network).clone(), self.streams())
+    }
+
+    pub(crate) fn plan(&self) -> Plan {
+        let streams = self.in_order();
+        let links = self.network.links.iter();
+        let ports = links.flat_map(|link| [&link.a, &link.b]).filter_map(|port| self.ports.get(port));
+        let (lists, best_effort) = ports.map(|gates| (**gates).clone()).unzip();
+        let mut plan = Plan::new(streams.clone().map(|row| row.entry.clone()).collect(), lists);
+        plan.best_effort = best_effort;
+        plan.reservations = streams.filter_map(|row| row.reservation.clone()).collect();
+        plan
+    }
+}
+
+/// Each key, with its value before and after.
+pub(crate) fn differences<'a, K: Ord, V: PartialEq>(
+    old: &'a OrdMap<K, V>,
+    new: &'a OrdMap<K, V>,
+) -> impl Iterator<Item = (&'a K, Option<&'a V>, Option<&'a V>)> {
+    old.diff(new).map(|difference| match difference {
+        DiffItem::Add(key, after) => (key, None, Some(after)),
+        DiffItem::Update { old: (key, before), new: (_, after) } => (key, Some(before), Some(after)),
+        DiffItem::Remove(key, before) => (key, Some(before), None),
+    })
+}
+
+pub(super) fn now_ms() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_millis() as i64)
+}

@@ -34,6 +34,7 @@ impl From<OpenApiRouter> for Api {
 }
 
 impl Api {
+    /// The routes, the readiness checks and the protocols of both, for two daemons behind one listener.
     #[must_use]
     pub fn merge(mut self, other: Self) -> Self {
         self.readiness.extend(other.readiness);

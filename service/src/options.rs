@@ -9,9 +9,9 @@ use crate::tokens::Tokens;
 
 const DEFAULT_RATE: u32 = 5_000;
 
-// Who may use a listener. A doc comment here would become the help of the command.
+/// Who may use a listener, and how often. The default has neither TLS nor tokens, and so suits only loopback.
 #[derive(Debug, Clone, clap::Args)]
-#[command(next_help_heading = "HTTP")]
+#[command(about = None, long_about = None, next_help_heading = "HTTP")]
 #[non_exhaustive]
 pub struct HttpOptions {
     /// Serve HTTPS with this certificate chain (PEM)

@@ -21,6 +21,7 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// `detail` tells the client what went wrong. The title is the standard phrase of `status`.
     pub fn new(status: StatusCode, detail: impl Into<String>) -> Self {
         Self {
             title: status.canonical_reason().unwrap_or("Error").to_owned(),
@@ -31,10 +32,12 @@ impl Problem {
         }
     }
 
+    /// The status of the reply, which its body repeats.
     pub fn status(&self) -> StatusCode {
         StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR)
     }
 
+    /// What went wrong, in words for the client.
     pub fn detail(&self) -> &str {
         &self.detail
     }

@@ -13,8 +13,9 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// Well below the time after which the server closes an idle connection.
 const KEEP_IDLE: Duration = Duration::from_secs(15);
 
-// A doc comment here would become the help of the command.
+/// The token that a client shows, and the certificates that it trusts. The default shows no token.
 #[derive(Debug, Clone, Default, clap::Args)]
+#[command(about = None, long_about = None)]
 #[non_exhaustive]
 pub struct Credentials {
     /// A file with the token to show

@@ -7,6 +7,7 @@ use std::str::FromStr;
 pub struct Secret(String);
 
 impl Secret {
+    /// The text itself, for the one place that must send it. `Debug` prints only `(secret)`.
     pub fn expose(&self) -> &str {
         &self.0
     }

@@ -45,6 +45,8 @@ async fn listen(address: SocketAddr) -> anyhow::Result<TcpListener> {
 }
 
 impl Server {
+    /// Reads the certificate and the tokens, and listens at `address`. Port 0 takes a free one.
+    ///
     /// # Errors
     /// If [`HttpOptions::check`] fails, or the address is taken.
     pub async fn bind(address: SocketAddr, options: &HttpOptions) -> anyhow::Result<Self> {
@@ -54,10 +56,12 @@ impl Server {
         Ok(Self { listener, address, tls, tokens, max_rate, own: None, own_tokens: TokenFile::default() })
     }
 
+    /// Where it listens, with the port that it got.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
+    /// Its address as a URL without a slash at the end, with `https` if it has a certificate.
     pub fn url(&self) -> String {
         format!("http{}://{}", if self.tls.is_some() { "s" } else { "" }, self.address)
     }

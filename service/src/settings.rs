@@ -9,9 +9,9 @@ use clap::{Arg, ArgAction, Command, ValueHint};
 use serde_json::Value;
 use takt_model::InputError;
 
-// The flags that every daemon has. A doc comment here would become the help of the command.
+/// The flags that every daemon has. [`parse_settings`] and [`run_daemon`](crate::run_daemon) act on them.
 #[derive(Debug, Clone, Default, clap::Args)]
-#[command(next_help_heading = "Operation")]
+#[command(about = None, long_about = None, next_help_heading = "Operation")]
 #[non_exhaustive]
 pub struct Operation {
     /// A TOML file with any of these flags as keys. The environment and the command line win over it

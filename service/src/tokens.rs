@@ -46,11 +46,15 @@ impl<'de> Deserialize<'de> for Role {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Caller {
+    /// The token's name, which owns the streams that it requests. It is `anonymous` on a server without
+    /// tokens.
     pub name: String,
+    /// The most that it may do.
     pub role: Role,
 }
 
 impl Caller {
+    /// The name is not checked until a [`TokenFile`] takes it.
     pub fn new(name: impl Into<String>, role: Role) -> Self {
         Self { name: name.into(), role }
     }
@@ -78,6 +82,7 @@ fn hash(token: &str) -> String {
 }
 
 impl TokenFile {
+    /// Reads and checks the file. One that is missing is an error, and so are more than 10,000 tokens.
     pub fn read(path: &Path) -> Result<Self, InputError> {
         // Without the cause, which would quote a token that someone has pasted in.
         let without_quotes = |error: InputError| match error.cause.contains("takt_") {
@@ -108,6 +113,7 @@ impl TokenFile {
         Ok(())
     }
 
+    /// The name and the role of each token, in the file's order. A name comes once for each of its tokens.
     pub fn callers(&self) -> Vec<Caller> {
         self.tokens.iter().map(|entry| Caller::new(&entry.name, entry.role)).collect()
     }

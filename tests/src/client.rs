@@ -14,31 +14,44 @@ use crate::eventually;
 /// An entry of `/v1/flows` or `/v1/static-flows`.
 #[derive(Debug, Deserialize)]
 pub struct Flow {
+    /// The topic as discovery names it, or a SOME/IP eventgroup. Empty for a static flow.
     #[serde(default)]
     pub topic: String,
+    /// The sender's `IP:PORT`, if it is known.
     pub talker: Option<String>,
+    /// The receiver's `IP:PORT`, if it is known.
     pub listener: Option<String>,
+    /// The name of the stream that the CUC asks for; `None` if it asks for none.
     pub stream: Option<String>,
+    /// The CNC's answer for that stream; `None` until there is one.
     pub answer: Option<StreamAnswer>,
+    /// Why the flow has no admitted stream, in words.
     pub reason: Option<String>,
+    /// How long the CUC took, if it has timed the flow.
     pub timing: Option<FlowTiming>,
 }
 
+/// Times that count from the announcement which completed a flow.
 #[derive(Debug, Clone, Copy, Deserialize)]
 pub struct FlowTiming {
+    /// Until the stream's request was ready.
     pub identify_ns: Nanos,
+    /// Until the CNC's answer; `None` before it.
     pub total_ns: Option<Nanos>,
 }
 
 impl Flow {
+    /// `None` unless `talker` is an address with a port.
     pub fn talker_ip(&self) -> Option<IpAddr> {
         ip_of(self.talker.as_ref()?)
     }
 
+    /// `None` unless `listener` is an address with a port.
     pub fn listener_ip(&self) -> Option<IpAddr> {
         ip_of(self.listener.as_ref()?)
     }
 
+    /// Whether its stream is in force on the devices.
     pub fn is_configured(&self) -> bool {
         self.answer
             .iter()
@@ -51,6 +64,7 @@ fn ip_of(address: &str) -> Option<IpAddr> {
     address.parse().as_ref().map(SocketAddr::ip).ok()
 }
 
+/// A blocking client of one daemon, over plain HTTP. A request may take two minutes.
 #[derive(Clone)]
 pub struct Client {
     http: reqwest::blocking::Client,
@@ -58,10 +72,14 @@ pub struct Client {
     token: Option<String>,
 }
 
+/// An HTTP response, read to its end.
 #[derive(Debug)]
 pub struct Reply {
+    /// The status code, such as 200.
     pub status: u16,
+    /// All of them; [`Self::header`] gives one as text.
     pub headers: reqwest::header::HeaderMap,
+    /// The body.
     pub text: String,
 }
 
@@ -78,6 +96,7 @@ impl Reply {
 }
 
 impl Client {
+    /// For the daemon at `address`, a `HOST:PORT`. It sends no token, and does not connect yet.
     pub fn new(address: &str) -> Result<Self> {
         // This gives the process the TLS provider that any client needs.
         drop(takt_service::Credentials::default().client(&"http://localhost".parse()?)?);
@@ -89,14 +108,17 @@ impl Client {
         })
     }
 
+    /// A copy that sends `token` as its bearer token.
     pub fn with_token(&self, token: &str) -> Self {
         Self { token: Some(token.to_owned()), ..self.clone() }
     }
 
+    /// The daemon's `HOST:PORT`.
     pub fn address(&self) -> &str {
         &self.address
     }
 
+    /// The daemon's URL, without a slash at its end.
     pub fn url(&self) -> String {
         format!("http://{}", self.address)
     }
@@ -136,28 +158,34 @@ impl Client {
         Ok((reply.status, reply.json()))
     }
 
+    /// As [`Self::send`], with `POST` and `body` as JSON.
     pub fn post(&self, path: &str, body: &impl Serialize) -> Result<(u16, Value)> {
         self.send("POST", path, serde_json::to_vec(body)?)
     }
 
+    /// As [`Self::send`], with `PUT` and `body` as JSON.
     pub fn put(&self, path: &str, body: &impl Serialize) -> Result<(u16, Value)> {
         self.send("PUT", path, serde_json::to_vec(body)?)
     }
 
+    /// The decoded body. Any status but 200 is an error.
     pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         let (status, body) = self.send("GET", path, Vec::new())?;
         ensure!(status == 200, "GET {path} gave {status}: {body}");
         Ok(serde_json::from_value(body)?)
     }
 
+    /// The plan of domain `default`.
     pub fn plan(&self) -> Result<Plan> {
         self.get("plan")
     }
 
+    /// The network and the streams of domain `default`.
     pub fn scenario(&self) -> Result<Scenario> {
         self.get("scenario")
     }
 
+    /// The flows that the CUC has discovered.
     pub fn flows(&self) -> Result<Vec<Flow>> {
         self.get("/v1/flows")
     }
@@ -171,10 +199,12 @@ impl Client {
         })
     }
 
+    /// Waits until the plan of domain `default` no longer has `stream`.
     pub fn wait_until_gone(&self, stream: &str) -> Result<()> {
         eventually(&format!("{stream} to go"), || Ok(self.plan()?.stream(stream).is_none().then_some(())))
     }
 
+    /// The value of a series in `/metrics`. `name` includes the labels, as they are printed.
     pub fn metric(&self, name: &str) -> Result<u64> {
         let text: String = self.get("/metrics")?;
         let value = text.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' '));

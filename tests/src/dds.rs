@@ -9,17 +9,25 @@ use takt_model::Network;
 
 use crate::{Process, example, program};
 
+/// A stock DDS implementation, for which there is an application with the common command line.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stack {
+    /// Debian's Fast DDS 2.9.
     FastDds29,
+    /// Fast DDS 2.14, as in ROS 2 Jazzy.
     FastDds214,
+    /// Fast DDS 3.2, as in ROS 2 Kilted.
     FastDds32,
+    /// A node of ROS 2 Kilted, on `rmw_fastrtps_cpp`.
     Ros2,
+    /// Debian's Cyclone DDS 0.10.
     Cyclone010,
+    /// Cyclone DDS 11, from PyPI.
     Cyclone11,
 }
 
 impl Stack {
+    /// Every stack, for a test that runs with each.
     pub const ALL: [Self; 6] =
         [Self::FastDds29, Self::FastDds214, Self::FastDds32, Self::Ros2, Self::Cyclone010, Self::Cyclone11];
 
@@ -47,12 +55,16 @@ impl Stack {
 /// `fast-discovery-server`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum StockServer {
+    /// Debian's, of Fast DDS 2.9.
     FastDds29,
+    /// That of Fast DDS 2.14, from PyPI.
     FastDds214,
+    /// That of Fast DDS 3.2, from PyPI.
     FastDds32,
 }
 
 impl StockServer {
+    /// The command for a server with that id, which listens at `address`.
     pub fn command(self, id: u8, address: SocketAddr) -> Result<Command> {
         let mut command = match self {
             Self::FastDds29 => Command::new("fast-discovery-server"),
@@ -91,6 +103,7 @@ fn peer(name: &str, address: IpAddr, arguments: &str) -> Result<Command> {
     Ok(command)
 }
 
+/// A running stock application. It prints one line for each event.
 pub struct Application(pub Process);
 
 impl Application {
@@ -116,6 +129,7 @@ impl Application {
         Ok(Duration::from_micros(line.split(' ').next().unwrap_or_default().parse()?))
     }
 
+    /// Waits until a reader has received three samples.
     pub fn wait_for_samples(&mut self) -> Result<()> {
         self.0.wait_for(" received 3 ").map(drop)
     }

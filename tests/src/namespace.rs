@@ -29,6 +29,7 @@ fn ip_command(arguments: &str) -> Command {
     command
 }
 
+/// Runs `ip` in the caller's network. `arguments` are split at spaces.
 pub fn ip(arguments: &str) -> Result<()> {
     run(ip_command(arguments))
 }
@@ -207,6 +208,7 @@ impl Host {
         entering
     }
 
+    /// Runs `ip` in this host's network. `arguments` are split at spaces.
     pub fn ip(&self, arguments: &str) -> Result<()> {
         run(self.inside(&ip_command(arguments)))
     }

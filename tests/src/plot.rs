@@ -12,10 +12,13 @@ const TOP: f64 = 44.0;
 const WIDTH: f64 = 460.0;
 const HEIGHT: f64 = 280.0;
 
+/// A line chart with linear axes, which span its points.
 pub struct Plot {
+    /// The line above the chart.
     pub title: &'static str,
     /// The names of the two axes.
     pub axes: [&'static str; 2],
+    /// Each curve's name in the legend, and its points as x and y.
     pub series: Vec<(String, Vec<(f64, f64)>)>,
 }
 
@@ -31,6 +34,7 @@ fn ticks(values: impl Iterator<Item = f64> + Clone) -> Vec<f64> {
 }
 
 impl Plot {
+    /// Writes it as SVG. It needs at least one point.
     pub fn save(&self, path: &Path) -> std::io::Result<()> {
         let points = || self.series.iter().flat_map(|(_, points)| points);
         let (xs, ys) = (ticks(points().map(|point| point.0)), ticks(points().map(|point| point.1)));

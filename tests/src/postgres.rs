@@ -13,6 +13,7 @@ const NOBODY: u32 = 65_534;
 /// It waits for its input to end, so it also cleans up after a test that was killed.
 const JANITOR: &str = r#"read -r _; pg_ctl stop -s -D data -m immediate; rm -rf "$PGHOST""#;
 
+/// A PostgreSQL server that takes no TCP connection. It ends, and its files go, when this is dropped.
 pub struct Postgres {
     folder: PathBuf,
     janitor: Child,
@@ -36,6 +37,7 @@ fn shell(folder: &Path, script: &str) -> Result<Command> {
 }
 
 impl Postgres {
+    /// Makes an empty cluster under `/var/tmp`, and starts it.
     pub fn new() -> Result<Self> {
         // /tmp may be in memory, where a commit costs nothing.
         let folder = tempfile::tempdir_in("/var/tmp")?.keep();
@@ -52,10 +54,12 @@ impl Postgres {
         server.start().map(|()| server)
     }
 
+    /// Starts it again after [`Self::crash`], and waits until it takes connections.
     pub fn start(&self) -> Result<()> {
         self.run(r#"pg_ctl start -w -D data -l log -o "-k $PGHOST -c listen_addresses=""#)
     }
 
+    /// Stops it at once, without a checkpoint, so that the next start has to recover.
     pub fn crash(&self) -> Result<()> {
         self.run("pg_ctl stop -w -D data -m immediate")
     }

@@ -33,6 +33,7 @@ pub struct Process {
 }
 
 impl Process {
+    /// Starts `command`, and collects the lines of both its outputs.
     pub fn start(mut command: Command) -> Result<Self> {
         let (output, writer) = std::io::pipe()?;
         command.stdin(Stdio::piped()).stdout(writer.try_clone()?).stderr(writer);
@@ -54,10 +55,12 @@ impl Process {
         Ok(daemon)
     }
 
+    /// Its process id.
     pub fn id(&self) -> u32 {
         self.child.id()
     }
 
+    /// All that it has printed so far, on both outputs.
     pub fn lines(&self) -> Vec<String> {
         self.lines.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
@@ -95,6 +98,7 @@ impl Process {
         Ok(kibibytes.context("no VmRSS")?.parse::<u64>()? << 10)
     }
 
+    /// Sends `signal`, and does not wait for its effect.
     pub fn signal(&self, signal: Signal) -> Result<()> {
         Ok(kill_process(Pid::from_child(&self.child), signal)?)
     }
@@ -105,6 +109,7 @@ impl Process {
         self.wait_for_success()
     }
 
+    /// Waits for its exit. Any status but 0 is an error, with all that it has printed.
     pub fn wait_for_success(&mut self) -> Result<()> {
         let status: ExitStatus = eventually("a process to exit", || Ok(self.child.try_wait()?))?;
         ensure!(status.success(), "it ended with {status}:\n{}", self.lines().join("\n"));

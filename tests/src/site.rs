@@ -9,18 +9,24 @@ use tempfile::TempDir;
 
 use crate::{Client, Process, Up, program};
 
+/// A folder and a store, which outlast the daemons that are started on them.
 pub struct Site {
+    /// The working directory of its programs. It is removed when the site is dropped.
     pub folder: TempDir,
     /// The URL of its PostgreSQL database. Without one, the store is in `data`.
     pub database: Option<String>,
 }
 
+/// A running `takt-cnc`, which is killed when this is dropped.
 pub struct Cnc {
+    /// The daemon, with its log.
     pub process: Process,
+    /// A client of its API, without a token.
     pub api: Client,
 }
 
 impl Cnc {
+    /// Runs `command`, and returns once the CNC is ready.
     pub fn start(command: Command) -> Result<Self> {
         let mut process = Process::daemon(command)?;
         Ok(Self { api: Client::new(&process.announced("listen")?)?, process })
@@ -28,10 +34,12 @@ impl Cnc {
 }
 
 impl Site {
+    /// In a new folder under `/var/tmp`, on PostgreSQL if there is a `database` URL.
     pub fn new(database: Option<String>) -> Result<Self> {
         Ok(Self { folder: tempfile::tempdir_in("/var/tmp")?, database })
     }
 
+    /// The path of `name` in the folder. The file need not exist.
     pub fn file(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -50,11 +58,13 @@ impl Site {
         Ok(command)
     }
 
+    /// Starts `takt up` on its store. Without a `scenario`, that resumes what is stored.
     pub fn up(&self, scenario: Option<&Scenario>, arguments: &[&str]) -> Result<Up> {
         let store = self.database.as_ref().map(|_| self.store());
         Up::start(self.folder.path(), scenario, &[arguments, store.as_deref().as_slice()].concat())
     }
 
+    /// Starts `takt-cnc` on its store, at a free port on loopback.
     pub fn cnc(&self, arguments: &[&str]) -> Result<Cnc> {
         Cnc::start(self.command("takt-cnc", &[&["--listen=127.0.0.1:0", &self.store()], arguments].concat())?)
     }

@@ -7,8 +7,11 @@ use takt_model::Scenario;
 
 use crate::{Client, Host, Process, program};
 
+/// A running `takt up`, which is killed when this is dropped.
 pub struct Up {
+    /// The daemon, with its log.
     pub process: Process,
+    /// A client of the API of its CNC and its CUC.
     pub api: Client,
     /// For `ROS_DISCOVERY_SERVER`.
     pub discovery: String,

@@ -3,14 +3,16 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use comfy_table::{Table, presets};
 use pcap_parser::{Block, PcapBlockOwned, PcapNGSlice};
-use takt_tests::{Host, Process, Row, add_bridge, ip, is_full, move_to_own_network, print_report, program};
+use takt_tests::{
+    Host, Part, Process, Row, add_bridge, ip, is_full, move_to_own_network, program, run_benchmark, stage,
+};
 use thread_priority::{NormalThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 const MASTER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 11);
@@ -117,12 +119,10 @@ fn measure(hosts: &[Host; 2], percent: u32, rounds: usize) -> Result<[Figures; 6
     let (is_done, mut all) = (AtomicBool::new(false), <[Figures; 6]>::default());
     let allowed = rustix::thread::sched_getaffinity(None)?;
     std::thread::scope(|scope| {
-        for core in (0..rustix::thread::CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)) {
-            let is_done = &is_done;
-            scope.spawn(move || {
-                load_core(core, percent, is_done).inspect_err(|error| eprintln!("no load: {error}"))
-            });
-        }
+        let is_done = &is_done;
+        let cores = (0..rustix::thread::CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core));
+        let loads: Vec<_> =
+            cores.map(|core| scope.spawn(move || load_core(core, percent, is_done))).collect();
         let outcome = (0..rounds).try_for_each(|_| {
             CONTENDERS
                 .iter()
@@ -130,6 +130,9 @@ fn measure(hosts: &[Host; 2], percent: u32, rounds: usize) -> Result<[Figures; 6
                 .try_for_each(|(&(_, name, mode), figures)| run(hosts, (name, mode), figures))
         });
         is_done.store(true, Ordering::Relaxed);
+        for load in loads {
+            load.join().map_err(|_| anyhow!("the load has panicked"))?.context("no load")?;
+        }
         outcome
     })?;
     Ok(all)
@@ -183,7 +186,11 @@ fn rows([floor, stock, _, best_effort, reliable, _]: &[Figures; 6]) -> Vec<Row> 
     rows
 }
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     move_to_own_network()?;
     add_bridge([192, 0, 2, 1].into())?;
     let hosts = [Host::at(IpAddr::V4(MASTER))?, Host::at(IpAddr::V4(SLAVE))?];
@@ -193,12 +200,10 @@ fn main() -> Result<()> {
         host.ip("link set eth0 mtu 2000")?;
     }
     let rounds = if is_full() { 20 } else { 4 };
-    let mut parts = Vec::new();
-    for (name, percent) in [("25% load", 25), ("75% load", 75)] {
+    let under_load = |percent| {
         let mut all = measure(&hosts, percent, rounds)?;
         print_table(percent, &mut all);
-        parts.push((name, rows(&all)));
-    }
-    print_report(&parts);
-    Ok(())
+        Ok(rows(&all))
+    };
+    Ok(vec![stage("25% load", || under_load(25)), stage("75% load", || under_load(75))])
 }

@@ -5,13 +5,13 @@ use std::collections::BinaryHeap;
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use etherparse::PacketBuilder;
 use serde_json::Value;
-use takt_tests::{Row, print_report, program};
+use takt_tests::{Part, Row, program, run_benchmark};
 
 const CAPTURE_BYTES: u64 = 1_000_000_000;
 const MOST_MEGABYTES: u64 = 200;
@@ -82,7 +82,11 @@ fn measure(command: &Command, folder: &Path) -> Result<(Duration, u64, Vec<u8>)>
     Ok((time, kibibytes * 1024 / 1_000_000, output.stdout))
 }
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     // Beside the build, because a temporary folder may be in memory.
     let folder = tempfile::tempdir_in(std::env::current_exe()?.parent().context("no folder")?)?;
     let sources = sources();
@@ -114,6 +118,5 @@ fn main() -> Result<()> {
             megabytes < MOST_MEGABYTES,
         ),
     ];
-    print_report(&[("1 GB", rows)]);
-    Ok(())
+    Ok(vec![("1 GB", rows)])
 }

@@ -1,12 +1,13 @@
 //! `make bench-loop`: the time from a reader's announcement to the last switch's commit, beside
 //! the time that the same stock clients take to match. `docs/benchmarks.md` has the method.
 
+use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use comfy_table::{CellAlignment, Table, presets};
 use takt_model::{Nanos, read_file};
-use takt_tests::{Application, Up, example, loopback_ring};
+use takt_tests::{Application, Part, Row, Up, example, loopback_ring, run_benchmark};
 
 const ZONES: [&str; 3] = ["ZCU1", "ZCU2", "ZCU3"];
 const ROWS: [&str; 9] = [
@@ -23,7 +24,11 @@ const ROWS: [&str; 9] = [
 /// The loop may take this part of the time to match.
 const TARGET: f64 = 0.02;
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     let changes = if std::env::var("FULL").is_ok_and(|full| full == "1") { 1000 } else { 100 };
     // Beside the build, because a temporary folder may be in memory, where a commit costs nothing.
     let folder = tempfile::tempdir_in(std::env::current_exe()?.parent().context("no folder")?)?;
@@ -51,12 +56,16 @@ fn main() -> Result<()> {
     table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
     println!("{}", table.trim_fmt());
     let ([whole, ..], [wait, ..], [matching, ..]) = (quantiles(6), quantiles(7), quantiles(8));
-    let verdict = if whole < TARGET * matching { "met" } else { "missed" };
-    println!(
-        "targets {verdict}: the median loop takes {whole:.2} ms to the last commit, {:.4} of the {matching:.0} ms that stock clients take to match (target: under {TARGET}); the change is in force {wait:.2} ms later",
+    ensure!(whole > 0.0, "the CUC has reported no time for the loop");
+    let measured = format!(
+        "the median loop takes {whole:.2} ms to the last commit, {:.4} of the {matching:.0} ms that stock clients take to match",
         whole / matching
     );
-    Ok(())
+    let rows = vec![
+        Row::new(measured, format!("under {TARGET}"), whole < TARGET * matching),
+        Row::figure(format!("the change is in force {wait:.2} ms later")),
+    ];
+    Ok(vec![("loop", rows)])
 }
 
 /// A new pair of applications comes, gets a redundant stream, and goes. One time for each of `ROWS`.

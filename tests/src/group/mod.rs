@@ -13,12 +13,19 @@ pub use self::scenarios::{random_chatter, random_crossing};
 /// How much of each promise a history has put to the test.
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Coverage {
+    /// Distinct views that were delivered.
     pub views: usize,
+    /// Multicasts that were held to their bound.
     pub timed_messages: usize,
+    /// Spans in which a station had to be absent from a membership (Property 9).
     pub exclusions: usize,
+    /// Spans in which a station had to be present in one (Property 10).
     pub joins: usize,
+    /// Passages through the crossing that were completed.
     pub crossings: usize,
+    /// Those of them that were held to their bound, since every station stayed valid.
     pub timed_crossings: usize,
+    /// Vehicles that lost their turn while they could still stop.
     pub stops: usize,
 }
 

@@ -48,6 +48,7 @@ fn add_troubles(setup: &mut Setup, within: u64, longest: u64, rng: &mut fastrand
     setup.drift_ppm = rng.u16(..=400);
 }
 
+/// A group whose members multicast all the time. One seed always gives the same setup.
 pub fn random_chatter(seed: u64) -> Setup {
     let mut rng = fastrand::Rng::with_seed(seed);
     let (parameters, pause) = (random_parameters(&mut rng), Duration::from_millis(rng.u64(10..300)));
@@ -58,6 +59,7 @@ pub fn random_chatter(seed: u64) -> Setup {
     setup
 }
 
+/// Vehicles that each pass the crossing once or twice. One seed always gives the same setup.
 pub fn random_crossing(seed: u64) -> Setup {
     let mut rng = fastrand::Rng::with_seed(!seed);
     let (parameters, passages) = (random_parameters(&mut rng), rng.u8(1..=2));

@@ -3,16 +3,23 @@
 mod bare;
 mod load;
 
+use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use takt_model::{Scenario, read_file};
-use takt_tests::{Client, Postgres, Row, Site, chosen_parts, eventually, example, print_report, stage};
+use takt_tests::{
+    Client, Part, Postgres, Row, Site, chosen_parts, eventually, example, run_benchmark, stage,
+};
 
 const DOMAINS: usize = 100;
 const MEGABYTE: f64 = 1e6;
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     let ring: Scenario = read_file(&example("zonal-ring-frer.json"))?;
     let measure = |part| match part {
         "sqlite" => admission(&Site::new(None)?, &ring),
@@ -23,8 +30,7 @@ fn main() -> Result<()> {
         _ => Postgres::new().and_then(|server| takeover(&Site::new(Some(server.database()?))?, &ring)),
     };
     let parts = chosen_parts(&["sqlite", "postgres", "memory", "takeover"])?;
-    print_report(&Vec::from_iter(parts.into_iter().map(|part| (part, stage(part, || measure(part))))));
-    Ok(())
+    Ok(parts.into_iter().map(|part| stage(part, || measure(part))).collect())
 }
 
 fn fill(api: &Client, ring: &Scenario, mut domains: std::ops::Range<usize>) -> Result<()> {

@@ -13,10 +13,11 @@ mod tap;
 mod targets;
 mod traffic;
 
+use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Result;
-use takt_tests::{Row, chosen_parts, move_to_own_network, print_report, stage};
+use takt_tests::{Part, Row, chosen_parts, move_to_own_network, run_benchmark, stage};
 
 use comparison::Comparison;
 use generator::Generator;
@@ -24,9 +25,9 @@ use load::Load;
 use processes::Processes;
 use scenarios::Setup;
 
-type Part = fn() -> Result<Vec<Row>>;
+type Measure = fn() -> Result<Vec<Row>>;
 
-const PARTS: [(&str, Part); 5] = [
+const PARTS: [(&str, Measure); 5] = [
     ("1x4", || targets::one_writer(&stock_clients(Load::new("1 writer, 4 readers", 1, 4))?)),
     ("1x8", || targets::one_writer(&stock_clients(Load::new("1 writer, 8 readers", 1, 8))?)),
     ("K1", || targets::sixty_clients(&stock_clients(Load::new("K1", 10, 5))?)),
@@ -41,12 +42,15 @@ const PARTS: [(&str, Part); 5] = [
     ("restart", restart::compare),
 ];
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     let chosen = chosen_parts(&PARTS.map(|(name, _)| name))?;
     move_to_own_network()?;
     let parts = PARTS.into_iter().filter(|(name, _)| chosen.contains(name));
-    print_report(&parts.map(|(name, measure)| (name, stage(name, measure))).collect::<Vec<_>>());
-    Ok(())
+    Ok(parts.map(|(name, measure)| stage(name, measure)).collect())
 }
 
 fn is_full() -> bool {

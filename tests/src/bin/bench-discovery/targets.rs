@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use takt_tests::Row;
 
 use crate::comparison::{Comparison, Figures, MIB};
@@ -22,6 +22,10 @@ const CPU_GROWTH: f64 = 2.0;
 fn worst(values: impl Iterator<Item = f64>) -> Result<(f64, &'static str)> {
     let values: Vec<_> = values.zip(NAMES).collect();
     ensure!(values.len() == NAMES.len(), "a scenario was given up, so later ones did not run");
+    // The ratio of two figures that are missing is no number, and could sort below all others.
+    if let Some((_, scenario)) = values.iter().find(|(value, _)| value.is_nan()) {
+        bail!("{scenario} has no figures to compare");
+    }
     values.into_iter().max_by(|a, b| a.0.total_cmp(&b.0)).context("no scenario")
 }
 
@@ -65,6 +69,8 @@ pub(crate) fn sixty_clients(comparison: &Comparison) -> Result<Vec<Row>> {
 pub(crate) fn generated(comparisons: &[Comparison; 4]) -> Result<Vec<Row>> {
     let [k2, .., k5] = comparisons;
     let (seconds, slowest) = worst(k5.takt.iter().map(|figures| figures.seconds))?;
+    let is_counted = |figures: &Figures| figures.server_data_bytes > 0.0;
+    ensure!(k5.takt.iter().all(is_counted), "no DATA of the server was counted in a scenario of K5");
     let (data, largest) = worst(k5.takt.iter().map(|figures| figures.data_bytes / MIB))?;
     let growth = |what: &str, figure, most: f64| -> Result<Row> {
         let (ratio, scenario) = worst_ratio(&k5.takt, &k2.takt, figure)?;
@@ -102,4 +108,16 @@ fn identification(k5: &Comparison) -> Result<Row> {
         "K5 identifies a flow in {median:.2?} (median), the slowest in {longest:.2?}, and 99% within"
     );
     Ok(Row::time(&what, most, IDENTIFICATION))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_scenario_without_a_figure_is_not_passed_over() {
+        assert_eq!(worst([0.1, 0.4, 0.2, 0.3, 0.1].into_iter()).unwrap(), (0.4, "S2"));
+        assert!(worst([0.1, -f64::NAN, 0.2, 0.3, 0.1].into_iter()).is_err());
+        assert!(worst([0.1, 0.4, 0.2].into_iter()).is_err());
+    }
 }

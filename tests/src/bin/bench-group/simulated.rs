@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use takt_group::simulation::{Application, Condition, Happening, Setup};
 use takt_group::{Event, Parameters};
 use takt_tests::group::{Coverage, check, random_chatter, random_crossing};
@@ -34,7 +34,7 @@ fn delays(members: u8, loss: f64, mbps: Option<u16>) -> Result<(f64, f64, Setup,
             _ => {}
         }
     }
-    let (mean, longest) = mean_and(1.0, &mut delays);
+    let (mean, longest) = mean_and(1.0, &mut delays)?;
     Ok((mean, longest, setup, history.clock_error))
 }
 
@@ -92,6 +92,8 @@ pub(crate) fn many_seeds() -> Result<Vec<Row>> {
     });
     let (in_crossings, crossings) = crossings.map_err(|_| anyhow!("a simulation panicked"))?;
     let Coverage { views, timed_messages, exclusions, joins, .. } = groups;
+    let judged = [views, timed_messages, exclusions, joins, crossings.timed_crossings, crossings.stops];
+    ensure!(!judged.contains(&0), "a property was never put to the test: {groups:?}, {crossings:?}");
     Ok(vec![
         Row::new(format!("{in_groups} of {seeds} groups break a property"), "none", in_groups == 0),
         Row::figure(format!(

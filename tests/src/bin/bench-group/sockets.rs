@@ -147,13 +147,13 @@ fn measure(hosts: &[Host], members: u8) -> Result<Vec<Row>> {
         )
     })?;
     let (mean, most) =
-        mean_and(0.99, &mut all.iter().flat_map(|seen| seen.delays_us.clone()).collect::<Vec<_>>());
+        mean_and(0.99, &mut all.iter().flat_map(|seen| seen.delays_us.clone()).collect::<Vec<_>>())?;
     let spread = |look: &u128| {
         let errors = all.iter().filter_map(|seen| seen.errors.get(look).copied());
         errors.clone().fold(0.0, f64::max) - errors.fold(0.0, f64::min)
     };
     let (_, apart) =
-        mean_and(0.99, &mut all.first().context("no member")?.errors.keys().map(spread).collect::<Vec<_>>());
+        mean_and(0.99, &mut all.first().context("no member")?.errors.keys().map(spread).collect::<Vec<_>>())?;
     let (trip, outs) = (bare_round_trip(hosts)?, all.iter().map(|seen| seen.outs).sum::<usize>());
     let delay = format!(
         "{members} members: mean {:.2} ms, {:.0} round trips of {trip:.0} µs; 99% {:.2} ms; {outs} went out",
@@ -167,8 +167,8 @@ fn measure(hosts: &[Host], members: u8) -> Result<Vec<Row>> {
         Row::figure(delay)
     };
     // An error that stays with a member comes from its place on the bridge, and not from drift or noise.
-    let usual = |seen: &Seen| mean_and(0.5, &mut Vec::from_iter(seen.errors.values().copied())).1;
-    let usual: Vec<_> = all.iter().map(|seen| format!("{:.0}", usual(seen))).collect();
+    let usual = |seen: &Seen| mean_and(0.5, &mut Vec::from_iter(seen.errors.values().copied()));
+    let usual: Vec<_> = all.iter().map(|seen| Ok(format!("{:.0}", usual(seen)?.1))).collect::<Result<_>>()?;
     Ok(vec![
         delay,
         Row::new(format!("their clocks within {apart:.1} µs"), "99% within 50 µs", apart <= 50.0),

@@ -104,7 +104,8 @@ impl Bench {
                 bytes = bytes.max(std::fs::read_to_string(&memory)?.trim().parse::<u64>()? * 1024);
             }
         }
-        let run = Run { time: median(times), bytes, plan: read_file(&output)? };
+        let run = Run { time: median(times)?, bytes, plan: read_file(&output)? };
+        ensure!(!run.plan.streams.is_empty(), "the plan of {} has no stream", scenario.display());
         ensure!(run.is_complete() == (code == Some(0)), "the exit code of {command:?} contradicts its plan");
         self.plans.push(Case { scenario: scenario.to_owned(), plan: output, runs: method.judge_runs });
         Ok(run)
@@ -118,10 +119,10 @@ pub(crate) fn time_to_start() -> Result<Duration> {
         ensure!(program("takt")?.arg("--version").output()?.status.success(), "takt does not start");
         Ok(began.elapsed())
     };
-    Ok(median((0..Method::PLAIN.repetitions).map(once).collect::<Result<_>>()?))
+    median((0..Method::PLAIN.repetitions).map(once).collect::<Result<_>>()?)
 }
 
-pub(crate) fn median(mut times: Vec<Duration>) -> Duration {
+pub(crate) fn median(mut times: Vec<Duration>) -> Result<Duration> {
     times.sort_unstable();
-    times.get(times.len() / 2).copied().unwrap_or(Duration::MAX)
+    times.get(times.len() / 2).copied().context("nothing was timed")
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use takt_model::{Scenario, read_file};
 use takt_planner::{Options, Planner};
 use takt_tests::Row;
@@ -17,7 +17,8 @@ const ONE_ADDED: Duration = Duration::from_millis(1);
 
 pub(crate) fn whole(bench: &mut Bench) -> Result<Vec<Row>> {
     let run = bench.plan(&bench.scenarios.join(FILE), Method::PLAIN)?;
-    let entries = run.plan.ports.iter().map(|list| list.entries.len()).max().unwrap_or(0);
+    let entries =
+        run.plan.ports.iter().map(|list| list.entries.len()).max().context("the plan has no gate list")?;
     Ok(vec![
         Row::new(
             format!("{} of {} admitted", run.admitted(), run.plan.streams.len()),
@@ -55,7 +56,7 @@ pub(crate) fn one_added(bench: &mut Bench) -> Result<Vec<Row>> {
     bench.plans.push(Case { scenario, plan, runs: Method::PLAIN.judge_runs });
     Ok(vec![
         Row::new(format!("{admitted} of {} admitted", times.len()), "all", admitted == times.len()),
-        Row::time("median", median(times), ONE_ADDED),
+        Row::time("median", median(times)?, ONE_ADDED),
         Row::new(format!("{moved} others moved"), "none", moved == 0),
     ])
 }

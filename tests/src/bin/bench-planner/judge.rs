@@ -15,7 +15,8 @@ pub(crate) struct Case {
     pub(crate) runs: u32,
 }
 
-pub(crate) fn check(judge: &Path, cases: &[Case]) -> Row {
+pub(crate) fn check(judge: &Path, cases: &[Case]) -> Result<Row> {
+    ensure!(!cases.is_empty(), "there is no plan to judge");
     let mut cases: Vec<_> = cases.iter().collect();
     // Large plans take longest. One that started last would leave the other cores idle.
     cases.sort_by_cached_key(|case| Reverse(case.plan.metadata().map_or(0, |file| file.len())));
@@ -26,7 +27,7 @@ pub(crate) fn check(judge: &Path, cases: &[Case]) -> Row {
             Err(error) => eprintln!("  {}: {error:#}", case.scenario.display()),
         }
     }
-    Row::new(format!("{passed} of {} plans pass", cases.len()), "all", passed == cases.len())
+    Ok(Row::new(format!("{passed} of {} plans pass", cases.len()), "all", passed == cases.len()))
 }
 
 fn run(judge: &Path, case: &Case) -> Result<()> {

@@ -12,15 +12,16 @@ mod scale;
 mod tsnkit;
 
 use std::path::PathBuf;
+use std::process::ExitCode;
 
-use anyhow::Result;
-use takt_tests::{Row, chosen_parts, print_report, stage};
+use anyhow::{Result, bail};
+use takt_tests::{Part, Row, chosen_parts, run_benchmark, stage};
 
 use bench::Bench;
 
-type Part = fn(&mut Bench) -> Result<Vec<Row>>;
+type Measure = fn(&mut Bench) -> Result<Vec<Row>>;
 
-const PARTS: [(&str, Part); 7] = [
+const PARTS: [(&str, Measure); 7] = [
     ("tsnkit", tsnkit::measure),
     ("unicast", rostock::unicast),
     ("multicast", rostock::multicast),
@@ -30,23 +31,27 @@ const PARTS: [(&str, Part); 7] = [
     ("scale", scale::measure),
 ];
 
-fn main() -> Result<()> {
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     let chosen = chosen_parts(&PARTS.map(|(name, _)| name))?;
     let scenarios = std::env::var_os("SCENARIOS").filter(|folder| !folder.is_empty()).map(PathBuf::from);
     let scenarios = scenarios.or_else(|| takt_tests::shared("scenarios"));
     let (Some(scenarios), Some(judge)) = (scenarios, takt_tests::shared("tools/check-plan")) else {
-        println!("targets missed: nothing was measured, because the inputs in ../shared are missing");
-        return Ok(());
+        bail!("the inputs in ../shared are missing");
     };
     let mut bench = Bench::new(&scenarios)?;
     let mut parts = Vec::new();
     for (name, measure) in PARTS {
         if chosen.contains(&name) {
-            parts.push((name, stage(name, || measure(&mut bench))));
+            parts.push(stage(name, || measure(&mut bench)));
         }
     }
-    // Last, because it takes every core and would disturb the timing.
-    parts.push(("check-plan", stage("check-plan", || Ok(vec![judge::check(&judge, &bench.plans)]))));
-    print_report(&parts);
-    Ok(())
+    // Last, because it takes every core and would disturb the timing. Only `scale` leaves it no plan.
+    if chosen != ["scale"] {
+        parts.push(stage("check-plan", || Ok(vec![judge::check(&judge, &bench.plans)?])));
+    }
+    Ok(parts)
 }

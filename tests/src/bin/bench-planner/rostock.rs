@@ -41,6 +41,6 @@ fn measure(bench: &mut Bench, folder: &str, target: usize) -> Result<Vec<Row>> {
             format!("at least {target}"),
             complete >= target,
         ),
-        Row::time("median", median(times), MEDIAN),
+        Row::time("median", median(times)?, MEDIAN),
     ])
 }

@@ -40,7 +40,9 @@ pub(crate) fn measure(_: &mut Bench) -> Result<Vec<Row>> {
             }
         }
         for (times, verb) in times.into_iter().zip(["adds", "removes"]) {
-            let [small, large] = times.map(median);
+            let [small, large] = times;
+            let small = median(small)?;
+            let large = median(large)?;
             let growth = large.div_duration_f64(small);
             let measured = format!("the {way} {verb} in {small:.2?} and {large:.2?} ({growth:.2} times)");
             rows.push(Row::new(measured, format!("under {MOST_GROWTH} times"), growth < MOST_GROWTH));

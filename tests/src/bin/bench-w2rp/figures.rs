@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use takt_dds::w2rp::W2rp;
 use takt_dds::w2rp::model::{Channel, Link, Outcome, Protocol, simulate};
 use takt_tests::{Plot, Row, full_channel, is_full, links_of};
@@ -149,7 +149,9 @@ pub(crate) fn neighbours() -> Result<Vec<Row>> {
                     .fold(0.0, f64::max),
             )
         };
-        let Protocol::W2rp(admitted) = promised[0].0.protocol else { continue };
+        let Protocol::W2rp(admitted) = promised[0].0.protocol else {
+            bail!("the admitted stream does not use W2RP")
+        };
         let (shaped, flooding) =
             (beside(w2rp(|settings| (*settings, settings.abandons) = (admitted, false)))?, beside(RETRYING)?);
         let measured = format!(

@@ -4,10 +4,16 @@
 mod figures;
 mod sockets;
 
-use anyhow::{Context, Result};
-use takt_tests::{chosen_parts, move_to_own_network, print_report, stage};
+use std::process::ExitCode;
 
-fn main() -> Result<()> {
+use anyhow::{Context, Result};
+use takt_tests::{Part, chosen_parts, move_to_own_network, run_benchmark, stage};
+
+fn main() -> ExitCode {
+    run_benchmark(measure_parts)
+}
+
+fn measure_parts() -> Result<Vec<Part>> {
     let parts = chosen_parts(&["figures", "neighbours", "sockets"])?;
     move_to_own_network()?;
     let folder = std::env::current_exe()?.ancestors().nth(2).context("no folder")?.join("w2rp");
@@ -17,8 +23,7 @@ fn main() -> Result<()> {
         "neighbours" => figures::neighbours(),
         _ => sockets::run(&folder),
     };
-    let rows: Vec<_> = parts.into_iter().map(|part| (part, stage(part, || measure(part)))).collect();
+    let measured = parts.into_iter().map(|part| stage(part, || measure(part))).collect();
     println!("The plots are in {}.", folder.display());
-    print_report(&rows);
-    Ok(())
+    Ok(measured)
 }

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use takt_tests::{Host, Plot, Process, Row, Stack, add_bridge, is_full, program};
 
@@ -68,6 +68,8 @@ fn measure(loss: u8, samples: u32) -> Result<Vec<f64>> {
     hosts[1].lose(addresses[0], loss.into())?;
     // The stock application waits a whole period after each write.
     std::thread::sleep(PERIOD * (samples + samples / 20 + 25));
+    // A stock pair may deliver nothing at a high loss. Ours has then ended, and its figure would mean nothing.
+    ensure!(last(&pairs[0])? >= firsts[0], "W2RP has delivered no sample at {loss}% loss");
     let missed = |((_, reader), first): (&(Process, Process), u64)| {
         let in_time =
             ages(reader).range(first..first + u64::from(samples)).filter(|(_, age)| **age <= PERIOD).count();

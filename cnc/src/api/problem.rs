@@ -26,6 +26,7 @@ impl From<ChangeError> for Problem {
             ChangeError::NetworkUnsuitable(_)
             | ChangeError::NetworkLoses(_)
             | ChangeError::RepackLoses(_)
+            | ChangeError::NewerRevision(_)
             | ChangeError::HasAgents
             | ChangeError::TooManyDomains(_) => problem(StatusCode::CONFLICT),
             ChangeError::Unavailable(_) => problem(StatusCode::SERVICE_UNAVAILABLE),

@@ -3,6 +3,8 @@
 use takt_model::{InputError, PlannedStream};
 use takt_yang::uni;
 
+use crate::snapshot::UnknownDerivation;
+
 /// Why a request changed nothing.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum ChangeError {
@@ -14,6 +16,8 @@ pub(crate) enum ChangeError {
     NoStream(String),
     #[error("the domain has no revision {0}, or no longer keeps it")]
     NoRevision(i64),
+    #[error(transparent)]
+    NewerRevision(#[from] UnknownDerivation),
     #[error("the stream {stream:?} belongs to {}", owner_in_words(.owner.as_deref()))]
     ForeignStream { stream: String, owner: Option<String> },
     #[error("the token of {caller:?} cannot request a stream for another owner")]

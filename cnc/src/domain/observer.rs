@@ -71,7 +71,7 @@ impl Observed {
         if let Some(network) = self.apply(old.network()) {
             let scenario = Scenario::new(network, old.scenario().streams);
             *old = match self.limits.is_empty() {
-                true => Planner::keep(&scenario, &old.plan(), options)?,
+                true => edits::keep_with(&scenario, &old.plan(), old.derivation(), options)?,
                 false => edits::moved(Some(old), scenario, options)?,
             };
         }

@@ -1,6 +1,6 @@
 //! The domains that this CNC owns, during one session with the store.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -146,6 +146,8 @@ impl Domains {
 
     /// Takes over from other CNCs. It never returns.
     pub(super) async fn follow_members(&self) {
+        // A domain that is left for a newer CNC fails at each look, until that CNC has taken it.
+        let mut logged = HashSet::new();
         loop {
             let follow = async {
                 let Some(mut watch) = self.services.store.watch().await? else {
@@ -153,11 +155,14 @@ impl Domains {
                 };
                 loop {
                     self.adopt_orphans().await?;
+                    logged.clear();
                     watch.next().await;
                 }
             };
             let Err(error): anyhow::Result<std::convert::Infallible> = follow.await;
-            tracing::error!("cannot take over domains: {error:#}");
+            if logged.insert(format!("{error:#}")) {
+                tracing::error!("cannot take over domains: {error:#}");
+            }
             tokio::time::sleep(RETRY_AFTER).await;
         }
     }

@@ -3,9 +3,8 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use takt_planner::Planner;
-
 use super::draft::{Changed, Draft};
+use super::edits::keep_with;
 use super::error::ChangeError;
 use super::intent::Intent;
 use super::running::Domain;
@@ -38,13 +37,14 @@ pub(crate) async fn recall(
     Ok(past)
 }
 
-/// Makes a new revision with the network, the streams and the schedules of an earlier one.
+/// Makes a new revision with the network, the streams, the schedules and the derivation of an earlier one.
 pub(crate) async fn roll_back_to(
     domain: Arc<Domain>,
     revision: i64,
     intent: Intent,
 ) -> Result<Changed<()>, ChangeError> {
     let past = recall(&domain.services.store, &domain.name, &*domain.snapshot()?, revision).await?;
+    let derivation = past.derivation.resolve(&domain.name)?;
     let reported: HashSet<_> =
         domain.rollout.facts().into_iter().flat_map(|device| device.ports).map(|port| port.port).collect();
     let restore = move |draft: Draft| {
@@ -56,7 +56,7 @@ pub(crate) async fn roll_back_to(
         for link in &mut scenario.network.links {
             link.down = is_down.get(&(&link.a, &link.b)).copied().unwrap_or(link.down);
         }
-        *draft.planner = Some(Planner::keep(&scenario, &past.plan(), draft.options)?);
+        *draft.planner = Some(keep_with(&scenario, &past.plan(), derivation, draft.options)?);
         Ok(())
     };
     domain.change(intent, restore).await

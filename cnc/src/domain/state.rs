@@ -25,10 +25,10 @@ pub(super) struct State {
 impl State {
     /// Fails if the stored plan does not hold.
     pub(super) fn resume(stored: Stored) -> Result<Self, InputError> {
-        let mut planner = Planner::resume(&stored.scenario, &stored.plan)?;
+        let mut planner = Planner::resume_with(&stored.scenario, &stored.plan, stored.derivation)?;
         let position = |name: &str| stored.positions.get(name).copied();
-        let mut snapshot =
-            Snapshot::new(stored.revision, &stored.scenario.network, planner.take_changes(), position);
+        let whole = planner.take_changes();
+        let mut snapshot = Snapshot::new(stored.revision, &planner, whole, position);
         snapshot.created_ms = stored.created_ms;
         Ok(Self { planner: Some(planner), stored: Arc::new(snapshot), ..Self::default() })
     }
@@ -54,9 +54,8 @@ impl State {
         let planner = copy.as_mut().unwrap_or(&mut self.planner);
         let result = edit(Draft { planner, options, stored: &self.stored, intent })?;
         let planner = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
-        let changes = planner.take_changes();
         let before = self.stored.clone();
-        let snapshot = before.after(planner.network(), changes).map_or_else(|| before.clone(), Arc::new);
+        let snapshot = before.after(planner).map_or_else(|| before.clone(), Arc::new);
         let rows = (snapshot.revision > before.revision && !intent.dry_run).then(|| {
             Rows::between(
                 domain,

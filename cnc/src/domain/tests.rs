@@ -2,10 +2,11 @@
 
 use fastrand::Rng;
 use takt_model::{Nanos, Scenario};
-use takt_planner::{Engine, Options, Planner};
+use takt_planner::{Derivation, Engine, Options, Planner};
 
+use super::edits::rederived;
 use super::recall;
-use crate::snapshot::{Revision, Snapshot};
+use crate::snapshot::{DerivationNumber, Revision, Snapshot, Undo, UnknownDerivation};
 use crate::store::{Database, Location, Rows};
 
 #[tokio::test]
@@ -40,7 +41,7 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
                 _ => drop(planner.admit(stream, &options).unwrap()),
             }
         }
-        if let Some(new) = snapshot.after(&ring.network, planner.take_changes()) {
+        if let Some(new) = snapshot.after(&mut planner) {
             let revision = Revision::new("takt", "a test", &snapshot, &new);
             store.commit(Rows::between("ring", &snapshot, &new, &revision).unwrap()).await.unwrap();
             past.push(new.clone());
@@ -49,7 +50,7 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
         let plan = planner.plan();
         assert_eq!((snapshot.scenario(), snapshot.plan()), (planner.scenario(), plan.clone()), "step {step}");
         assert_eq!(snapshot.admitted, plan.streams.iter().filter_map(|entry| entry.schedule()).count());
-        assert!(snapshot.after(&ring.network, planner.take_changes()).is_none());
+        assert!(snapshot.after(&mut planner).is_none());
         let stored = store.read("ring").await.unwrap().unwrap();
         assert_eq!(Planner::resume(&stored.scenario, &stored.plan).unwrap().plan(), plan, "step {step}");
         shared += plan.reservations.iter().filter(|reservation| reservation.streams.len() > 1).count();
@@ -65,4 +66,65 @@ async fn snapshots_and_the_store_follow_the_planner_through_its_changes() {
             was.revision
         );
     }
+}
+
+fn planned_ring() -> Planner {
+    let ring: Scenario = serde_json::from_str(include_str!("../../../examples/zonal-ring.json")).unwrap();
+    let mut planner = Planner::new(ring.network).unwrap();
+    planner.set_streams(ring.streams, &Options::default()).unwrap();
+    planner
+}
+
+#[tokio::test]
+async fn each_revision_is_stored_and_recalled_with_its_derivation() {
+    let folder = tempfile::tempdir().unwrap();
+    let database =
+        Database::open(&Location { data: folder.path().to_owned(), database: None }).await.unwrap();
+    let store = database.begin_session("").await.unwrap();
+    let first = Snapshot::default().after(&mut planned_ring()).unwrap();
+    let numbers = [1, 1, 70, 70, 1, 80, 1].map(DerivationNumber);
+    let mut old = Snapshot::default();
+    for number in numbers {
+        let mut new = first.clone();
+        new.revision = old.revision + 1;
+        new.derivation = number;
+        let revision = Revision::new("takt", "a test", &old, &new);
+        store.commit(Rows::between("ring", &old, &new, &revision).unwrap()).await.unwrap();
+        match store.read("ring").await {
+            Ok(stored) => assert_eq!(number, stored.unwrap().derivation.into()),
+            Err(error) => assert!(
+                error.is::<UnknownDerivation>()
+                    && error.to_string().contains(&format!("version {} ", number.0)),
+                "{error}"
+            ),
+        }
+        old = new;
+    }
+    for (revision, number) in (1..).zip(numbers) {
+        assert_eq!(recall(&store, "ring", &old, revision).await.unwrap().derivation, number, "{revision}");
+    }
+}
+
+#[test]
+fn a_new_planner_makes_a_revision_if_only_its_derivation_differs() {
+    let mut stored = Snapshot::default().after(&mut planned_ring()).unwrap();
+    assert!(stored.after(&mut planned_ring()).is_none());
+    stored.derivation = DerivationNumber(70);
+    assert_eq!(stored.after(&mut planned_ring()).unwrap().derivation, Derivation::LATEST.into());
+}
+
+#[test]
+fn an_undo_without_a_derivation_keeps_it_and_is_written_as_before() {
+    let earlier = r#"{"network":null,"streams":[]}"#;
+    let mut snapshot = Snapshot::default().after(&mut planned_ring()).unwrap();
+    snapshot.derivation = DerivationNumber(70);
+    assert_eq!(serde_json::to_string(&Undo::between(&snapshot, &snapshot)).unwrap(), earlier);
+    serde_json::from_str::<Undo>(earlier).unwrap().apply(&mut snapshot);
+    assert_eq!(snapshot.derivation, DerivationNumber(70));
+}
+
+#[test]
+fn gate_lists_that_are_derived_again_by_the_same_rule_are_the_same() {
+    let planner = planned_ring();
+    assert_eq!(rederived(&planner, planner.derivation()).unwrap().plan(), planner.plan());
 }

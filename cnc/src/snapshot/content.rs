@@ -7,7 +7,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Stream};
-use takt_planner::{Changes, StreamChange};
+use takt_planner::{Changes, Planner, StreamChange};
+
+use super::derivation::DerivationNumber;
 
 /// A domain's scenario and plan at one revision. The default, of revision 0, is a domain with no network.
 #[derive(Clone, Default)]
@@ -19,6 +21,8 @@ pub(crate) struct Snapshot {
     pub(crate) network: Arc<Network>,
     pub(crate) streams: OrdMap<String, Arc<StreamRow>>,
     pub(crate) ports: OrdMap<PortName, Arc<(GateList, BestEffort)>>,
+    /// The rule by which `ports` follow from the reservations in `streams`.
+    pub(crate) derivation: DerivationNumber,
     pub(crate) admitted: usize,
     next_position: i64,
 }
@@ -38,22 +42,25 @@ impl StreamRow {
 }
 
 impl Snapshot {
-    /// `whole` has every stream. Each keeps its `position`, as far as their order allows.
+    /// `whole` has every stream of `planner`. Each keeps its `position`, as far as their order allows.
     pub(crate) fn new(
         revision: i64,
-        network: &Network,
+        planner: &Planner,
         whole: Changes,
         position: impl Fn(&str) -> Option<i64>,
     ) -> Self {
-        let mut snapshot = Self { revision, network: Arc::new(network.clone()), ..Self::default() };
+        let network = Arc::new(planner.network().clone());
+        let mut snapshot =
+            Self { revision, network, derivation: planner.derivation().into(), ..Self::default() };
         snapshot.apply(whole, |name, next| position(name).unwrap_or(0).max(next));
         snapshot
     }
 
-    /// The next revision, unless nothing differs.
-    pub(crate) fn after(&self, network: &Network, changes: Changes) -> Option<Self> {
+    /// The next revision, with the changes that it takes from `planner`, unless nothing differs.
+    pub(crate) fn after(&self, planner: &mut Planner) -> Option<Self> {
+        let changes = planner.take_changes();
         let mut new = if changes.is_whole {
-            Self::new(self.revision + 1, network, changes, |name| self.position(name))
+            Self::new(self.revision + 1, planner, changes, |name| self.position(name))
         } else {
             let mut new = Self { revision: self.revision + 1, ..self.clone() };
             let removed = changes.removed.iter().filter_map(|name| new.streams.remove(name));
@@ -64,6 +71,7 @@ impl Snapshot {
         };
         new.created_ms = if self.revision == 0 { now_ms() } else { self.created_ms };
         let is_same = new.has_network(&self.network)
+            && new.derivation == self.derivation
             && self.streams.diff(&new.streams).next().is_none()
             && self.ports.diff(&new.ports).next().is_none();
         (!is_same || self.revision == 0).then_some(new)

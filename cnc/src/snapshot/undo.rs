@@ -7,6 +7,7 @@ use takt_model::{Network, PlannedStream, Reservation, Stream};
 use takt_planner::StreamChange;
 
 use super::content::{Snapshot, StreamRow, differences};
+use super::derivation::DerivationNumber;
 
 /// A stream's position, request, entry and reservation.
 type Row = (i64, Stream, PlannedStream, Option<Reservation>);
@@ -16,6 +17,9 @@ type Row = (i64, Stream, PlannedStream, Option<Reservation>);
 pub(crate) struct Undo {
     network: Option<Network>,
     streams: Vec<(String, Option<Row>)>,
+    /// Absent if the change kept it, as did every change before it was stored.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    derivation: Option<DerivationNumber>,
 }
 
 impl Undo {
@@ -29,6 +33,7 @@ impl Undo {
         Self {
             network: (!old.has_network(&new.network)).then(|| (*old.network).clone()),
             streams: streams.map(|(name, before, _)| (name.clone(), before.map(row))).collect(),
+            derivation: (old.derivation != new.derivation).then_some(old.derivation),
         }
     }
 
@@ -36,6 +41,7 @@ impl Undo {
     pub(crate) fn apply(self, snapshot: &mut Snapshot) {
         snapshot.revision -= 1;
         snapshot.network = self.network.map_or(snapshot.network.clone(), Arc::new);
+        snapshot.derivation = self.derivation.unwrap_or(snapshot.derivation);
         for (name, row) in self.streams {
             match row {
                 Some((position, stream, entry, reservation)) => {

@@ -44,11 +44,13 @@ impl Checkpoints {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::store::database::open_file;
+    use crate::store::schema::Schema;
 
     #[tokio::test]
     async fn the_log_starts_over_although_commits_overtake_the_copy() {
         let folder = tempfile::tempdir().unwrap();
-        let pool = super::super::database::open_file(&folder.path().join("store")).await.unwrap();
+        let pool = open_file(&folder.path().join("store"), Schema::LATEST).await.unwrap();
         let mut session = pool.session().await.unwrap();
         let mut checkpoints = Checkpoints::new(pool);
         session.run("CREATE TABLE filler AS SELECT zeroblob(1000000)").await.unwrap();

@@ -2,19 +2,23 @@
 
 use std::path::Path;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use futures_util::future::LocalBoxFuture;
 use takt_model::InputError;
 
 use super::database::{Database, open_file};
 use super::location::Location;
+use super::schema::Schema;
 use super::sql::{Connection, Pool};
-use super::tables::{Statement, Table};
+use super::tables::{Layout, Statement, Table};
 
 const PAGE_ROWS: i64 = 200;
 const SQLITE_MARK: &[u8; 16] = b"SQLite format 3\0";
 
 /// Writes all domains, with their history, to the new `file`. A CNC may be running. Returns their number.
+///
+/// A store of schema 4 or later is not migrated, so the release that wrote it can still open it, and can
+/// restore the backup.
 pub fn backup<'a>(from: &'a Location, file: &'a Path) -> LocalBoxFuture<'a, anyhow::Result<usize>> {
     Box::pin(async move {
         let unwritable =
@@ -22,15 +26,17 @@ pub fn backup<'a>(from: &'a Location, file: &'a Path) -> LocalBoxFuture<'a, anyh
         if file.exists() {
             return Err(unwritable(std::io::ErrorKind::AlreadyExists.into()).into());
         }
+        // A migration would keep the Takt that wrote the store from opening it again.
         let source = match from.database {
-            Some(_) => Database::open(from).await?.pool,
-            None if from.file().is_file() => open_file(&from.file()).await?,
+            Some(_) => Database::open_at_least(from, Schema::OLDEST_COPIED).await?.pool,
+            None if from.file().is_file() => open_file(&from.file(), Schema::OLDEST_COPIED).await?,
             None => return Err(InputError::new(from.name(), "there is no such store").into()),
         };
+        let source = Source::begin(&source).await?;
         let folder = std::path::absolute(file).map_err(unwritable)?.with_file_name("");
         let draft = tempfile::NamedTempFile::new_in(&folder).map_err(unwritable)?;
-        let target = open_file(draft.path()).await?;
-        let count = copy(&source, &target).await;
+        let target = open_file(draft.path(), source.schema).await?;
+        let count = copy(source, &target).await;
         // Closing folds the write-ahead log into the file.
         target.connection().await?.run("PRAGMA wal_checkpoint(TRUNCATE)").await?;
         target.close().await;
@@ -66,26 +72,44 @@ pub fn restore<'a>(file: &'a Path, to: &'a Location) -> LocalBoxFuture<'a, anyho
         let scratch = folder.path().join("backup");
         std::io::copy(&mut std::fs::File::open(file)?, &mut std::fs::File::create(&scratch)?)
             .context("cannot copy the backup")?;
-        let source = open_file(&scratch).await.map_err(|error| unreadable(error.cause))?;
+        let source = open_file(&scratch, Schema::LATEST).await.map_err(|error| unreadable(error.cause))?;
         if source.fetch::<(String,)>("PRAGMA quick_check(1)", &[], &[]).await.ok()
             != Some(vec![("ok".to_owned(),)])
         {
             return Err(unreadable("it is damaged".to_owned()).into());
         }
         let target = Database::open(to).await?;
-        let count = copy(&source, &target.pool).await.with_context(|| to.name());
+        let count = copy(Source::begin(&source).await?, &target.pool).await.with_context(|| to.name());
         target.close().await;
         count
     })
 }
 
-/// One moment of `from`, in one transaction of `to`.
-async fn copy(from: &Pool, to: &Pool) -> anyhow::Result<usize> {
-    let mut source = from.session().await?;
+/// One moment of a store.
+struct Source {
+    transaction: Connection,
+    schema: Schema,
+}
+
+impl Source {
+    async fn begin(store: &Pool) -> anyhow::Result<Self> {
+        let mut transaction = store.session().await?;
+        let begin = if transaction.is_postgres() {
+            "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        } else {
+            "BEGIN"
+        };
+        transaction.run(begin).await?;
+        // A CNC that starts may have migrated the store since it was opened.
+        let schema = Schema::of(&mut transaction).await?;
+        ensure!(schema <= Schema::LATEST, "a newer Takt has just migrated the store");
+        Ok(Self { transaction, schema })
+    }
+}
+
+/// In one transaction of `to`, which has the schema of `source`.
+async fn copy(mut source: Source, to: &Pool) -> anyhow::Result<usize> {
     let mut target = to.session().await?;
-    source
-        .run(if source.is_postgres() { "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY" } else { "BEGIN" })
-        .await?;
     let begin =
         "BEGIN; LOCK members, domains; DELETE FROM members WHERE pg_try_advisory_xact_lock_shared(id)";
     target.run(if target.is_postgres() { begin } else { "BEGIN IMMEDIATE" }).await?;
@@ -96,7 +120,7 @@ async fn copy(from: &Pool, to: &Pool) -> anyhow::Result<usize> {
         )
         .into());
     }
-    let domains: Vec<(String,)> = source.fetch("SELECT name FROM domains", &[], &[]).await?;
+    let domains: Vec<(String,)> = source.transaction.fetch("SELECT name FROM domains", &[], &[]).await?;
     for (domain,) in &domains {
         for table in Table::ALL {
             copy_rows(&mut source, &mut target, table, domain).await?;
@@ -107,12 +131,12 @@ async fn copy(from: &Pool, to: &Pool) -> anyhow::Result<usize> {
 }
 
 async fn copy_rows(
-    source: &mut Connection,
+    Source { transaction: source, schema }: &mut Source,
     target: &mut Connection,
     table: Table,
     domain: &str,
 ) -> anyhow::Result<()> {
-    let (name, key, rest) = table.layout();
+    let Layout { name, key, rest } = table.layout(*schema);
     let array = if source.is_postgres() { "json_build_array" } else { "json_array" };
     let texts =
         Vec::from_iter(key.iter().chain(rest).map(|column| format!("CAST({column} AS TEXT)"))).join(", ");
@@ -130,7 +154,7 @@ async fn copy_rows(
         let rows: Vec<Vec<String>> =
             arrays.iter().map(|(row,)| serde_json::from_str(row)).collect::<Result<_, _>>()?;
         target
-            .run_with(&Statement::Put(table).sql(), &Vec::from_iter(rows.iter().map(Vec::as_slice)))
+            .run_with(&Statement::Put(table).sql(*schema), &Vec::from_iter(rows.iter().map(Vec::as_slice)))
             .await?;
         let Some(last) = rows.last() else { return Ok(()) };
         mark.clone_from(&last[key.len() - 1]);

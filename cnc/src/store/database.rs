@@ -5,23 +5,18 @@ use std::io;
 use std::path::Path;
 use std::time::Duration;
 
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
+use sqlx::ConnectOptions;
+use sqlx::migrate::MigrateError;
 use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, SqlSafeStr};
 use takt_model::InputError;
 
 use super::checkpoint;
 use super::location::Location;
+use super::schema::{Schema, migrator};
 use super::session::Store;
 use super::sql::Pool;
 
-const MIGRATIONS: [(&str, &str); 4] = [
-    ("domains", include_str!("../../../migrations/0001_domains.sql")),
-    ("devices", include_str!("../../../migrations/0002_devices.sql")),
-    ("revisions", include_str!("../../../migrations/0003_revisions.sql")),
-    ("derived gate lists", include_str!("../../../migrations/0004_derived_gate_lists.sql")),
-];
 /// The writer, the listener for notifications, and the readers.
 const CONNECTIONS: u32 = 6;
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -46,10 +41,15 @@ pub(crate) struct Database {
 impl Database {
     /// An SQLite store is locked, and made if it is missing.
     pub(crate) async fn open(location: &Location) -> anyhow::Result<Self> {
+        Self::open_at_least(location, Schema::LATEST).await
+    }
+
+    /// Migrates no further than to `schema`.
+    pub(super) async fn open_at_least(location: &Location, schema: Schema) -> anyhow::Result<Self> {
         let Some(options) = location.postgres()? else {
             let lock = lock(&location.data)
                 .map_err(|cause| InputError::new(location.data.display().to_string(), cause.to_string()))?;
-            return Ok(Self { pool: open_file(&location.file()).await?, _lock: Some(lock) });
+            return Ok(Self { pool: open_file(&location.file(), schema).await?, _lock: Some(lock) });
         };
         let options = options.application_name("takt").disable_statement_logging();
         let pool = PgPoolOptions::new().max_connections(CONNECTIONS).acquire_timeout(PATIENCE);
@@ -59,7 +59,7 @@ impl Database {
             .await
             .map_err(|error| unreachable(error.to_string()))?
             .map_err(|error| unreachable(error.to_string()))?;
-        migrator().run(&mut first).await.map_err(|error| unusable(location.name(), error))?;
+        migrator().run_to(schema.0, &mut first).await.map_err(|error| unusable(location.name(), error))?;
         let _ = sqlx::Connection::close(first).await;
         Ok(Self { pool: Pool::Postgres(pool.connect_lazy_with(options)), _lock: None })
     }
@@ -74,13 +74,6 @@ impl Database {
     }
 }
 
-fn migrator() -> Migrator {
-    let migration = |((name, sql), version): ((&'static str, &'static str), i64)| {
-        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-    };
-    Migrator::with_migrations(MIGRATIONS.into_iter().zip(1..).map(migration).collect())
-}
-
 fn unusable(place: String, error: MigrateError) -> InputError {
     let cause = match error {
         MigrateError::VersionMissing(version) => format!("a newer Takt has written it (schema {version})"),
@@ -89,7 +82,8 @@ fn unusable(place: String, error: MigrateError) -> InputError {
     InputError::new(place, format!("cannot open the store: {cause}"))
 }
 
-pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
+/// Takes no lock, and migrates no further than to `schema`.
+pub(super) async fn open_file(file: &Path, schema: Schema) -> Result<Pool, InputError> {
     let options = SqliteConnectOptions::new()
         .filename(file)
         .create_if_missing(true)
@@ -106,7 +100,7 @@ pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
         SqlitePoolOptions::new().max_connections(2).min_connections(2).idle_timeout(None).max_lifetime(None);
     let open = async {
         let mut first = options.connect().await?;
-        migrator().run(&mut first).await?;
+        migrator().run_to(schema.0, &mut first).await?;
         Ok(Pool::Sqlite(pool.connect_with(options).await?))
     };
     open.await.map_err(|error| unusable(file.display().to_string(), error))

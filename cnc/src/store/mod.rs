@@ -13,6 +13,7 @@ mod location;
 mod members;
 mod owners;
 mod read;
+mod schema;
 mod session;
 mod sql;
 mod tables;

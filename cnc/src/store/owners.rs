@@ -6,6 +6,7 @@
 use super::members::Watch;
 use super::session::Store;
 use super::sql::Pool;
+use crate::snapshot::DerivationNumber;
 
 /// What a claim does about a domain that is not stored.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +38,11 @@ impl Store {
         let mut connection = self.pool.connection().await?;
         let mut found: Vec<(i64, String)> = connection.fetch(find, &[domain], &[]).await?;
         if found.is_empty() {
+            // An owner keeps its domain, so one that this CNC cannot resume is left for a newer CNC.
+            let stored = "SELECT derivation FROM domains WHERE name = $1";
+            if let Some((number,)) = connection.fetch(stored, &[domain], &[]).await?.pop() {
+                DerivationNumber(number).resolve(domain)?;
+            }
             connection.fetch::<()>(take, &[domain], &[member, is_wanted.into()]).await?;
             found = connection.fetch(find, &[domain], &[]).await?;
         }

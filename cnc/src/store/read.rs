@@ -5,15 +5,17 @@ use std::collections::HashMap;
 use anyhow::Context;
 use serde::de::DeserializeOwned;
 use takt_model::{Plan, Scenario};
+use takt_planner::Derivation;
 
 use super::session::Store;
-use crate::snapshot::{Revision, Undo};
+use crate::snapshot::{DerivationNumber, Revision, Undo};
 
 pub(crate) struct Stored {
     pub(crate) revision: i64,
     pub(crate) created_ms: i64,
     pub(crate) scenario: Scenario,
     pub(crate) plan: Plan,
+    pub(crate) derivation: Derivation,
     /// Of each stream's row, by its name.
     pub(crate) positions: HashMap<String, i64>,
 }
@@ -29,12 +31,14 @@ impl Store {
 
     /// The plan has no gate lists, and the order of its reservations is not kept.
     pub(crate) async fn read(&self, domain: &str) -> anyhow::Result<Option<Stored>> {
-        let head = "SELECT revision, created_ms, network FROM domains WHERE name = $1";
-        let Some((revision, created_ms, network)) =
-            self.pool.fetch::<(_, _, String)>(head, &[domain], &[]).await?.pop()
+        let head = "SELECT revision, created_ms, derivation, network FROM domains WHERE name = $1";
+        let Some((revision, created_ms, derivation, network)) =
+            self.pool.fetch::<(_, _, _, String)>(head, &[domain], &[]).await?.pop()
         else {
             return Ok(None);
         };
+        // It comes first, since the rows of a newer Takt could look damaged.
+        let derivation = DerivationNumber(derivation).resolve(domain)?;
         let mut scenario = Scenario::new(serde_json::from_str(&network).context("the network")?, Vec::new());
         let mut plan = Plan::new(Vec::new(), Vec::new());
         plan.reservations = self
@@ -50,7 +54,7 @@ impl Store {
             plan.streams.push(decode(&name, &entry)?);
             positions.insert(name, position);
         }
-        Ok(Some(Stored { revision, created_ms, scenario, plan, positions }))
+        Ok(Some(Stored { revision, created_ms, scenario, plan, derivation, positions }))
     }
 
     /// Those that are kept of `first` to `last`, the newest first.

@@ -1,7 +1,9 @@
 //! The tables of the state, and the statements that write them in bulk.
 
+use super::schema::Schema;
+
 /// Columns whose type is `BIGINT`. All others are text.
-const NUMBERS: [&str; 3] = ["revision", "position", "created_ms"];
+const NUMBERS: [&str; 4] = ["revision", "position", "created_ms", "derivation"];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Table {
@@ -17,16 +19,27 @@ impl Table {
     pub(super) const ALL: [Self; 5] =
         [Self::Domains, Self::Streams, Self::Reservations, Self::Devices, Self::Revisions];
 
-    /// Its name, the columns of its key, and the others.
-    pub(super) fn layout(self) -> (&'static str, &'static [&'static str], &'static [&'static str]) {
-        match self {
-            Self::Domains => ("domains", &["name"], &["revision", "network", "created_ms"]),
+    /// `schema` is [`Schema::OLDEST_COPIED`] or later.
+    pub(super) fn layout(self, schema: Schema) -> Layout {
+        let (name, key, rest): (_, &[_], &[_]) = match self {
+            Self::Domains if schema < Schema::WITH_DERIVATIONS => {
+                ("domains", &["name"], &["revision", "network", "created_ms"])
+            }
+            Self::Domains => ("domains", &["name"], &["revision", "network", "created_ms", "derivation"]),
             Self::Streams => ("streams", &["domain", "name"], &["position", "request", "entry"]),
             Self::Reservations => ("reservations", &["domain", "first_stream"], &["reservation"]),
             Self::Devices => ("devices", &["domain", "name"], &["server", "tables"]),
             Self::Revisions => ("revisions", &["domain", "revision"], &["summary", "undo"]),
-        }
+        };
+        Layout { name, key, rest }
     }
+}
+
+/// A table's name and columns.
+pub(super) struct Layout {
+    pub(super) name: &'static str,
+    pub(super) key: &'static [&'static str],
+    pub(super) rest: &'static [&'static str],
 }
 
 /// Each reads its rows as [`Connection::run_with`](super::sql::Connection::run_with) gives them.
@@ -55,10 +68,10 @@ impl Statement {
             Self::Put(table) | Self::Delete(table) => table,
             Self::Advance => Table::Domains,
         };
-        (table, &row[..table.layout().1.len()])
+        (table, &row[..table.layout(Schema::LATEST).key.len()])
     }
 
-    pub(super) fn sql(self) -> String {
+    pub(super) fn sql(self, schema: Schema) -> String {
         let given = |columns: &[&str]| {
             let value = |(place, column)| match NUMBERS.contains(column) {
                 true => format!("CAST(c{place} AS BIGINT)"),
@@ -71,7 +84,7 @@ impl Statement {
         };
         match self {
             Self::Put(table) => {
-                let (name, key, rest) = table.layout();
+                let Layout { name, key, rest } = table.layout(schema);
                 let update = |column| format!("{column} = excluded.{column}");
                 let all = [key, rest].concat();
                 let updates = rest.iter().map(update).collect::<Vec<_>>().join(", ");
@@ -84,7 +97,7 @@ impl Statement {
                 )
             }
             Self::Delete(table) => {
-                let (name, key, _) = table.layout();
+                let Layout { name, key, .. } = table.layout(schema);
                 format!("DELETE FROM {name} WHERE ({}) IN ({})", key.join(", "), given(key))
             }
             Self::Advance => {

@@ -30,12 +30,17 @@ impl Rows {
     ) -> serde_json::Result<Self> {
         let mut rows = Self { is_durable: true, ..Self::default() };
         let number = new.revision.to_string();
-        match old.revision > 0 && old.has_network(&new.network) {
+        match old.revision > 0 && old.has_network(&new.network) && old.derivation == new.derivation {
             true => rows.add(Statement::Advance, domain, [number.clone()]),
             false => rows.add(
                 Statement::Put(Table::Domains),
                 domain,
-                [number.clone(), json(&*new.network)?, new.created_ms.to_string()],
+                [
+                    number.clone(),
+                    json(&*new.network)?,
+                    new.created_ms.to_string(),
+                    new.derivation.0.to_string(),
+                ],
             ),
         }
         for (name, before, after) in differences(&old.streams, &new.streams) {

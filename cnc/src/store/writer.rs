@@ -8,6 +8,7 @@ use tokio::time::timeout;
 
 use super::checkpoint::Checkpoints;
 use super::members::{self, HEARTBEAT, SILENCE};
+use super::schema::Schema;
 use super::sql::{Connection, Pool};
 use super::tables::Statement;
 use super::write::Rows;
@@ -115,7 +116,7 @@ async fn commit(session: &mut Connection, group: &[&Rows]) -> sqlx::Result<()> {
     for statement in Statement::in_order() {
         let rows: Vec<_> = net.iter().filter(|(own, _)| *own == statement).map(|&(_, row)| row).collect();
         if !rows.is_empty() {
-            session.run_with(&statement.sql(), &rows).await?;
+            session.run_with(&statement.sql(Schema::LATEST), &rows).await?;
         }
     }
     session.run("COMMIT").await

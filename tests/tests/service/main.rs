@@ -13,6 +13,7 @@ mod changes;
 mod client;
 mod cluster;
 mod contract;
+mod derivations;
 mod install;
 mod operation;
 mod page;

@@ -95,6 +95,7 @@ pub(super) async fn compare(
     post, path = "/v1/domains/{domain}/revisions/{revision}/rollback", params(Numbered, DryRun, Conditions),
     responses(
         (status = 200, description = "What has changed", body = Difference),
+        (status = 409, description = "Only a newer Takt can derive that revision's gate lists"),
         (status = 412, description = "A condition does not hold"),
     ),
 )]

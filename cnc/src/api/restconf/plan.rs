@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 
-use takt_planner::Planner;
 use takt_yang::uni::{self, Request};
 
 use crate::domain::{self, ChangeError, Draft};
@@ -54,7 +53,7 @@ pub(super) fn change(
         is_any_locked |= entry.schedule().is_some_and(|schedule| uni::lock_latency(stream, schedule));
     }
     if is_any_locked {
-        trial = Planner::keep(&scenario, &plan, options)?;
+        trial = domain::keep_with(&scenario, &plan, trial.derivation(), options)?;
     }
     *planner = Some(trial);
     Ok(())

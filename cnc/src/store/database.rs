@@ -1,66 +1,35 @@
 //! Opens a database, and brings its schema up to date.
 
 use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::io;
+use std::path::Path;
 use std::time::Duration;
 
-use sqlx::migrate::{MigrateError, Migration, MigrationType, Migrator};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::ConnectOptions;
+use sqlx::migrate::MigrateError;
+use sqlx::postgres::PgPoolOptions;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{ConnectOptions, SqlSafeStr};
 use takt_model::InputError;
-use takt_service::Secret;
 
+use super::checkpoint;
+use super::location::Location;
+use super::schema::{Schema, migrator};
+use super::session::Store;
 use super::sql::Pool;
-use super::{Store, checkpoint, members, writer};
 
-const FILE: &str = "takt.sqlite";
-const MIGRATIONS: [(&str, &str); 4] = [
-    ("domains", include_str!("../../../migrations/0001_domains.sql")),
-    ("devices", include_str!("../../../migrations/0002_devices.sql")),
-    ("revisions", include_str!("../../../migrations/0003_revisions.sql")),
-    ("derived gate lists", include_str!("../../../migrations/0004_derived_gate_lists.sql")),
-];
 /// The writer, the listener for notifications, and the readers.
 const CONNECTIONS: u32 = 6;
 const PATIENCE: Duration = Duration::from_secs(3);
 
-// Where the state is kept. A doc comment here would become the help of the command.
-#[derive(Debug, Clone, clap::Args)]
-#[non_exhaustive]
-pub struct Location {
-    /// The folder of the SQLite store and the SSH keys
-    #[arg(long, value_name = "DIR", default_value = "takt-data")]
-    pub data: PathBuf,
-    /// A PostgreSQL database in place of SQLite, as postgres://USER@HOST/NAME. PGPASSWORD may hold its password
-    #[arg(long, value_name = "URL")]
-    pub database: Option<Secret>,
-}
-
-impl Location {
-    /// Without a password.
-    pub(crate) fn name(&self) -> String {
-        match self.database {
-            Some(_) => "the database".to_owned(),
-            None => self.file().display().to_string(),
-        }
-    }
-
-    pub(super) fn file(&self) -> PathBuf {
-        self.data.join(FILE)
-    }
-
-    pub(crate) fn postgres(&self) -> Result<Option<PgConnectOptions>, InputError> {
-        // The parser's own error may quote the password.
-        let fault =
-            || InputError::new("--database", "expected a URL such as postgres://takt@db.example/takt");
-        let parse = |url: &Secret| {
-            let is_postgres =
-                ["postgres://", "postgresql://"].iter().any(|scheme| url.expose().starts_with(scheme));
-            url.expose().parse().ok().filter(|_| is_postgres).ok_or_else(fault)
-        };
-        self.database.as_ref().map(parse).transpose()
-    }
+/// Why the folder of an SQLite store cannot be locked.
+#[derive(Debug, thiserror::Error)]
+enum LockError {
+    #[error("cannot use the folder: {0}")]
+    Folder(io::Error),
+    #[error("another Takt process is using this folder")]
+    InUse,
+    #[error("cannot lock the folder: {0}")]
+    Lock(io::Error),
 }
 
 pub(crate) struct Database {
@@ -72,10 +41,15 @@ pub(crate) struct Database {
 impl Database {
     /// An SQLite store is locked, and made if it is missing.
     pub(crate) async fn open(location: &Location) -> anyhow::Result<Self> {
+        Self::open_at_least(location, Schema::LATEST).await
+    }
+
+    /// Migrates no further than to `schema`.
+    pub(super) async fn open_at_least(location: &Location, schema: Schema) -> anyhow::Result<Self> {
         let Some(options) = location.postgres()? else {
             let lock = lock(&location.data)
-                .map_err(|cause| InputError::new(location.data.display().to_string(), cause))?;
-            return Ok(Self { pool: open_file(&location.file()).await?, _lock: Some(lock) });
+                .map_err(|cause| InputError::new(location.data.display().to_string(), cause.to_string()))?;
+            return Ok(Self { pool: open_file(&location.file(), schema).await?, _lock: Some(lock) });
         };
         let options = options.application_name("takt").disable_statement_logging();
         let pool = PgPoolOptions::new().max_connections(CONNECTIONS).acquire_timeout(PATIENCE);
@@ -85,28 +59,19 @@ impl Database {
             .await
             .map_err(|error| unreachable(error.to_string()))?
             .map_err(|error| unreachable(error.to_string()))?;
-        migrator().run(&mut first).await.map_err(|error| unusable(location.name(), error))?;
+        migrator().run_to(schema.0, &mut first).await.map_err(|error| unusable(location.name(), error))?;
         let _ = sqlx::Connection::close(first).await;
         Ok(Self { pool: Pool::Postgres(pool.connect_lazy_with(options)), _lock: None })
     }
 
     /// Other CNCs reach this one at `url`.
     pub(crate) async fn begin_session(&self, url: &str) -> anyhow::Result<Store> {
-        let mut session = self.pool.session().await?;
-        let member = if session.is_postgres() { Some(members::join(&mut session, url).await?) } else { None };
-        Ok(Store { pool: self.pool.clone(), jobs: writer::start(session, &self.pool), member })
+        Store::begin(&self.pool, url).await
     }
 
     pub(crate) async fn close(&self) {
         let _ = tokio::time::timeout(PATIENCE, self.pool.close()).await;
     }
-}
-
-fn migrator() -> Migrator {
-    let migration = |((name, sql), version): ((&'static str, &'static str), i64)| {
-        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-    };
-    Migrator::with_migrations(MIGRATIONS.into_iter().zip(1..).map(migration).collect())
 }
 
 fn unusable(place: String, error: MigrateError) -> InputError {
@@ -117,7 +82,8 @@ fn unusable(place: String, error: MigrateError) -> InputError {
     InputError::new(place, format!("cannot open the store: {cause}"))
 }
 
-pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
+/// Takes no lock, and migrates no further than to `schema`.
+pub(super) async fn open_file(file: &Path, schema: Schema) -> Result<Pool, InputError> {
     let options = SqliteConnectOptions::new()
         .filename(file)
         .create_if_missing(true)
@@ -134,18 +100,18 @@ pub(super) async fn open_file(file: &Path) -> Result<Pool, InputError> {
         SqlitePoolOptions::new().max_connections(2).min_connections(2).idle_timeout(None).max_lifetime(None);
     let open = async {
         let mut first = options.connect().await?;
-        migrator().run(&mut first).await?;
+        migrator().run_to(schema.0, &mut first).await?;
         Ok(Pool::Sqlite(pool.connect_with(options).await?))
     };
     open.await.map_err(|error| unusable(file.display().to_string(), error))
 }
 
-fn lock(folder: &Path) -> Result<File, String> {
+fn lock(folder: &Path) -> Result<File, LockError> {
     let file = std::fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
-    let file = file.map_err(|error| format!("cannot use the folder: {error}"))?;
+    let file = file.map_err(LockError::Folder)?;
     match file.try_lock() {
         Ok(()) => Ok(file),
-        Err(TryLockError::WouldBlock) => Err("another Takt process is using this folder".to_owned()),
-        Err(TryLockError::Error(error)) => Err(format!("cannot lock the folder: {error}")),
+        Err(TryLockError::WouldBlock) => Err(LockError::InUse),
+        Err(TryLockError::Error(error)) => Err(LockError::Lock(error)),
     }
 }

@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount, network_time};
 use takt_model::{DeviceStatus, InputError, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount, network_time};
+use takt_yang::{Backend, Configuration};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, sleep_until, timeout};

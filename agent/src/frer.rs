@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::StreamFunctions;
 use takt_model::{MacAddress, PortName};
-use takt_yang::StreamFunctions;
 
 const R_TAG: [u8; 2] = [0xf1, 0xc1];
 /// The addresses and the VLAN tag, which the R-TAG follows.

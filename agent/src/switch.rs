@@ -5,9 +5,9 @@ use std::str::FromStr;
 
 use takt_model::{InputError, Network, NodeKind, PortName, Profile};
 
-use crate::emulator::SJA1110_PORTS;
-
 pub(crate) const MOST_SWITCHES: usize = 4096;
+/// They are numbered from 0.
+pub(crate) const SJA1110_PORTS: u16 = 11;
 
 /// A switch that an agent serves. It parses from `NAME=ID`, for a switch whose ports are named by
 /// their numbers.

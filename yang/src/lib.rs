@@ -8,39 +8,22 @@
 #[cfg(test)]
 extern crate self as takt_yang;
 
-mod backend;
-mod client;
-mod clock;
-mod configuration;
-mod counts;
-mod datastore;
-mod dialect;
-mod fault;
-mod filter;
-mod from_plan;
 mod mapping;
-mod modules;
 mod netconf;
-mod node;
-mod revision;
-mod schema;
-mod server;
-mod ssh;
-mod state;
-mod tables;
 #[cfg(test)]
 mod tests;
+mod tree;
 pub mod uni;
-mod xml;
 
-pub use backend::Backend;
-pub use client::{AgentClient, ClientError, VendorClient};
-pub use clock::{ChangeTime, Clock, ClockRole, network_time};
-pub use configuration::Configuration;
-pub use dialect::export;
-pub use filter::{Filter, Meter, StreamGate};
-pub use revision::Revision;
-pub use server::{AgentServer, ServerOptions};
-pub use ssh::{PrivateKey, PublicKey};
-pub use state::{AgentState, DeviceFacts, Prepared, ReadBack, StreamCount};
-pub use tables::{Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};
+pub use mapping::configuration::Configuration;
+pub use mapping::dialect::export;
+pub use mapping::revision::Revision;
+pub use mapping::state::AgentState;
+pub use netconf::backend::Backend;
+pub use netconf::client::{AgentClient, ClientError, Prepared, VendorClient};
+pub use netconf::server::{AgentServer, ServerOptions};
+pub use netconf::ssh::{PrivateKey, PublicKey};
+pub use takt_device::{
+    ChangeTime, Clock, ClockRole, DeviceFacts, Filter, Forwarding, Meter, ReadBack, Recovery, Restoration,
+    StreamCount, StreamFunctions, StreamGate, Tables, Tagging, Vlan, network_time,
+};

@@ -13,8 +13,8 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 use takt_model::{DeviceStatus, InputError, MacAddress};
-use takt_yang::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 
 use self::peer::Peer;
 use crate::error::refusal;

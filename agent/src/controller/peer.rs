@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, DeviceFacts};
 use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus, Profile};
-use takt_yang::{ChangeTime, DeviceFacts};
 
 use super::exchange::Exchange;
 use super::tally::Tally;

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, Tables};
 use takt_model::{DeviceState, DeviceStatus, MacAddress, Profile};
-use takt_yang::{ChangeTime, Configuration, Tables};
+use takt_yang::Configuration;
 
 use super::{Controller, Counters, Life};
 use crate::emulator::Rack;

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+use takt_device::StreamKey;
 use takt_model::FrameCounters;
 
 use super::Counters;
@@ -13,7 +14,6 @@ use super::exchange::Exchange;
 use crate::f123::counts::{self, FIRST_PAGE};
 use crate::f123::{Frame, Status, TsnType};
 use crate::link::count_malformed;
-use crate::plane::StreamKey;
 
 type Counts = BTreeMap<StreamKey, FrameCounters>;
 

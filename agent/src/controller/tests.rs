@@ -1,8 +1,9 @@
 use std::time::Duration;
 
+use takt_device::ChangeTime;
 use takt_model::DeviceState::{Configured, Pending, Refused, Unreachable};
 use takt_model::{GateEntry, Nanos};
-use takt_yang::{ChangeTime, Configuration};
+use takt_yang::Configuration;
 
 use super::simulation::Simulation;
 use crate::example::{Example, MULTICAST, REDUNDANT, UNICAST, ring};
@@ -282,7 +283,7 @@ fn after_any_run_of_mishaps_and_restarts_the_switches_settle() {
     }
 }
 
-fn count(simulation: &mut Simulation) -> Vec<takt_yang::StreamCount> {
+fn count(simulation: &mut Simulation) -> Vec<takt_device::StreamCount> {
     simulation.controller.start_count();
     simulation.run_while(|this| this.controller.is_counting());
     simulation.controller.stream_counts()

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use takt_device::{ChangeTime, Tables};
 use takt_model::{PortName, Profile};
-use takt_yang::{ChangeTime, Tables};
 
 use super::{Counters, limits};
 use crate::f123::counts::{self, FIRST_PAGE};

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 
+use takt_device::Tables;
 use takt_model::{GateList, Nanos};
-use takt_yang::Tables;
 
-pub(crate) const SJA1110_PORTS: u16 = 11;
+use crate::switch::SJA1110_PORTS;
+
 const GATED_PORTS: usize = 8;
 const GATE_ENTRIES: usize = 4096;
 const TICK: Nanos = Nanos(200);

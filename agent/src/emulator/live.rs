@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use takt_device::network_time;
 use takt_model::Nanos;
-use takt_yang::network_time;
 
 use super::Rack;
 

@@ -21,7 +21,6 @@ use takt_model::{InputError, Profile};
 use tokio::task::JoinSet;
 
 use self::interfaces::Interfaces;
-pub(crate) use self::limits::SJA1110_PORTS;
 pub(crate) use self::live::LiveRack;
 pub use self::port::SwitchPort;
 pub(crate) use self::pump::{Mirror, Pump};

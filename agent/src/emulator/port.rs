@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use takt_model::{InputError, Profile, limits};
 
-use super::SJA1110_PORTS;
+use crate::switch::SJA1110_PORTS;
 use crate::tap::{MOST_DEVICES, check_name};
 
 const USUAL_MBPS: u32 = 1000;

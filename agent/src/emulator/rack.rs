@@ -98,7 +98,7 @@ impl Rack {
     }
 
     #[cfg(test)]
-    pub(crate) fn change_time(&self, id: u16) -> Option<takt_yang::ChangeTime> {
+    pub(crate) fn change_time(&self, id: u16) -> Option<takt_device::ChangeTime> {
         Some(self.chips.get(&id)?.change_time)
     }
 

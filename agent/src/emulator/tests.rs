@@ -1,5 +1,5 @@
+use takt_device::{ChangeTime, Tables};
 use takt_model::{GateEntry, GateList, MacAddress, Nanos, Profile};
-use takt_yang::{ChangeTime, Tables};
 
 use super::Rack;
 use crate::f123::{

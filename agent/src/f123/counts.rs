@@ -3,10 +3,10 @@
 //! A switch that has none therefore answers as for any read beyond the end: with no bytes.
 
 use bytes::{Buf, BufMut};
+use takt_device::StreamKey;
 use takt_model::{FrameCounters, MacAddress};
 
 use super::FRAGMENT_BYTES;
-use crate::plane::StreamKey;
 
 pub(crate) const FIRST_PAGE: u32 = 1 << 31;
 const RECORD_BYTES: usize = 32;

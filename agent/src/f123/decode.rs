@@ -7,17 +7,15 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 
 use bytes::Buf;
-use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
-use takt_yang::{
-    Clock, ClockRole, Filter, Forwarding, Meter, Recovery, Restoration, StreamFunctions, StreamGate, Tables,
-    Tagging, Vlan,
+use takt_device::{
+    Clock, ClockRole, Filter, Forwarding, Meter, Recovery, Restoration, StreamFunctions, StreamGate,
+    StreamKey, Tables, Tagging, Vlan,
 };
+use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
 
 use super::{Image, TsnType};
 
 type Read<T> = Result<T, Box<dyn Error>>;
-/// A VLAN and a destination address.
-type StreamKey = (u16, MacAddress);
 type Streams = BTreeMap<StreamKey, StreamFunctions>;
 
 /// `port_at` names the ports that exist. An error names the table and the record.
@@ -111,7 +109,8 @@ impl Reader<'_> {
         stream.generate = within("the generate flag", self.rest.try_get_u8()?, 0..=1)? == 1;
         (stream.decode, stream.encode) = (self.ports()?, self.ports()?);
         let recover = self.by_port(|this| {
-            let history = within("the history length", this.rest.try_get_u16()?, 2..=32_767)?;
+            let history =
+                within("the history length", this.rest.try_get_u16()?, 2..=Recovery::LONGEST_HISTORY)?;
             Ok((history, within("the reset time-out", this.rest.try_get_u32()?, 1..=u32::MAX)?))
         })?;
         let recovery = |(port, (history, timeout))| Recovery::new(port, history, timeout);

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, SocketAddr};
 
 use bytes::BufMut;
+use takt_device::{Clock, ClockRole, Forwarding, StreamFunctions, Tables, Vlan};
 use takt_model::{GateList, InputError, MacAddress, PortName};
-use takt_yang::{Clock, ClockRole, Forwarding, StreamFunctions, Tables, Vlan};
 
 use super::{Image, TsnType};
 use crate::Switch;

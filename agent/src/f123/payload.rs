@@ -1,8 +1,8 @@
 //! The configuration fields that are no tables.
 
 use bytes::{Buf, BufMut};
+use takt_device::ChangeTime;
 use takt_model::Nanos;
-use takt_yang::ChangeTime;
 
 use super::Summary;
 

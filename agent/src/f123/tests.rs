@@ -1,5 +1,5 @@
+use takt_device::Tables;
 use takt_model::MacAddress;
-use takt_yang::Tables;
 
 use super::frame::FrameError;
 use super::*;

@@ -1,13 +1,12 @@
 //! The dry run.
 
+use takt_device::Tables;
 use takt_model::InputError;
-use takt_yang::Tables;
 
-use super::LinuxOptions;
-use super::marks;
 use super::program::Program;
 use super::schedule::{Classes, MOST_CLASSES, Schedule};
 use super::taprio::{self, Taprio};
+use super::{LinuxOptions, marks};
 
 /// The `tc`, `bridge` and `nft` commands that do for untouched interfaces with eight queues what the agent
 /// would. A port that `options` does not name is the interface of the same name.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-use takt_yang::network_time;
+use takt_device::network_time;
 
 use super::kernel::{self, Interface};
 use super::ledger::Sources;

@@ -7,11 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::{Mutex, MutexGuard};
 
+use takt_device::StreamKey;
 use takt_model::FrameCounters;
 
 use super::kernel::filters;
 use super::lock;
-use super::rule::{Identity, RuleId, actions_in};
+use super::rule::{RuleId, actions_in};
 use super::taprio::KIND;
 use crate::netlink::{Received, Socket};
 
@@ -36,7 +37,7 @@ pub(super) enum Role {
 pub(super) type Place = (u32, RuleId);
 
 /// The rules that count, each with its stream.
-pub(super) type Sources = BTreeMap<Place, (Identity, Role)>;
+pub(super) type Sources = BTreeMap<Place, (StreamKey, Role)>;
 
 pub(super) struct Ledger {
     books: Mutex<Books>,
@@ -48,7 +49,7 @@ struct Books {
     socket: Socket,
     sources: Sources,
     last: BTreeMap<Place, Reading>,
-    accounts: BTreeMap<Identity, Account>,
+    accounts: BTreeMap<StreamKey, Account>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -77,7 +78,7 @@ impl Ledger {
     }
 
     /// As of now, or as last read while the ledger is [paused](Self::pause).
-    pub(super) fn totals(&self) -> Vec<(Identity, FrameCounters)> {
+    pub(super) fn totals(&self) -> Vec<(StreamKey, FrameCounters)> {
         if let Ok(_turn) = self.turn.try_lock() {
             self.read();
         }

@@ -23,8 +23,9 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount};
 use takt_model::{DeviceStatus, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount};
+use takt_yang::{Backend, Configuration};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 use tokio::sync::oneshot;
 

@@ -5,13 +5,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use takt_device::{Filter, Meter, StreamFunctions, StreamKey, Tables, Tagging};
 use takt_model::{Excess, GateList, PortName};
-use takt_yang::{Filter, Meter, StreamFunctions, Tables, Tagging};
 
 use super::LinuxOptions;
 use super::marks::{Flows, mark_of};
 use super::relay::tap_of;
-use super::rule::{Action, Identity, Match, Rule, Side, Stage, number_for};
+use super::rule::{Action, Match, Rule, Side, Stage, number_for};
 use super::taprio::CONTROL_PRIORITY;
 use crate::frer::Relayed;
 
@@ -31,7 +31,7 @@ pub(super) struct Program {
     /// The flows that this host tags as it sends them.
     pub marked: Flows,
     /// The streams whose talker's station demotes their excess.
-    pub demoted: BTreeSet<Identity>,
+    pub demoted: BTreeSet<StreamKey>,
 }
 
 #[derive(Default)]

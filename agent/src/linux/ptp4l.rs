@@ -1,6 +1,6 @@
 //! A device's 802.1AS settings as a configuration file for `ptp4l`.
 
-use takt_yang::{Clock, ClockRole, Tables};
+use takt_device::{Clock, ClockRole, Tables};
 
 use super::LinuxOptions;
 

@@ -4,8 +4,8 @@ use std::fmt;
 use std::net::{IpAddr, SocketAddr};
 
 use sha2::{Digest, Sha256};
+use takt_device::{Meter, StreamGate, StreamKey};
 use takt_model::{MacAddress, UdpFlow};
-use takt_yang::{Meter, StreamGate};
 
 use super::ledger::Role;
 use super::marks::mark_of;
@@ -32,9 +32,6 @@ const PIPE: u32 = 3;
 const STOLEN: u32 = 4;
 const CONTINUE: u32 = u32::MAX;
 const TICK_NS: u128 = 64;
-
-/// What a device knows a stream by: its VLAN and its destination address.
-pub(super) type Identity = (u16, MacAddress);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Side {
@@ -110,7 +107,7 @@ pub(super) struct Rule {
     pub actions: Vec<Action>,
     pub stage: Stage,
     /// The stream or forwarding entry that it serves.
-    pub serves: Option<Identity>,
+    pub serves: Option<StreamKey>,
 }
 
 /// How the kernel names a rule. The cookie is a digest of the rule, so equal ids mean equal rules.

@@ -5,8 +5,8 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, DeviceFacts, Tables, network_time};
 use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Profile};
-use takt_yang::{ChangeTime, DeviceFacts, Tables, network_time};
 use tokio::sync::oneshot;
 
 use super::device::{MOST_REQUEST_NS, Port, Removal, Setting, sleep_until};

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 
 use bytes::Bytes;
+use takt_device::{ChangeTime, StreamKey, Tables};
 use takt_model::{FrameCounters, Profile, UdpFlow};
-use takt_yang::{ChangeTime, Tables};
 
 use super::addresses::Addresses;
-use super::frame::{self, Header, StreamKey};
+use super::frame::{self, Header};
 use super::gates::Gates;
 use super::stream::{Copies, Handover, Ingress, Stream};
 use super::treatment::{Treatment, number};

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use takt_device::StreamKey;
 use takt_model::{MacAddress, UdpFlow};
 
 const VLAN: [u8; 2] = [0x81, 0x00];
@@ -18,9 +19,6 @@ const CHECKSUM: usize = 4;
 const SHORTEST: usize = 64;
 /// The preamble, and the gap to the next frame.
 const SPACING: u64 = 20;
-
-/// The VLAN and the destination address by which a stream is known.
-pub(crate) type StreamKey = (u16, MacAddress);
 
 pub(super) struct Header {
     pub destination: MacAddress,

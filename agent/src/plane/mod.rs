@@ -25,13 +25,12 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, StreamKey, Tables};
 use takt_model::{FrameCounters, Profile};
-use takt_yang::{ChangeTime, Tables};
 
 use self::bridge::{Bridge, Verdict};
 pub(crate) use self::cable::{Cable, Carries, End};
 use self::frame::Header;
-pub(crate) use self::frame::StreamKey;
 pub(crate) use self::intake::Look;
 use self::intake::{Intake, Span};
 use self::queues::{Class, Queued, Queues, Turn};

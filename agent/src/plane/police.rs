@@ -1,6 +1,6 @@
 //! One stream's filter (802.1Qci): the largest SDU, the stream gate and the meter.
 
-use takt_yang::{Filter, Meter, StreamGate};
+use takt_device::{Filter, Meter, StreamGate};
 
 use super::frame;
 use super::intake::Span;

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
+use takt_device::StreamKey;
 
-use super::frame::{StreamKey, wire_time};
+use super::frame::wire_time;
 use super::gates::Gates;
 
 pub(super) const QUEUES: usize = 8;

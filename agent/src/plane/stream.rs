@@ -6,9 +6,10 @@
 use std::time::Instant;
 
 use bytes::Bytes;
+use takt_device::StreamKey;
 use takt_model::FrameCounters;
 
-use super::frame::{self, StreamKey};
+use super::frame;
 use super::intake::Span;
 use super::police::Police;
 use super::treatment::{Treatment, number};

@@ -2,10 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use takt_device::{StreamFunctions, StreamKey, Tables, Vlan};
 use takt_model::{MacAddress, PortName};
-use takt_yang::{StreamFunctions, Tables, Vlan};
 
-use super::frame::StreamKey;
 use crate::frer::Relayed;
 
 /// Two that are equal treat every frame alike.

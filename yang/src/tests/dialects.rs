@@ -1,13 +1,14 @@
 //! What is sent to other vendors' servers. `cnc/tests/netconfd` has a real one.
 
+use takt_device::Tables;
 use takt_model::Nanos;
 
 use super::example::{Example, REDUNDANT, UNICAST, ring};
-use crate::dialect::{Comparison, Dialect};
-use crate::modules::{BRIDGE, INTERFACES, SCHED, SCHED_BRIDGE};
-use crate::netconf::edit::{self, Operation};
-use crate::xml::Element;
-use crate::{Configuration, Revision, Tables, export};
+use crate::mapping::dialect::{Comparison, Dialect};
+use crate::tree::Element;
+use crate::tree::edit::{self, Operation};
+use crate::tree::modules::{BRIDGE, INTERFACES, SCHED, SCHED_BRIDGE};
+use crate::{Configuration, Revision, export};
 
 fn tables(routes: &[&str]) -> Tables {
     Example::new(ring(), routes).configuration().into_devices().remove("SW1").unwrap()

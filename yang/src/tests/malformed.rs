@@ -1,5 +1,5 @@
 use super::*;
-use crate::netconf::framing::Framing;
+use crate::netconf::message::framing::Framing;
 
 async fn counts(bench: &Bench) -> (u64, u64) {
     let counters = bench.client().await.state().await.unwrap().counters;

@@ -11,16 +11,14 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use takt_device::{ChangeTime, DeviceFacts, ReadBack};
 use takt_model::{DeviceState, DeviceStatus, Nanos, NodeKind, Profile};
 
-use crate::modules::NETCONF;
-use crate::netconf::hello;
-use crate::ssh::{self, Transport};
-use crate::xml::Element;
-use crate::{
-    AgentClient, AgentServer, Backend, ChangeTime, Configuration, DeviceFacts, PrivateKey, ReadBack,
-    ServerOptions,
-};
+use crate::netconf::message::hello;
+use crate::netconf::ssh::{self, Transport};
+use crate::tree::Element;
+use crate::tree::modules::NETCONF;
+use crate::{AgentClient, AgentServer, Backend, Configuration, PrivateKey, ServerOptions};
 
 /// Keeps what it is given, for any device whose name starts with `SW`.
 #[derive(Default)]
@@ -108,7 +106,7 @@ impl Bench {
     async fn session(&self) -> Raw {
         let mut raw = self.login().await;
         raw.0.send(&hello::from_client().to_xml()).await.unwrap();
-        raw.0.use_framing(crate::netconf::framing::Framing::Chunked);
+        raw.0.use_framing(crate::netconf::message::framing::Framing::Chunked);
         raw
     }
 }
@@ -124,7 +122,8 @@ impl Raw {
     }
 
     async fn reply(&mut self) -> Result<Element, String> {
-        let mut reply = crate::netconf::parse_message(&self.0.receive().await.unwrap(), "rpc-reply").unwrap();
+        let mut reply =
+            crate::netconf::message::parse_message(&self.0.receive().await.unwrap(), "rpc-reply").unwrap();
         let content = reply.children.remove(0);
         match (content.child_text("error-tag"), content.child_text("error-message")) {
             (Some(tag), Some(message)) => Err(format!("{tag}: {message}")),

@@ -1,7 +1,7 @@
 //! The samples beside the published modules. The `cnc-*` ones describe the UNI, not a device.
 
 use super::*;
-use crate::schema::Schema;
+use crate::mapping::schema::Schema;
 
 fn gates(bench: &Bench) -> Vec<(u8, u64)> {
     let lists = bench.memory.get().into_devices().remove("SW1").unwrap().gate_lists;

@@ -1,7 +1,7 @@
 use super::example::{self, Example, MULTICAST, UNICAST, apply, from_xml, ring};
 use super::*;
 use crate::ClientError;
-use crate::modules::TAKT;
+use crate::tree::modules::TAKT;
 
 fn unicast() -> Configuration {
     Example::new(ring(), &[UNICAST]).configuration()
@@ -120,19 +120,19 @@ async fn the_published_modules_are_enforced_when_they_are_given() {
 #[test]
 fn a_folder_without_the_modules_is_refused() {
     let folder = tempfile::tempdir().unwrap();
-    let error = crate::schema::Schema::load(Some(folder.path())).err().unwrap();
+    let error = crate::mapping::schema::Schema::load(Some(folder.path())).err().unwrap();
     assert!(error.cause.starts_with("cannot load ietf-interfaces"), "{error}");
 }
 
 #[test]
 fn the_edit_between_two_configurations_is_small_and_leads_there() {
-    use crate::netconf::{diff, edit};
+    use crate::tree::{diff, edit};
     let trees: Vec<_> = example::all().iter().map(|example| example.of_all_nodes()).collect();
     for (old, new) in trees.iter().flat_map(|old| trees.iter().map(move |new| (old, new))) {
         let delta = Element::new("config").with_all(diff::between(&old.to_tree(), &new.to_tree()));
         assert_eq!(delta.children.is_empty(), old == new);
         let edited = edit::apply(&old.to_tree(), delta, edit::Operation::Merge).unwrap();
-        assert_eq!(&Configuration::from_tree(crate::node::Node::root(&edited), None).unwrap().0, new);
+        assert_eq!(&Configuration::from_tree(crate::tree::Node::root(&edited), None).unwrap().0, new);
     }
     let [old, new] =
         [30, 31].map(|count| Example::new(ring(), &vec![MULTICAST; count]).configuration().to_tree());
@@ -147,7 +147,7 @@ async fn a_prepared_change_has_no_effect_and_locks_others_out_until_it_ends() {
     assert_eq!(client.prepare(&unicast(), &none).await.unwrap().switches_ns, Nanos(7));
     assert!(raw.edit("replace", "").await.unwrap_err().starts_with("in-use"));
     raw.call("<validate><source><running/></source></validate>").await.unwrap();
-    let far = Nanos(crate::network_time().0 + 3_600_000_000_000);
+    let far = Nanos(takt_device::network_time().0 + 3_600_000_000_000);
     assert!(client.commit(ChangeTime::new(far, far)).await.unwrap_err().to_string().contains("30 s ahead"));
     assert_eq!(bench.memory.get(), Configuration::default());
     assert_eq!((client.commit(ChangeTime::default()).await, bench.memory.get()), (Ok(Nanos(8)), unicast()));

@@ -10,7 +10,7 @@ use super::encode::namespace_of;
 use super::path::Step;
 use super::schema::{Shape, Type, input_of, keys_of};
 use super::{Error, MODULE, Path};
-use crate::xml::{Element, Json, Kind, is_xml_char};
+use crate::tree::{Element, Json, Kind, is_xml_char};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::schema::keys_of;
 use super::{Encoding, MODULE};
-use crate::xml::{Element, is_xml_char};
+use crate::tree::{Element, is_xml_char};
 
 pub(super) fn namespace_of(module: &str) -> String {
     let family = if module.starts_with("ieee") { "ieee:std:802.1Q" } else { "ietf:params:xml:ns" };

@@ -10,7 +10,7 @@ use super::decode::Given;
 use super::path::Step;
 use super::schema::STREAM;
 use super::{Error, Path};
-use crate::xml::Json;
+use crate::tree::Json;
 
 /// The header, the VLAN tag and the checksum, which `max-frame-size` leaves out.
 const FRAMING_BYTES: u32 = 22;

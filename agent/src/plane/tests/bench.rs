@@ -1,8 +1,8 @@
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 
+use takt_device::{ChangeTime, Tables};
 use takt_model::{FrameCounters, MacAddress, Nanos, Network, Profile};
-use takt_yang::{ChangeTime, Tables};
 
 use crate::emulator::wiring;
 use crate::example::{Example, ring};

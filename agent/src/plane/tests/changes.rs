@@ -1,5 +1,5 @@
+use takt_device::ChangeTime;
 use takt_model::{GateEntry, Nanos};
-use takt_yang::ChangeTime;
 
 use super::bench::*;
 use crate::example::{Example, REDUNDANT, UNICAST, ring};

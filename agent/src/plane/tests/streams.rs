@@ -1,5 +1,5 @@
+use takt_device::ChangeTime;
 use takt_model::{Nanos, Profile};
-use takt_yang::ChangeTime;
 
 use super::bench::*;
 use crate::example::{self, Example, REDUNDANT, ring};

@@ -1,0 +1,59 @@
+//! What a device says of itself: its state, its counts and the tables that it runs.
+
+use serde::{Deserialize, Serialize};
+use takt_model::{DeviceStatus, FrameCounters, MacAddress, NodeKind, PortStatus, Profile};
+
+use crate::Tables;
+
+/// What is known of a device without asking it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct DeviceFacts {
+    pub status: DeviceStatus,
+    pub kind: NodeKind,
+    pub profile: Profile,
+    /// The longest gate list that each of its ports takes.
+    pub max_gate_entries: Option<u32>,
+    /// Those whose link state it has reported.
+    pub ports: Vec<PortStatus>,
+}
+
+impl DeviceFacts {
+    pub fn new(status: DeviceStatus, kind: NodeKind, profile: Profile) -> Self {
+        Self { status, kind, profile, max_gate_entries: None, ports: Vec::new() }
+    }
+}
+
+/// What one device has counted of one stream. It starts from 0 when the stream or the device does.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StreamCount {
+    pub device: String,
+    pub vid: u16,
+    pub dest_mac: MacAddress,
+    pub frames: FrameCounters,
+}
+
+impl StreamCount {
+    pub fn new(device: String, vid: u16, dest_mac: MacAddress, frames: FrameCounters) -> Self {
+        Self { device, vid, dest_mac, frames }
+    }
+}
+
+/// What one device answered when it was asked for its tables.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReadBack {
+    pub name: String,
+    /// Absent if the device could not be read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tables: Option<Tables>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+}
+
+impl ReadBack {
+    pub fn new(name: String, outcome: Result<Tables, String>) -> Self {
+        Self { name, error: outcome.as_ref().err().cloned(), tables: outcome.ok() }
+    }
+}

@@ -1,0 +1,195 @@
+//! What one device is told to do, by the names of its ports and with no indices or handles.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+use takt_model::{GateList, MacAddress, PortName, UdpFlow};
+
+use crate::{Clock, Filter};
+
+/// What a device knows a stream by: its VLAN and its destination address.
+pub type StreamKey = (u16, MacAddress);
+
+/// One device's tables. Each list is sorted by its leading fields.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tables {
+    pub gate_lists: Vec<GateList>,
+    pub vlans: Vec<Vlan>,
+    pub forwarding: Vec<Forwarding>,
+    pub streams: Vec<StreamFunctions>,
+    /// If absent, the device's clock is left as it is.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<Clock>,
+}
+
+impl Tables {
+    /// Where a frame that arrived on `ingress` goes; nowhere if no static entry matches.
+    pub fn egress(&self, vid: u16, dest_mac: MacAddress, ingress: &PortName) -> BTreeSet<PortName> {
+        let entry = |ingress| {
+            self.forwarding
+                .iter()
+                .find(|e| (e.vid, e.dest_mac, e.ingress.as_ref()) == (vid, dest_mac, ingress))
+        };
+        let ports = entry(Some(ingress)).or_else(|| entry(None)).into_iter().flat_map(|entry| &entry.egress);
+        ports.filter(|port| *port != ingress).cloned().collect()
+    }
+
+    /// Every port that an entry names.
+    pub fn ports(&self) -> BTreeSet<&PortName> {
+        let gated = self.gate_lists.iter().map(|list| &list.port);
+        let members = self.vlans.iter().flat_map(|vlan| vlan.tagged.iter().chain(&vlan.untagged));
+        let forwarding = self.forwarding.iter().flat_map(|entry| entry.egress.iter().chain(&entry.ingress));
+        gated
+            .chain(members)
+            .chain(forwarding)
+            .chain(self.streams.iter().flat_map(StreamFunctions::ports))
+            .chain(self.clock.iter().flat_map(|clock| clock.ports.keys()))
+            .collect()
+    }
+
+    /// Makes tables that mean the same compare equal.
+    pub fn sort(&mut self) {
+        self.gate_lists.sort_by(|a, b| a.port.cmp(&b.port));
+        self.vlans.sort_by_key(|vlan| vlan.vid);
+        self.forwarding.sort_by_key(|entry| (entry.vid, entry.dest_mac, entry.ingress.clone()));
+        self.streams.sort_by_key(|stream| (stream.vid, stream.dest_mac));
+        for stream in &mut self.streams {
+            stream.tag.sort_by(|a, b| a.port.cmp(&b.port));
+            stream.restore.sort_by(|a, b| a.port.cmp(&b.port));
+            stream.recover.sort_by(|a, b| a.port.cmp(&b.port));
+        }
+    }
+}
+
+/// The member ports of a VLAN.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Vlan {
+    pub vid: u16,
+    pub tagged: BTreeSet<PortName>,
+    pub untagged: BTreeSet<PortName>,
+}
+
+impl Vlan {
+    pub fn new(vid: u16, tagged: BTreeSet<PortName>, untagged: BTreeSet<PortName>) -> Self {
+        Self { vid, tagged, untagged }
+    }
+}
+
+/// A static forwarding entry. A frame never leaves by the port on which it arrived.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Forwarding {
+    pub vid: u16,
+    pub dest_mac: MacAddress,
+    /// An entry for one ingress port takes the place of the entry for all.
+    pub ingress: Option<PortName>,
+    pub egress: BTreeSet<PortName>,
+}
+
+impl Forwarding {
+    pub fn new(
+        vid: u16,
+        dest_mac: MacAddress,
+        ingress: Option<PortName>,
+        egress: BTreeSet<PortName>,
+    ) -> Self {
+        Self { vid, dest_mac, ingress, egress }
+    }
+}
+
+/// The 802.1CB and 802.1Qci functions that a device applies to one stream.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StreamFunctions {
+    pub vid: u16,
+    pub dest_mac: MacAddress,
+    /// Ingress ports that recognise the stream by `vid` and `dest_mac`.
+    pub identify: BTreeSet<PortName>,
+    /// At the talker's own station, in place of `identify`: the ports by which the stream leaves.
+    pub send: BTreeSet<PortName>,
+    pub tag: Vec<Tagging>,
+    pub restore: Vec<Restoration>,
+    /// Whether this device gives the frames their sequence numbers.
+    pub generate: bool,
+    /// Ingress ports that read and remove an R-TAG.
+    pub decode: BTreeSet<PortName>,
+    /// Egress ports that add an R-TAG.
+    pub encode: BTreeSet<PortName>,
+    pub recover: Vec<Recovery>,
+    pub filter: Option<Filter>,
+}
+
+impl StreamFunctions {
+    /// A stream to which no function is applied yet.
+    pub fn new(vid: u16, dest_mac: MacAddress) -> Self {
+        Self {
+            vid,
+            dest_mac,
+            identify: BTreeSet::new(),
+            send: BTreeSet::new(),
+            tag: Vec::new(),
+            restore: Vec::new(),
+            generate: false,
+            decode: BTreeSet::new(),
+            encode: BTreeSet::new(),
+            recover: Vec::new(),
+            filter: None,
+        }
+    }
+
+    fn ports(&self) -> impl Iterator<Item = &PortName> {
+        (self.identify.iter().chain(&self.send).chain(&self.decode).chain(&self.encode))
+            .chain(self.tag.iter().map(|tagging| &tagging.port))
+            .chain(self.restore.iter().map(|restoration| &restoration.port))
+            .chain(self.recover.iter().map(|recovery| &recovery.port))
+    }
+}
+
+/// A bridge's ingress port, or a station's own, that gives untagged UDP frames the stream's VLAN, priority and address.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tagging {
+    pub port: PortName,
+    pub udp: UdpFlow,
+    pub priority: u8,
+}
+
+impl Tagging {
+    pub fn new(port: PortName, udp: UdpFlow, priority: u8) -> Self {
+        Self { port, udp, priority }
+    }
+}
+
+/// An egress port that sends the stream untagged, to the address that the listener expects.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Restoration {
+    pub port: PortName,
+    pub dest_mac: MacAddress,
+}
+
+impl Restoration {
+    pub fn new(port: PortName, dest_mac: MacAddress) -> Self {
+        Self { port, dest_mac }
+    }
+}
+
+/// An egress port that sends only the first copy of a frame, by 802.1CB's vector algorithm.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Recovery {
+    pub port: PortName,
+    pub history_length: u16,
+    pub reset_timeout_ms: u32,
+}
+
+impl Recovery {
+    /// Half of the 16-bit sequence space: beyond it, old and new cannot be told apart.
+    pub const LONGEST_HISTORY: u16 = 32_767;
+
+    pub fn new(port: PortName, history_length: u16, reset_timeout_ms: u32) -> Self {
+        Self { port, history_length, reset_timeout_ms }
+    }
+}

@@ -1,6 +1,7 @@
 //! The agent's end of the protocol, for all of its switches. It takes frames and the time, and
 //! returns frames.
 
+mod error;
 mod exchange;
 mod peer;
 #[cfg(test)]
@@ -16,6 +17,7 @@ use prometheus_client::metrics::counter::Counter;
 use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 use takt_model::{DeviceStatus, InputError, MacAddress};
 
+use self::error::SwitchError;
 use self::peer::Peer;
 use crate::error::refusal;
 use crate::f123::{self, Frame, Operation, Status};
@@ -143,9 +145,9 @@ impl Controller {
 
     pub(crate) fn take_read(&mut self) -> Vec<ReadBack> {
         let read = self.peers.values_mut().map(|Peer { switch, read, .. }| {
-            let image = read.take().unwrap_or_else(|| Err("the switch was not read in time".into()));
-            let tables = image.and_then(|image| f123::decode(&image, &|number| switch.port_at(number)));
-            ReadBack::new(switch.name.clone(), tables)
+            let image = read.take().unwrap_or(Err(SwitchError::SlowRead));
+            let tables = image.and_then(|image| Ok(f123::decode(&image, &|number| switch.port_at(number))?));
+            ReadBack::new(switch.name.clone(), tables.map_err(|error| error.to_string()))
         });
         read.collect()
     }

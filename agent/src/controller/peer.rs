@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use takt_device::{ChangeTime, DeviceFacts};
 use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus, Profile};
 
+use super::error::SwitchError;
 use super::exchange::Exchange;
 use super::tally::Tally;
 use super::{Counters, Life};
@@ -17,7 +18,6 @@ const PROBE_EVERY: Duration = Duration::from_millis(250);
 /// Writes and commits in a row that may come to nothing before the next probe.
 const ATTEMPTS: u8 = 4;
 const BROADCAST: MacAddress = MacAddress([0xff; 6]);
-const SILENT: &str = "the switch does not answer";
 
 /// The frames of a request.
 type Parts = Vec<(TsnType, Vec<u8>)>;
@@ -39,7 +39,7 @@ struct Goal {
     summary: Summary,
     attempts_left: u8,
     /// Why the switch has not taken them.
-    failure: Option<(DeviceState, String)>,
+    failure: Option<(DeviceState, SwitchError)>,
 }
 
 pub(super) struct Peer {
@@ -63,7 +63,7 @@ pub(super) struct Peer {
     links: Vec<LinkState>,
     probe_wanted: bool,
     read_wanted: bool,
-    pub read: Option<Result<Image, String>>,
+    pub read: Option<Result<Image, SwitchError>>,
     pub tally: Tally,
 }
 
@@ -109,11 +109,12 @@ impl Peer {
 
     /// Why the proposed tables cannot be committed.
     pub(super) fn obstacle(&self) -> Option<DeviceStatus> {
-        let unfinished =
-            || (DeviceState::Unreachable, "the switch has not taken its tables in time".to_owned());
-        let (state, cause) =
-            self.proposed.as_ref()?.failure.clone().or_else(|| self.is_offering().then(unfinished))?;
-        Some(DeviceStatus::new(self.switch.name.clone(), state, Some(cause)))
+        let (state, cause) = match &self.proposed.as_ref()?.failure {
+            Some((state, cause)) => (*state, cause),
+            None if self.is_offering() => (DeviceState::Unreachable, &SwitchError::SlowWrite),
+            None => return None,
+        };
+        Some(DeviceStatus::new(self.switch.name.clone(), state, Some(cause.to_string())))
     }
 
     pub(super) fn commit(&mut self, at: ChangeTime) {
@@ -154,13 +155,13 @@ impl Peer {
 
     pub(super) fn facts(&self) -> DeviceFacts {
         let (state, message) = match &self.wanted {
-            _ if self.silent => (DeviceState::Unreachable, Some(SILENT)),
-            None => (DeviceState::Pending, Some("the agent has been given no configuration")),
-            Some(Goal { failure: Some((state, cause)), .. }) => (*state, Some(cause.as_str())),
+            _ if self.silent => (DeviceState::Unreachable, Some(SwitchError::Silent.to_string())),
+            None => (DeviceState::Pending, Some("the agent has been given no configuration".to_owned())),
+            Some(Goal { failure: Some((state, cause)), .. }) => (*state, Some(cause.to_string())),
             Some(goal) if self.held == Some(goal.summary) => (DeviceState::Configured, None),
             Some(_) => (DeviceState::Pending, None),
         };
-        let mut status = DeviceStatus::new(self.switch.name.clone(), state, message.map(str::to_owned));
+        let mut status = DeviceStatus::new(self.switch.name.clone(), state, message);
         // The chip resets its switching core to load a static configuration.
         status.may_drop_at_change = self.switch.profile == Profile::Sja1110;
         let mut facts = DeviceFacts::new(status, NodeKind::Bridge, self.switch.profile);
@@ -267,7 +268,7 @@ impl Peer {
         match (purpose, reply.status) {
             (Purpose::Probe, Status::Done) => self.end_probe(reply),
             (Purpose::Read(summary), Status::Done) => self.end_read(assemble(summary, exchange)),
-            (Purpose::Probe | Purpose::Read(_), _) => self.end_read(Err(cause_of(reply))),
+            (Purpose::Probe | Purpose::Read(_), _) => self.end_read(Err(SwitchError::of(reply))),
             (Purpose::Write(summary), Status::Done) => self.staged = Some(summary),
             (Purpose::Offer(summary), Status::Done) => {
                 self.staged = Some(summary);
@@ -287,7 +288,7 @@ impl Peer {
     fn setback(&mut self, is_offer: bool, reply: &Frame) {
         let is_refusal = matches!(reply.status, Status::Refused | Status::Malformed);
         if is_refusal {
-            tracing::warn!(switch = self.switch.name, cause = ?cause_of(reply), "the switch refused its tables");
+            tracing::warn!(switch = self.switch.name, cause = ?SwitchError::of(reply).to_string(), "the switch refused its tables");
             self.counters.refusals.inc();
         } else if reply.status == Status::Stale {
             self.life.sequence =
@@ -302,7 +303,7 @@ impl Peer {
         if is_refusal || is_offer && goal.attempts_left == 0 {
             goal.failure = Some((
                 if is_refusal { DeviceState::Refused } else { DeviceState::Unreachable },
-                cause_of(reply),
+                SwitchError::of(reply),
             ));
         }
     }
@@ -313,7 +314,7 @@ impl Peer {
             Ok(report) => report,
             Err(cause) => {
                 count_malformed(&self.counters.malformed, &cause);
-                return self.end_read(Err(cause));
+                return self.end_read(Err(cause.into()));
             }
         };
         let has_changed = self.held.replace(summary).is_some_and(|held| held != summary);
@@ -337,7 +338,7 @@ impl Peer {
         }
     }
 
-    fn end_read(&mut self, outcome: Result<Image, String>) {
+    fn end_read(&mut self, outcome: Result<Image, SwitchError>) {
         self.probe_wanted = false;
         if std::mem::take(&mut self.read_wanted) {
             self.read = Some(outcome);
@@ -346,7 +347,7 @@ impl Peer {
 
     fn give_up(&mut self, now: Instant) {
         if !std::mem::replace(&mut self.silent, true) {
-            tracing::warn!(switch = self.switch.name, "{SILENT}");
+            tracing::warn!(switch = self.switch.name, "{}", SwitchError::Silent);
             self.counters.silences.inc();
         }
         // What returns may be other hardware, with another address and other limits.
@@ -355,9 +356,9 @@ impl Peer {
         self.tally = Tally::default();
         self.wanted.iter_mut().for_each(|goal| (goal.attempts_left, goal.failure) = (0, None));
         if let Some(goal) = self.proposed.as_mut().filter(|goal| goal.attempts_left > 0) {
-            (goal.attempts_left, goal.failure) = (0, Some((DeviceState::Unreachable, SILENT.into())));
+            (goal.attempts_left, goal.failure) = (0, Some((DeviceState::Unreachable, SwitchError::Silent)));
         }
-        self.end_read(Err(SILENT.into()));
+        self.end_read(Err(SwitchError::Silent));
     }
 
     fn note_loss(&self) {
@@ -366,20 +367,13 @@ impl Peer {
     }
 }
 
-fn cause_of(reply: &Frame) -> String {
-    match reply.status {
-        Status::Refused | Status::Malformed => String::from_utf8_lossy(&reply.payload).into_owned(),
-        status => format!("the switch answered with the status {status:?}"),
-    }
-}
-
-fn assemble(summary: Summary, exchange: Exchange) -> Result<Image, String> {
+fn assemble(summary: Summary, exchange: Exchange) -> Result<Image, SwitchError> {
     let mut image = Image::default();
     for (table, piece) in exchange.into_replies() {
         image[table].extend(piece);
     }
     if image.summary() != summary {
-        return Err("the tables changed while they were read".into());
+        return Err(SwitchError::Changed);
     }
     Ok(image)
 }

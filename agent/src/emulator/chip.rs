@@ -8,12 +8,26 @@ use takt_model::{PortName, Profile};
 use super::{Counters, limits};
 use crate::f123::counts::{self, FIRST_PAGE};
 use crate::f123::{
-    self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType, payload,
+    self, FRAGMENT_BYTES, Frame, Image, Operation, PayloadError, Status, Summary, SwitchKey, TableError,
+    TsnType, payload,
 };
 use crate::link::count_malformed;
 use crate::plane::Plane;
 
 type Answer = (Status, Vec<u8>);
+
+/// Why a request whose frames are sound is answered with [`Status::Malformed`].
+#[derive(Debug, thiserror::Error)]
+enum RequestError {
+    #[error("a read carries an offset of 4 bytes")]
+    Offset,
+    #[error("the operation or the count differs from that of an earlier fragment")]
+    OddFragment,
+    #[error(transparent)]
+    Payload(#[from] PayloadError),
+    #[error(transparent)]
+    Table(#[from] TableError),
+}
 
 pub(super) struct Chip {
     pub key: SwitchKey,
@@ -61,7 +75,7 @@ impl Chip {
 
     fn read(&self, request: &Frame, board: &Board) -> Answer {
         let Ok(offset) = request.payload.as_slice().try_into().map(u32::from_be_bytes) else {
-            return self.malformed("a read carries an offset of 4 bytes".into());
+            return self.malformed(RequestError::Offset);
         };
         let bytes = match request.tsn_type {
             TsnType::Summary if offset >= FIRST_PAGE => {
@@ -91,7 +105,7 @@ impl Chip {
         let answer = if (change.head.operation, change.head.count) == (request.operation, request.count) {
             self.collect(&mut change, request, board)
         } else {
-            self.malformed("the operation or the count differs from that of an earlier fragment".into())
+            self.malformed(RequestError::OddFragment)
         };
         self.newest = Some(change);
         answer
@@ -117,7 +131,7 @@ impl Chip {
         change.outcome.clone().unwrap_or((Status::Stored, Vec::new()))
     }
 
-    fn stage(&mut self, summary: &[u8], mut tables: Image) -> Result<Answer, String> {
+    fn stage(&mut self, summary: &[u8], mut tables: Image) -> Result<Answer, RequestError> {
         self.staged = None;
         let summary = Summary::parse(summary)?;
         for table in TsnType::TABLES {
@@ -133,14 +147,14 @@ impl Chip {
             && let Err(cause) = limits::check(&decoded)
         {
             self.counters.refused.inc();
-            return Ok((Status::Refused, cause.into_bytes()));
+            return Ok((Status::Refused, cause.to_string().into_bytes()));
         }
         self.staged = Some((tables, summary, decoded));
         Ok((Status::Done, Vec::new()))
     }
 
     /// All tables change at once, or none does.
-    fn commit(&mut self, bytes: &[u8], id: u16, board: Board) -> Result<Answer, String> {
+    fn commit(&mut self, bytes: &[u8], id: u16, board: Board) -> Result<Answer, RequestError> {
         let (summary, time) = payload::read_commit(bytes)?;
         if let Some((image, _, tables)) = self.staged.take_if(|(_, staged, _)| *staged == summary) {
             self.committed = (image, summary);
@@ -151,8 +165,8 @@ impl Chip {
         Ok((if self.committed.1 == summary { Status::Done } else { Status::Mismatch }, Vec::new()))
     }
 
-    fn malformed(&self, cause: String) -> Answer {
+    fn malformed(&self, cause: RequestError) -> Answer {
         count_malformed(&self.counters.malformed, &cause);
-        (Status::Malformed, cause.into_bytes())
+        (Status::Malformed, cause.to_string().into_bytes())
     }
 }

@@ -70,7 +70,7 @@ impl FromStr for SwitchPort {
         };
         let (id, port) = place.split_once(':').map_or((None, place), |(id, port)| (Some(id), port));
         let (interface, mbps) = link.rsplit_once('@').map_or((link, None), |(name, mbps)| (name, Some(mbps)));
-        check_name(interface)?;
+        check_name(interface).map_err(|error| error.to_string())?;
         let speed = |text: &str| {
             let mbps = text.parse().ok().filter(|mbps| (1..=limits::MBPS).contains(mbps));
             mbps.ok_or_else(|| format!("a speed is from 1 to {} Mb/s, not {text:?}", limits::MBPS))

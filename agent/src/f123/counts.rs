@@ -6,7 +6,7 @@ use bytes::{Buf, BufMut};
 use takt_device::StreamKey;
 use takt_model::{FrameCounters, MacAddress};
 
-use super::FRAGMENT_BYTES;
+use super::{FRAGMENT_BYTES, PayloadError};
 
 pub(crate) const FIRST_PAGE: u32 = 1 << 31;
 const RECORD_BYTES: usize = 32;
@@ -34,17 +34,16 @@ pub(crate) fn write_page(mut counts: impl Iterator<Item = (usize, StreamKey, Fra
 }
 
 /// Reads the answer to a read at `offset`.
-pub(crate) fn read_page(bytes: &[u8], offset: u32) -> Result<Page, String> {
+pub(crate) fn read_page(bytes: &[u8], offset: u32) -> Result<Page, PayloadError> {
     if bytes.is_empty() {
         return Ok(Page::default());
     }
-    let fault =
-        || format!("a page of counters has 4 bytes and {RECORD_BYTES} for each stream, not {}", bytes.len());
+    let fault = || PayloadError::PageLength { each: RECORD_BYTES, found: bytes.len() };
     let (&next, records) = bytes.split_first_chunk().ok_or_else(fault)?;
     let (records, []) = records.as_chunks::<RECORD_BYTES>() else { return Err(fault()) };
     let next = Some(u32::from_be_bytes(next)).filter(|&next| next != FIRST_PAGE);
     if next.is_some_and(|next| next <= offset || records.is_empty()) {
-        return Err("a page of counters does not lead on".to_owned());
+        return Err(PayloadError::PageOrder);
     }
     Ok(Page { next, counts: records.iter().map(read_record).collect() })
 }

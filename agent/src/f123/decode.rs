@@ -1,8 +1,6 @@
 //! Bytes to tables. Whatever is accepted here has one meaning.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::error::Error;
-use std::fmt::Display;
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 
@@ -13,13 +11,14 @@ use takt_device::{
 };
 use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
 
+use super::error::{RecordError, TableError};
 use super::{Image, TsnType};
 
-type Read<T> = Result<T, Box<dyn Error>>;
+type Read<T> = Result<T, RecordError>;
 type Streams = BTreeMap<StreamKey, StreamFunctions>;
 
-/// `port_at` names the ports that exist. An error names the table and the record.
-pub(crate) fn decode(image: &Image, port_at: &dyn Fn(u16) -> Option<PortName>) -> Result<Tables, String> {
+/// `port_at` names the ports that exist.
+pub(crate) fn decode(image: &Image, port_at: &dyn Fn(u16) -> Option<PortName>) -> Result<Tables, TableError> {
     let reader = |table| Reader { rest: &image[table], table, port_at };
     let mut streams = reader(TsnType::Identification).records(Reader::identification)?;
     reader(TsnType::Frer).records(|reader| reader.frer(&mut streams))?;
@@ -43,14 +42,15 @@ impl Reader<'_> {
     fn records<K: Ord, V>(
         mut self,
         mut read: impl FnMut(&mut Self) -> Read<(K, V)>,
-    ) -> Result<BTreeMap<K, V>, String> {
+    ) -> Result<BTreeMap<K, V>, TableError> {
         let mut records = BTreeMap::new();
         while !self.rest.is_empty() {
-            let (table, number) = (self.table, records.len());
-            let fault = |cause: &dyn Display| format!("table {table:?}, record {number}: {cause}");
-            let (key, record) = read(&mut self).map_err(|cause| fault(&cause))?;
+            let table = self.table;
+            let number = records.len();
+            let fault = |cause| TableError { table, record: number, cause };
+            let (key, record) = read(&mut self).map_err(fault)?;
             if records.insert(key, record).is_some() {
-                return Err(fault(&"an earlier record has the same key"));
+                return Err(fault(RecordError::RepeatedKey));
             }
         }
         Ok(records)
@@ -66,7 +66,7 @@ impl Reader<'_> {
         let entries: Vec<_> = entries.collect::<Read<_>>()?;
         let sum: u64 = entries.iter().map(|entry| entry.duration_ns.0).sum();
         if sum != cycle {
-            return Err(format!("the entries add up to {sum} ns, not to the cycle of {cycle} ns").into());
+            return Err(RecordError::UnfilledCycle { sum, cycle });
         }
         Ok((port.clone(), GateList::new(port, Nanos(base), Nanos(cycle), entries)))
     }
@@ -74,14 +74,14 @@ impl Reader<'_> {
     fn vlan(&mut self) -> Read<(u16, Vlan)> {
         let vlan = Vlan::new(self.vid()?, self.ports()?, self.ports()?);
         if !vlan.tagged.is_disjoint(&vlan.untagged) {
-            return Err("a port is both tagged and untagged".into());
+            return Err(RecordError::TaggedAndUntagged);
         }
         Ok((vlan.vid, vlan))
     }
 
     fn forwarding(&mut self) -> Read<((StreamKey, Option<PortName>), Forwarding)> {
         let (vid, address, mut ingress) = (self.vid()?, self.mac()?, self.ports()?);
-        within("the number of ingress ports", ingress.len(), 0..=1)?;
+        within("the number of ingress ports", ingress.len() as u64, 0..=1)?;
         let entry = Forwarding::new(vid, address, ingress.pop_first(), self.ports()?);
         Ok((((vid, address), entry.ingress.clone()), entry))
     }
@@ -93,7 +93,7 @@ impl Reader<'_> {
             let priority = within("the priority", this.rest.try_get_u8()?, 0..=7)?;
             let udp = UdpFlow::new(this.endpoint()?, this.endpoint()?);
             if udp.source.is_ipv4() != udp.destination.is_ipv4() {
-                return Err("source and destination mix IPv4 and IPv6".into());
+                return Err(RecordError::MixedIpVersions);
             }
             Ok((udp, priority))
         })?;
@@ -105,7 +105,7 @@ impl Reader<'_> {
 
     fn frer(&mut self, streams: &mut Streams) -> Read<(StreamKey, ())> {
         let key = (self.vid()?, self.mac()?);
-        let stream = streams.get_mut(&key).ok_or("the stream is not identified")?;
+        let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         stream.generate = within("the generate flag", self.rest.try_get_u8()?, 0..=1)? == 1;
         (stream.decode, stream.encode) = (self.ports()?, self.ports()?);
         let recover = self.by_port(|this| {
@@ -120,7 +120,7 @@ impl Reader<'_> {
 
     fn filter(&mut self, streams: &mut Streams) -> Read<(StreamKey, ())> {
         let key = (self.vid()?, self.mac()?);
-        let stream = streams.get_mut(&key).ok_or("the stream is not identified")?;
+        let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         let priority = within("the priority", self.rest.try_get_u8()?, 0..=7)?;
         let size = within("the largest SDU", self.rest.try_get_u32()?, 1..=limits::FRAME_BYTES)?;
         let (parts, mut filter) =
@@ -153,9 +153,9 @@ impl Reader<'_> {
             6 => Ok(ClockRole::Transmitter),
             7 => Ok(ClockRole::Passive),
             9 => Ok(ClockRole::Receiver),
-            other => Err(format!("there is no port role {other}").into()),
+            other => Err(RecordError::UnknownRole(other)),
         })?;
-        within("the number of ports", clock.ports.len(), 1..=u16::MAX.into())?;
+        within("the number of ports", clock.ports.len() as u64, 1..=u16::MAX.into())?;
         Ok(((), clock))
     }
 
@@ -173,14 +173,14 @@ impl Reader<'_> {
         let ip = match self.rest.try_get_u8()? {
             4 => IpAddr::V4(self.rest.try_get_u32()?.into()),
             6 => IpAddr::V6(self.rest.try_get_u128()?.into()),
-            other => return Err(format!("there is no IP version {other}").into()),
+            other => return Err(RecordError::UnknownIpVersion(other)),
         };
         Ok(SocketAddr::new(ip, self.rest.try_get_u16()?))
     }
 
     fn port(&mut self) -> Read<PortName> {
         let number = self.rest.try_get_u16()?;
-        (self.port_at)(number).ok_or_else(|| format!("there is no port {number}").into())
+        (self.port_at)(number).ok_or(RecordError::UnknownPort(number))
     }
 
     fn ports(&mut self) -> Read<BTreeSet<PortName>> {
@@ -193,16 +193,22 @@ impl Reader<'_> {
         for _ in 0..self.rest.try_get_u16()? {
             let item = read(self)?;
             if items.insert(self.port()?, item).is_some() {
-                return Err("a list names a port twice".into());
+                return Err(RecordError::RepeatedPort);
             }
         }
         Ok(items)
     }
 }
 
-fn within<T: PartialOrd + Display>(what: &str, value: T, range: RangeInclusive<T>) -> Read<T> {
+fn within<T: PartialOrd + Into<i128>>(field: &'static str, value: T, range: RangeInclusive<T>) -> Read<T> {
     if !range.contains(&value) {
-        return Err(format!("{what} is {value}, not from {} to {}", range.start(), range.end()).into());
+        let (least, most) = range.into_inner();
+        return Err(RecordError::OutOfRange {
+            field,
+            value: value.into(),
+            least: least.into(),
+            most: most.into(),
+        });
     }
     Ok(value)
 }

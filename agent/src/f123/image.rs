@@ -5,7 +5,7 @@ use std::ops::{Index, IndexMut};
 use bytes::{Buf, BufMut};
 use sha2::{Digest, Sha256};
 
-use super::TsnType;
+use super::{PayloadError, TsnType};
 
 const TABLES: usize = TsnType::TABLES.len();
 
@@ -64,13 +64,13 @@ impl Summary {
         out
     }
 
-    pub(crate) fn parse(mut bytes: &[u8]) -> Result<Self, String> {
+    pub(crate) fn parse(mut bytes: &[u8]) -> Result<Self, PayloadError> {
         if bytes.len() != Self::BYTES {
-            return Err(format!("a summary has {} bytes, not {}", Self::BYTES, bytes.len()));
+            return Err(PayloadError::SummaryLength { expected: Self::BYTES, found: bytes.len() });
         }
         let tables = [(); TABLES].map(|()| Fingerprint { length: bytes.get_u32(), digest: bytes.get_u64() });
         if tables.iter().map(|table| u64::from(table.length)).sum::<u64>() > Image::MOST_BYTES as u64 {
-            return Err(format!("the summary describes more than {} bytes", Image::MOST_BYTES));
+            return Err(PayloadError::TablesTooLarge { most: Image::MOST_BYTES });
         }
         Ok(Self(tables))
     }

@@ -3,6 +3,7 @@
 pub(crate) mod counts;
 mod decode;
 mod encode;
+mod error;
 mod frame;
 mod image;
 mod key;
@@ -12,6 +13,7 @@ mod tests;
 
 pub(crate) use decode::decode;
 pub(crate) use encode::encode;
+pub(crate) use error::{PayloadError, TableError};
 pub(crate) use frame::{FRAGMENT_BYTES, Frame, Operation, Status, TsnType, claimed_device, is_f123};
 pub(crate) use image::{Image, Summary};
 pub(crate) use key::SwitchKey;

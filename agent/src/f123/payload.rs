@@ -4,7 +4,7 @@ use bytes::{Buf, BufMut};
 use takt_device::ChangeTime;
 use takt_model::Nanos;
 
-use super::Summary;
+use super::{PayloadError, Summary};
 
 /// A port's number, and whether its link is up.
 pub(crate) type LinkState = (u16, bool);
@@ -16,12 +16,12 @@ pub(crate) fn write_commit(summary: Summary, at: ChangeTime) -> Vec<u8> {
     out
 }
 
-pub(crate) fn read_commit(bytes: &[u8]) -> Result<(Summary, ChangeTime), String> {
+pub(crate) fn read_commit(bytes: &[u8]) -> Result<(Summary, ChangeTime), PayloadError> {
     match bytes.split_at_checked(Summary::BYTES) {
         Some((summary, mut times)) if times.len() == 16 => {
             Ok((Summary::parse(summary)?, ChangeTime::new(Nanos(times.get_u64()), Nanos(times.get_u64()))))
         }
-        _ => Err(format!("a commit has {} bytes, not {}", Summary::BYTES + 16, bytes.len())),
+        _ => Err(PayloadError::CommitLength { expected: Summary::BYTES + 16, found: bytes.len() }),
     }
 }
 
@@ -35,9 +35,9 @@ pub(crate) fn write_report(summary: Summary, links: impl Iterator<Item = LinkSta
     out
 }
 
-pub(crate) fn read_report(bytes: &[u8]) -> Result<(Summary, Vec<LinkState>), String> {
+pub(crate) fn read_report(bytes: &[u8]) -> Result<(Summary, Vec<LinkState>), PayloadError> {
     let (summary, links) = bytes.split_at(bytes.len().min(Summary::BYTES));
-    let (links, []) = links.as_chunks() else { return Err("a link's state has 3 bytes".to_owned()) };
+    let (links, []) = links.as_chunks() else { return Err(PayloadError::LinkStateLength) };
     let state = |&[high, low, up]: &[u8; 3]| (u16::from_be_bytes([high, low]), up != 0);
     Ok((Summary::parse(summary)?, links.iter().map(state).collect()))
 }

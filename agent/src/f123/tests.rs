@@ -122,7 +122,7 @@ fn damaged_tables_are_refused_or_mean_something_else() {
             }
             match decode(&damaged, &|number| switch.port_at(number)) {
                 Ok(decoded) => assert_ne!(decoded, tables),
-                Err(cause) => refused += usize::from(cause.starts_with("table ")),
+                Err(cause) => refused += usize::from(cause.to_string().starts_with("table ")),
             }
         }
     }

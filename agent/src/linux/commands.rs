@@ -19,7 +19,8 @@ pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputE
                 .map_err(|cause| InputError::new(port.as_str(), format!("{cause}; name it with --port")))?,
         );
     }
-    let program = Program::new(tables, &options).map_err(|cause| InputError::new(&options.node, cause))?;
+    let program =
+        Program::new(tables, &options).map_err(|cause| InputError::new(&options.node, cause.to_string()))?;
     let mut lines = Vec::new();
     if !program.relayed.is_empty() {
         lines.push(
@@ -38,7 +39,7 @@ pub fn dry_run(tables: &Tables, options: &LinuxOptions) -> Result<String, InputE
         if let Some(list) = &duties.list {
             let classes = Classes(MOST_CLASSES);
             let schedule = Schedule::new(list, classes, None)
-                .map_err(|cause| InputError::new(list.port.as_str(), cause))?;
+                .map_err(|cause| InputError::new(list.port.as_str(), cause.to_string()))?;
             let qdisc = Taprio {
                 index: 0,
                 handle: taprio::handle_for(0),

@@ -1,11 +1,12 @@
 //! One interface: how what the kernel holds differs from its duties, and the steps that mend it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{self, ErrorKind};
+use std::io;
 use std::time::Duration;
 
 use takt_device::network_time;
 
+use super::error::{InterfaceError, LinuxError, Step};
 use super::kernel::{self, Interface};
 use super::ledger::Sources;
 use super::program::{Duties, Program};
@@ -75,12 +76,11 @@ impl<'a> Port<'a> {
         seen: &'a Interface,
         setting: Setting,
         indices: Indices,
-    ) -> Result<Self, String> {
+    ) -> Result<Self, LinuxError> {
         let classes = Classes(seen.queues.clamp(1, MOST_CLASSES.into()) as u8);
         let schedule = duties.list.as_ref().map(|list| Schedule::new(list, classes, seen.mbps)).transpose();
-        let schedule = schedule
-            .and_then(|schedule| check(duties, seen, classes).map(|()| schedule))
-            .map_err(|cause| format!("{name}: {cause}"))?;
+        let schedule = schedule.map_err(|cause| InterfaceError::from(cause).at(name))?;
+        check(duties, seen, classes).map_err(|cause| cause.at(name))?;
 
         // A VLAN that was there before us is the operator's, and so is what else it carries.
         let marked = seen.rules.iter().filter_map(|rule| rule.fence);
@@ -100,9 +100,7 @@ impl<'a> Port<'a> {
         if let Some((own, paced)) = slowed.filter(|_| duties.list.is_some()) {
             let slowest = taprio::slowest_pace(own, seen.mtu);
             if paced < slowest {
-                return Err(format!(
-                    "{name}: with its MTU and its {own} Mb/s, it cannot be paced below {slowest} Mb/s"
-                ));
+                return Err(InterfaceError::Pace { mbps: own, slowest }.at(name));
             }
         }
         let (handle, is_offloaded) =
@@ -181,23 +179,19 @@ impl<'a> Port<'a> {
             .map(|schedule| 2 * schedule.cycle + DRAIN_NS)
     }
 
-    pub(super) fn hold(&self, socket: &mut Socket, is_held: bool) -> Result<(), String> {
+    pub(super) fn hold(&self, socket: &mut Socket, is_held: bool) -> Result<(), LinuxError> {
         let request = |rule: &Rule| match is_held {
             true => rule.request(self.seen.index, &|_| 0, false),
             false => rule.id(&|_| 0).removal(self.seen.index),
         };
-        self.send(socket, "to pause a stream", &self.holds.iter().map(request).collect::<Vec<_>>())
+        self.send(socket, Step::Hold, &self.holds.iter().map(request).collect::<Vec<_>>())
     }
 
     /// A new list makes taprio forget what it has sent in the gap. At full speed, best effort would then run
     /// up to a frame into the next window.
-    pub(super) fn throttle(&self, socket: &mut Socket, is_throttled: bool) -> Result<(), String> {
+    pub(super) fn throttle(&self, socket: &mut Socket, is_throttled: bool) -> Result<(), LinuxError> {
         let is_due = self.needs_list() && self.running().is_some() || self.is_left_throttled();
-        self.send(
-            socket,
-            "to pace best effort",
-            &Vec::from_iter(is_due.then(|| self.taprio.throttle(is_throttled))),
-        )
+        self.send(socket, Step::Throttle, &Vec::from_iter(is_due.then(|| self.taprio.throttle(is_throttled))))
     }
 
     fn is_left_throttled(&self) -> bool {
@@ -239,31 +233,26 @@ impl<'a> Port<'a> {
             && self.vlans.is_empty()
     }
 
-    fn send(&self, socket: &mut Socket, what: &str, requests: &[Request]) -> Result<(), String> {
+    fn send(&self, socket: &mut Socket, step: Step, requests: &[Request]) -> Result<(), LinuxError> {
         // One by one, since an error's reply repeats its request and many would overflow the socket.
         requests
             .iter()
             .try_for_each(|request| socket.send(std::slice::from_ref(request)).map(drop))
-            .map_err(|error| self.explain(what, &error))
+            .map_err(|error| self.refusal(step, error))
     }
 
-    fn explain(&self, what: &str, error: &io::Error) -> String {
-        let hint = match error.kind() {
-            ErrorKind::NotFound => "; it may lack a module",
-            ErrorKind::PermissionDenied => "; the agent needs CAP_NET_ADMIN",
-            _ => "",
-        };
-        format!("{}: the kernel refuses {what}: {error}{hint}", self.name)
+    fn refusal(&self, step: Step, error: io::Error) -> LinuxError {
+        InterfaceError::Refused { step, error }.at(self.name)
     }
 
     /// Makes the qdiscs that the duties need. They let everything pass, as before.
-    pub(super) fn scaffold(&mut self, socket: &mut Socket, is_rehearsal: bool) -> Result<(), String> {
+    pub(super) fn scaffold(&mut self, socket: &mut Socket, is_rehearsal: bool) -> Result<(), LinuxError> {
         // Hardware takes a list at once, and a list that runs must run on until the commit.
         let would_disturb =
             self.offload || self.seen.taprio.as_ref().is_some_and(|running| running.schedule().is_some());
         let needs_hooks = self.seen.hooks.is_none() && (self.schedule.is_some() || !self.missing.is_empty());
         if needs_hooks && !(is_rehearsal && would_disturb) {
-            self.send(socket, "clsact", &[kernel::new_hooks(self.seen.index)])?;
+            self.send(socket, Step::AddClsact, &[kernel::new_hooks(self.seen.index)])?;
         }
         let Some(schedule) =
             self.schedule.as_ref().filter(|_| self.usable().is_none() && !(is_rehearsal && would_disturb))
@@ -271,7 +260,7 @@ impl<'a> Port<'a> {
             return Ok(());
         };
         if self.seen.taprio.is_some() {
-            self.send(socket, "to remove taprio", &[kernel::root_removal(self.seen.index)])?;
+            self.send(socket, Step::RemoveTaprio, &[kernel::root_removal(self.seen.index)])?;
         }
         (self.taprio.handle, self.taprio.is_offloaded) =
             (taprio::handle_for(self.seen.carrier_changes), self.offload);
@@ -284,22 +273,22 @@ impl<'a> Port<'a> {
             }
             self.taprio.is_offloaded = false;
         }
-        self.send(socket, "taprio", &[self.taprio.request(&Schedule::idle(), true)])?;
-        self.send(socket, "cbs or prio", &self.taprio.children())
+        self.send(socket, Step::AddTaprio, &[self.taprio.request(&Schedule::idle(), true)])?;
+        self.send(socket, Step::AddShapers, &self.taprio.children())
     }
 
     /// Tagging goes first, since its ids are the lowest.
-    pub(super) fn remove_surplus(&self, socket: &mut Socket, now: Removal) -> Result<(), String> {
+    pub(super) fn remove_surplus(&self, socket: &mut Socket, now: Removal) -> Result<(), LinuxError> {
         let rules = self.surplus.iter().filter(|&(_, &removal)| removal == now);
         let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_none() && self.vlan_removal == now);
         self.send(
             socket,
-            "to remove a VLAN",
+            Step::RemoveVlan,
             &vlans.map(|(&vid, _)| kernel::membership(self.seen.index, vid, None)).collect::<Vec<_>>(),
         )?;
         self.send(
             socket,
-            "to remove a filter",
+            Step::RemoveFilter,
             &rules.map(|(id, _)| id.removal(self.seen.index)).collect::<Vec<_>>(),
         )
     }
@@ -329,11 +318,11 @@ impl<'a> Port<'a> {
         (moment, change): (u64, u64),
         request_time: &mut u64,
         may_wait: bool,
-    ) -> Result<Option<u64>, String> {
+    ) -> Result<Option<u64>, LinuxError> {
         let Some(schedule) = &self.schedule else { return Ok(Some(0)) };
         let schedule = schedule.starting(change.max(moment + LEAD_NS));
         let (list, failed) =
-            (self.taprio.request(&schedule, false), |error| self.explain("the gate list", &error));
+            (self.taprio.request(&schedule, false), |error| self.refusal(Step::SendList, error));
         // Being too late leaves the gates open for the whole gap, so a long gap buys some safety.
         let spare =
             self.running().and_then(Schedule::longest_gap).map_or(0, |gap| gap / 6).min(2 * MOST_REQUEST_NS);
@@ -362,11 +351,11 @@ impl<'a> Port<'a> {
         Ok(Some(schedule.base))
     }
 
-    pub(super) fn add(&self, socket: &mut Socket, stage: Stage, indices: Indices) -> Result<(), String> {
+    pub(super) fn add(&self, socket: &mut Socket, stage: Stage, indices: Indices) -> Result<(), LinuxError> {
         for rule in self.missing.iter().filter(|rule| rule.stage == stage) {
             let outcome = socket.send(&[rule.request(self.seen.index, indices, self.offload)]);
             outcome.map_err(|error| {
-                self.explain(&format!("`{}`", rule.command(self.name, self.offload)), &error)
+                self.refusal(Step::AddFilter { command: rule.command(self.name, self.offload) }, error)
             })?;
         }
         if stage != Stage::Transit {
@@ -375,37 +364,35 @@ impl<'a> Port<'a> {
         let vlans = self.vlans.iter().filter(|(_, wanted)| wanted.is_some());
         self.send(
             socket,
-            "a VLAN",
+            Step::AddVlan,
             &vlans
                 .map(|(&vid, &untagged)| kernel::membership(self.seen.index, vid, untagged))
                 .collect::<Vec<_>>(),
         )?;
         self.send(
             socket,
-            "to remove taprio",
+            Step::RemoveTaprio,
             &Vec::from_iter(self.has_surplus_list().then(|| kernel::root_removal(self.seen.index))),
         )
     }
 }
 
-fn check(duties: &Duties, seen: &Interface, classes: Classes) -> Result<(), String> {
+fn check(duties: &Duties, seen: &Interface, classes: Classes) -> Result<(), InterfaceError> {
     if duties.list.is_some() && classes.0 == 1 {
-        return Err("taprio needs several queues; a veth device gets them with numtxqueues 8".to_owned());
+        return Err(InterfaceError::OneQueue);
     }
     if let Some(priority) =
         duties.priorities.iter().find(|&&priority| duties.list.is_some() && classes.of(priority) == 0)
     {
-        let (queues, lowest) = (classes.0, MOST_CLASSES + 1 - classes.0);
-        return Err(format!(
-            "with {queues} queues, a stream's priority must be {lowest} or more, not {priority}"
-        ));
+        let lowest = MOST_CLASSES + 1 - classes.0;
+        return Err(InterfaceError::Priority { queues: classes.0, lowest, priority: *priority });
     }
     if duties.least_mtu > seen.mtu {
-        return Err(format!("a stream needs an MTU of {}, and it has {}", duties.least_mtu, seen.mtu));
+        return Err(InterfaceError::Mtu { needed: duties.least_mtu, mtu: seen.mtu });
     }
     match seen.hooks.as_deref() {
         Some(kind) if kind != "clsact" && !duties.rules.is_empty() => {
-            Err(format!("its {kind} qdisc is where clsact must go"))
+            Err(InterfaceError::OtherQdisc { kind: kind.to_owned() })
         }
         _ => Ok(()),
     }

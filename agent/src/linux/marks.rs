@@ -61,18 +61,22 @@ fn name_of(flow: UdpFlow) -> String {
     format!("{} to {}", flow.source, flow.destination)
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("the kernel refuses an nftables rule: {0}; it may lack nf_tables")]
+pub(super) struct Refusal(io::Error);
+
 #[derive(Default)]
 pub(super) struct Marks {
     /// Whether the kernel is known to hold none of ours, and so need not be asked while none is wanted.
     is_clear: bool,
     /// The last attempt's time and error, if it failed.
-    failure: Option<(Instant, String)>,
+    failure: Option<(Instant, Refusal)>,
 }
 
 impl Marks {
     /// Why datagrams that should be marked are not.
-    pub(super) fn fault(&self) -> Option<&str> {
-        self.failure.as_ref().map(|(_, cause)| cause.as_str())
+    pub(super) fn fault(&self) -> Option<&Refusal> {
+        self.failure.as_ref().map(|(_, cause)| cause)
     }
 
     /// Brings the kernel to `wanted`. Returns whether that has changed anything.
@@ -87,10 +91,9 @@ impl Marks {
         }
         let outcome = write(wanted);
         self.is_clear = false;
-        self.failure = outcome.as_ref().err().map(|error| {
-            (Instant::now(), format!("the kernel refuses an nftables rule: {error}; it may lack nf_tables"))
-        });
-        outcome.unwrap_or(false)
+        let has_changed = matches!(outcome, Ok(true));
+        self.failure = outcome.err().map(|error| (Instant::now(), Refusal(error)));
+        has_changed
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod commands;
 mod device;
+mod error;
 mod kernel;
 mod ledger;
 mod lldp;
@@ -30,14 +31,13 @@ use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedu
 use tokio::sync::oneshot;
 
 pub use self::commands::dry_run;
+use self::error::LinuxError;
 use self::ledger::Ledger;
 use self::lldp::Neighbours;
 pub use self::options::{LinuxOptions, LinuxPort};
-use self::worker::{Order, Worker};
+use self::worker::{Order, Reply, Worker};
 use crate::StartError;
 use crate::error::refusal;
-
-const STOPPED: &str = "the agent's worker has stopped";
 
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
@@ -77,13 +77,10 @@ impl Linux {
         Ok(Self { counters, node, orders, facts, ledger, neighbours })
     }
 
-    async fn ask<T>(
-        &self,
-        order: impl FnOnce(oneshot::Sender<Result<T, String>>) -> Order,
-    ) -> Result<T, String> {
+    async fn ask<T>(&self, order: impl FnOnce(Reply<T>) -> Order) -> Result<T, LinuxError> {
         let (reply, answer) = oneshot::channel();
-        self.orders.send(order(reply)).map_err(|_| STOPPED)?;
-        answer.await.map_err(|_| STOPPED)?
+        self.orders.send(order(reply)).map_err(|_| LinuxError::Stopped)?;
+        answer.await.map_err(|_| LinuxError::Stopped)?
     }
 }
 
@@ -114,7 +111,8 @@ impl Backend for Linux {
     }
 
     async fn read_back(&self) -> Vec<ReadBack> {
-        vec![ReadBack::new(self.node.clone(), self.ask(Order::Read).await)]
+        let tables = self.ask(Order::Read).await.map_err(|error| error.to_string());
+        vec![ReadBack::new(self.node.clone(), tables)]
     }
 
     fn devices(&self) -> Vec<DeviceFacts> {

@@ -53,11 +53,16 @@ impl LinuxOptions {
             .filter_map(|port| Some((format!("{}:{}", self.node, port.name).parse().ok()?, port)))
     }
 
-    pub(super) fn port(&self, name: &PortName) -> Result<&LinuxPort, String> {
+    pub(super) fn port(&self, name: &PortName) -> Result<&LinuxPort, UnknownPort> {
         let found = self.ports.iter().find(|port| port.name == name.port());
-        found.ok_or_else(|| format!("{name}: the agent was given no such port"))
+        found.ok_or_else(|| UnknownPort(name.clone()))
     }
 }
+
+/// The tables name a port that the options lack.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}: the agent was given no such port")]
+pub(super) struct UnknownPort(PortName);
 
 /// It parses from `NAME[=INTERFACE][@MBPS]`. A speed below the interface's own slows the port down to it.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -10,6 +10,7 @@ use takt_model::{Excess, GateList, PortName};
 
 use super::LinuxOptions;
 use super::marks::{Flows, mark_of};
+use super::options::UnknownPort;
 use super::relay::tap_of;
 use super::rule::{Action, Match, Rule, Side, Stage, number_for};
 use super::taprio::CONTROL_PRIORITY;
@@ -46,10 +47,10 @@ pub(super) struct Duties {
 }
 
 impl Program {
-    pub(super) fn new(tables: &Tables, options: &LinuxOptions) -> Result<Self, String> {
+    pub(super) fn new(tables: &Tables, options: &LinuxOptions) -> Result<Self, UnknownPort> {
         let names = tables.ports().into_iter().map(|port| Ok((port, options.port(port)?.interface.as_str())));
         let mut builder =
-            Builder { tables, names: names.collect::<Result<_, String>>()?, program: Self::default() };
+            Builder { tables, names: names.collect::<Result<_, UnknownPort>>()?, program: Self::default() };
         builder
             .program
             .interfaces

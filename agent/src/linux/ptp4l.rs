@@ -1,5 +1,8 @@
 //! A device's 802.1AS settings as a configuration file for `ptp4l`.
 
+use std::io;
+use std::path::PathBuf;
+
 use takt_device::{Clock, ClockRole, Tables};
 
 use super::LinuxOptions;
@@ -15,6 +18,13 @@ assume_two_step 1
 path_trace_enabled 1
 syncReceiptTimeout 3
 ";
+
+#[derive(Debug, thiserror::Error)]
+#[error("{}: {error}", .file.display())]
+pub(super) struct WriteError {
+    file: PathBuf,
+    error: io::Error,
+}
 
 /// `ptp4l` has no passive role, so such ports are left out.
 fn text(clock: &Clock, options: &LinuxOptions) -> String {
@@ -43,10 +53,10 @@ pub(super) fn is_written(tables: &Tables, options: &LinuxOptions) -> bool {
 }
 
 /// Returns whether the file had to change. It is replaced whole.
-pub(super) fn write(tables: &Tables, options: &LinuxOptions) -> Result<bool, String> {
+pub(super) fn write(tables: &Tables, options: &LinuxOptions) -> Result<bool, WriteError> {
     let both = tables.clock.as_ref().zip(options.ptp4l_file.as_ref());
     let Some((clock, file)) = both.filter(|_| !is_written(tables, options)) else { return Ok(false) };
     let draft = file.with_added_extension("new");
     let written = std::fs::write(&draft, text(clock, options)).and_then(|()| std::fs::rename(&draft, file));
-    written.map(|()| true).map_err(|error| format!("{}: {error}", file.display()))
+    written.map(|()| true).map_err(|error| WriteError { file: file.clone(), error })
 }

@@ -2,7 +2,7 @@
 //! port's arriving frames to it, and sends what is written to it out of the port.
 
 use std::collections::BTreeMap;
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -18,6 +18,16 @@ const PAUSE: Duration = Duration::from_millis(500);
 /// Below the kernel's interrupt threads.
 const PRIORITY: u8 = 40;
 const LONGEST_FRAME: usize = takt_model::limits::LINK_FRAME_BYTES as usize + 64;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum RelayError {
+    #[error("cannot make the TAP device that FRER needs: {0}")]
+    Tap(tun::Error),
+    #[error("cannot start the relay: {0}")]
+    Start(io::Error),
+    #[error("cannot configure the relay")]
+    Configure,
+}
 
 pub(super) fn tap_of(interface: &str) -> String {
     match format!("frer-{interface}") {
@@ -40,37 +50,31 @@ struct Shared {
 }
 
 impl Relay {
-    pub(super) fn start(ports: &[LinuxPort], counters: Counters) -> Result<Self, String> {
+    pub(super) fn start(ports: &[LinuxPort], counters: Counters) -> Result<Self, RelayError> {
         let open = |LinuxPort { interface, .. }: &LinuxPort| {
             let tap = tun::create(Configuration::default().layer(Layer::L2).tun_name(tap_of(interface)).up());
-            Ok((
-                interface.clone(),
-                tap.map_err(|error| format!("cannot make the TAP device that FRER needs: {error}"))?,
-            ))
+            Ok((interface.clone(), tap.map_err(RelayError::Tap)?))
         };
         let shared = Arc::new(Shared {
-            taps: ports.iter().map(open).collect::<Result<_, String>>()?,
+            taps: ports.iter().map(open).collect::<Result<_, RelayError>>()?,
             is_stopped: false.into(),
             frer: Mutex::new(Frer::new(counters.frer)),
         });
         for ingress in ports.iter().map(|port| port.interface.clone()) {
             let (thread, shared) = (std::thread::Builder::new().name(tap_of(&ingress)), shared.clone());
-            thread
-                .spawn(move || serve(&shared, &ingress))
-                .map_err(|error| format!("cannot start the relay: {error}"))?;
+            thread.spawn(move || serve(&shared, &ingress)).map_err(RelayError::Start)?;
         }
         Ok(Self { shared, streams: Vec::new() })
     }
 
-    pub(super) fn configure(&mut self, streams: &[Relayed]) -> Result<(), String> {
+    pub(super) fn configure(&mut self, streams: &[Relayed]) -> Result<(), RelayError> {
         if self.streams != streams {
             // A thread of lower priority could be put aside with the lock, and frames would wait for it.
             let configure = || {
                 run_in_real_time(PRIORITY);
                 lock(&self.shared.frer).configure(streams);
             };
-            std::thread::scope(|scope| scope.spawn(configure).join())
-                .map_err(|_| "cannot configure the relay")?;
+            std::thread::scope(|scope| scope.spawn(configure).join()).map_err(|_| RelayError::Configure)?;
             self.streams = streams.to_vec();
         }
         Ok(())

@@ -7,6 +7,15 @@ pub(super) const MOST_CLASSES: u8 = 8;
 pub(super) const MOST_ENTRIES: u32 = 400;
 const SHORTEST_FRAME_BITS: u64 = 60 * 8;
 
+/// Why taprio cannot run a gate list.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum ScheduleError {
+    #[error("{count} entries in {cycle} exceed taprio's {MOST_ENTRIES} entries or 2.147 s")]
+    TooLong { count: usize, cycle: Nanos },
+    #[error("an entry of {duration} is shorter than taprio's least, {shortest}")]
+    ShortEntry { duration: Nanos, shortest: Nanos },
+}
+
 /// How priorities share a port's queues: the highest have one each, and the rest share the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Classes(pub u8);
@@ -45,20 +54,14 @@ impl Schedule {
         Self { base: 1 << 62, cycle: 100_000_000, entries: vec![(u32::MAX, 100_000_000)] }
     }
 
-    pub(super) fn new(list: &GateList, classes: Classes, mbps: Option<u32>) -> Result<Self, String> {
+    pub(super) fn new(list: &GateList, classes: Classes, mbps: Option<u32>) -> Result<Self, ScheduleError> {
         let (Nanos(cycle), count) = (list.cycle_ns, list.entries.len());
         if !(1..1 << 31).contains(&cycle) || count > MOST_ENTRIES as usize {
-            return Err(format!(
-                "{count} entries in {} exceed taprio's {MOST_ENTRIES} entries or 2.147 s",
-                list.cycle_ns
-            ));
+            return Err(ScheduleError::TooLong { count, cycle: list.cycle_ns });
         }
         let shortest = Nanos(mbps.map_or(1, |mbps| (SHORTEST_FRAME_BITS * 1000).div_ceil(mbps.into())));
         if let Some(entry) = list.entries.iter().find(|entry| entry.duration_ns < shortest) {
-            return Err(format!(
-                "an entry of {} is shorter than taprio's least, {shortest}",
-                entry.duration_ns
-            ));
+            return Err(ScheduleError::ShortEntry { duration: entry.duration_ns, shortest });
         }
         let entries =
             list.entries.iter().map(|entry| (classes.mask(entry.gates), entry.duration_ns.0 as u32));

@@ -10,6 +10,7 @@ use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Pr
 use tokio::sync::oneshot;
 
 use super::device::{MOST_REQUEST_NS, Port, Removal, Setting, sleep_until};
+use super::error::{InterfaceError, LinuxError};
 use super::kernel::{self, Interfaces, Kernel};
 use super::ledger::{Ledger, Sources};
 use super::marks::Marks;
@@ -29,7 +30,7 @@ const LIST_PRIORITY: u8 = 30;
 /// After this many gaps in a row, a list is sent however late the thread is.
 const MOST_MISSES: u8 = 16;
 
-type Reply<T> = oneshot::Sender<Result<T, String>>;
+pub(super) type Reply<T> = oneshot::Sender<Result<T, LinuxError>>;
 
 pub(super) enum Order {
     Prepare(Box<Tables>, Reply<()>),
@@ -47,7 +48,7 @@ pub(super) struct Worker {
     relay: Option<Relay>,
     marks: Marks,
     /// Why the kernel has refused a rule for fragments. The next commit tries again.
-    fragment_refusal: Option<String>,
+    fragment_refusal: Option<LinuxError>,
     proposed: Option<Tables>,
     /// `None` until the agent is configured: a restarted agent leaves the kernel alone.
     wanted: Option<Tables>,
@@ -117,16 +118,16 @@ impl Worker {
 
     fn check(&mut self) {
         let outcome = self.converge(ChangeTime::default(), &Program::default());
-        if outcome == Ok(true) {
+        if matches!(outcome, Ok(true)) {
             tracing::warn!("restored what the kernel had lost or been given by hand");
             self.counters.repairs.inc();
         }
         self.report(outcome.map(drop));
     }
 
-    fn report(&self, outcome: Result<(), String>) {
+    fn report(&self, outcome: Result<(), LinuxError>) {
         let (state, message) = match outcome {
-            Err(cause) => (DeviceState::Refused, Some(cause)),
+            Err(cause) => (DeviceState::Refused, Some(cause.to_string())),
             Ok(()) if self.wanted.is_none() => {
                 (DeviceState::Pending, Some("the agent has been given no configuration".into()))
             }
@@ -150,20 +151,18 @@ impl Worker {
         {
             warnings.push("without --ptp4l, its clock is left as it is".to_owned());
         }
-        if let Some(cause) = self.marks.fault().or(self.fragment_refusal.as_deref()) {
+        let refusal = self.fragment_refusal.as_ref().map(ToString::to_string);
+        if let Some(cause) = self.marks.fault().map(ToString::to_string).or(refusal) {
             warnings.push(format!("IP fragments travel as best effort: {cause}"));
         }
         (!warnings.is_empty()).then(|| warnings.join("; "))
     }
 
     /// Reads the kernel, and publishes the state of the ports.
-    fn observe(&mut self) -> Result<Interfaces, String> {
+    fn observe(&mut self) -> Result<Interfaces, LinuxError> {
         let names =
             self.options.ports.iter().flat_map(|port| [port.interface.clone(), tap_of(&port.interface)]);
-        let seen = self
-            .kernel
-            .observe(&names.collect())
-            .map_err(|error| format!("cannot read the kernel: {error}"))?;
+        let seen = self.kernel.observe(&names.collect()).map_err(LinuxError::Read)?;
         let ports = self.options.named_ports().map(|(name, port)| {
             let interface = seen.get(&port.interface);
             let mut status = PortStatus::new(name, interface.is_some_and(|interface| interface.has_carrier));
@@ -184,7 +183,7 @@ impl Worker {
     }
 
     /// What the kernel holds, once the relay that `program` needs is there.
-    fn observe_for(&mut self, program: &Program) -> Result<Interfaces, String> {
+    fn observe_for(&mut self, program: &Program) -> Result<Interfaces, LinuxError> {
         let seen = self.observe()?;
         let taps: Vec<_> = self.options.ports.iter().map(|port| seen.get(&tap_of(&port.interface))).collect();
         if program.relayed.is_empty()
@@ -195,10 +194,7 @@ impl Worker {
         if self.relay.is_some() && taps.iter().all(Option::is_some) {
             let requests: Vec<_> =
                 taps.into_iter().flatten().map(|tap| kernel::enabling(tap.index)).collect();
-            self.kernel
-                .socket
-                .send(&requests)
-                .map_err(|error| format!("cannot enable a TAP device: {error}"))?;
+            self.kernel.socket.send(&requests).map_err(LinuxError::EnableTap)?;
         } else {
             // The old relay's devices may linger for a moment. The next check then tries again.
             self.relay = None;
@@ -211,12 +207,12 @@ impl Worker {
         &self,
         program: &'a Program,
         seen: &'a Interfaces,
-    ) -> Result<Vec<(&'a str, Port<'a>)>, String> {
+    ) -> Result<Vec<(&'a str, Port<'a>)>, LinuxError> {
         let busy = program.interfaces.iter().filter(|(name, duties)| {
             seen.contains_key(*name) || duties.list.is_some() || !duties.rules.is_empty()
         });
         let ports = busy.map(|(name, duties)| {
-            let interface = seen.get(name).ok_or_else(|| format!("{name}: there is no such interface"))?;
+            let interface = seen.get(name).ok_or_else(|| InterfaceError::Missing.at(name))?;
             let mbps =
                 self.options.ports.iter().find(|port| port.interface == *name).and_then(|port| port.mbps);
             let setting = Setting {
@@ -231,7 +227,7 @@ impl Worker {
     }
 
     /// Finds out whether the kernel will take `tables`, as far as that changes nothing for any frame.
-    fn rehearse(&mut self, tables: &Tables) -> Result<(), String> {
+    fn rehearse(&mut self, tables: &Tables) -> Result<(), LinuxError> {
         let program = Program::new(tables, &self.options)?;
         let seen = self.observe_for(&program)?;
         self.ports(&program, &seen)?
@@ -241,7 +237,7 @@ impl Worker {
 
     /// Brings the kernel to the wanted tables. Returns whether there was anything to do.
     /// `old` is what has run until this commit, if any of its streams must be let drain.
-    fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, String> {
+    fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, LinuxError> {
         let Some(tables) = &self.wanted else { return self.observe().map(|_| false) };
         let (program, clock) = (Program::new(tables, &self.options), ptp4l::write(tables, &self.options));
         let program = program.inspect_err(|_| drop(self.observe()))?;
@@ -301,7 +297,7 @@ impl Worker {
     }
 
     /// The kernel's gate lists and VLANs, and those wanted entries of which it has every rule.
-    fn read_back(&mut self) -> Result<Tables, String> {
+    fn read_back(&mut self) -> Result<Tables, LinuxError> {
         let mut tables = self.wanted.clone().unwrap_or_default();
         let (program, seen) = (Program::new(&tables, &self.options)?, self.observe()?);
         let ports = self.ports(&program, &seen)?;
@@ -346,7 +342,7 @@ fn remove_surplus(
     socket: &mut Socket,
     ledger: &Ledger,
     now: Removal,
-) -> Result<(), String> {
+) -> Result<(), LinuxError> {
     if ports.iter().any(|(_, port)| port.removes(now)) {
         ledger.read();
     }
@@ -359,7 +355,7 @@ fn send_lists(
     socket: &mut Socket,
     change: u64,
     request_time: &mut u64,
-) -> Result<u64, String> {
+) -> Result<u64, LinuxError> {
     if ports.is_empty() {
         return Ok(0);
     }
@@ -374,7 +370,7 @@ fn send_lists(
         }
         Ok(last_start)
     };
-    std::thread::scope(|scope| scope.spawn(send).join()).map_err(|_| "cannot send the gate lists")?
+    std::thread::scope(|scope| scope.spawn(send).join()).map_err(|_| LinuxError::SendLists)?
 }
 
 fn index_in(seen: &Interfaces, name: &str) -> u32 {

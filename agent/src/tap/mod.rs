@@ -101,14 +101,20 @@ fn explain(error: &io::Error) -> String {
     }
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "{name:?} cannot name an interface, which has 1 to {NAME_BYTES} ASCII characters and no space, /, : or %"
+)]
+pub(crate) struct BadName {
+    name: String,
+}
+
 /// As the kernel's `dev_valid_name`, which would also take a `%` for a pattern.
-pub(crate) fn check_name(name: &str) -> Result<(), String> {
+pub(crate) fn check_name(name: &str) -> Result<(), BadName> {
     let is_allowed = |byte: u8| byte.is_ascii_graphic() && !b"/:%".contains(&byte);
     if !(1..=NAME_BYTES).contains(&name.len()) || !name.bytes().all(is_allowed) || [".", ".."].contains(&name)
     {
-        return Err(format!(
-            "{name:?} cannot name an interface, which has 1 to {NAME_BYTES} ASCII characters and no space, /, : or %"
-        ));
+        return Err(BadName { name: name.to_owned() });
     }
     Ok(())
 }

@@ -87,7 +87,7 @@ impl FromStr for Tap {
         if station.is_empty() || port == Some("") {
             return Err(expected.to_owned());
         }
-        check_name(name)?;
+        check_name(name).map_err(|error| error.to_string())?;
         Ok(Self { station: station.to_owned(), port: port.map(str::to_owned), name: name.to_owned() })
     }
 }

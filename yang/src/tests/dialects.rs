@@ -112,6 +112,6 @@ fn reported_limits_are_obeyed_and_missing_modules_are_named() {
         (cycle.to_owned(), UNICAST, "SW1:3: the cycle of 500 µs exceeds its supported-cycle-max, 100 µs"),
         (String::new(), REDUNDANT, "a redundant stream needs ieee802-dot1cb-frer, which the device lacks"),
     ] {
-        assert_eq!(limited(&limits).fit(tables(&[routes])).unwrap_err(), cause);
+        assert_eq!(limited(&limits).fit(tables(&[routes])).unwrap_err().to_string(), cause);
     }
 }

@@ -1,7 +1,7 @@
 use std::borrow::Cow;
-use std::error::Error;
 
 use quick_xml::escape::resolve_xml_entity;
+use quick_xml::events::attributes::AttrError;
 use quick_xml::events::{BytesRef, BytesStart, Event};
 use quick_xml::name::{NamespaceResolver, QName, ResolveResult};
 use quick_xml::{NsReader, XmlVersion};
@@ -15,7 +15,39 @@ pub(super) const MOST_DEPTH: usize = 32;
 const MOST_ATTRIBUTES: usize = 64;
 const LONGEST_NAME: usize = 256;
 
-type Parsed<T> = Result<T, Box<dyn Error>>;
+type Parsed<T> = Result<T, XmlError>;
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum XmlError {
+    #[error(transparent)]
+    Syntax(#[from] quick_xml::Error),
+    #[error(transparent)]
+    Attribute(#[from] AttrError),
+    #[error("more than {MOST_ELEMENTS} elements or {MOST_DEPTH} levels")]
+    TooLarge,
+    #[error("more than {MOST_ATTRIBUTES} attributes")]
+    TooManyAttributes,
+    #[error("an end tag has no start")]
+    NotOpened,
+    #[error("<{element}> is not closed")]
+    NotClosed { element: String },
+    #[error("<{element}> mixes text and elements")]
+    MixedContent { element: String },
+    #[error("text outside an element")]
+    StrayText,
+    #[error("a document type declaration is not allowed")]
+    DocumentType,
+    #[error("entities are not expanded")]
+    Entity,
+    #[error("a namespace is too long")]
+    LongNamespace,
+    #[error("the prefix {prefix:.40} is not declared")]
+    Undeclared { prefix: String },
+    #[error("\"{name:.40}\" is not a name")]
+    BadName { name: String },
+    #[error("the character {0:?} is not allowed")]
+    Character(char),
+}
 
 impl Element {
     /// Returns a nameless root that holds the top-level elements.
@@ -35,7 +67,7 @@ fn read(reader: &mut NsReader<&[u8]>) -> Parsed<Element> {
             Event::Start(start) => {
                 count += 1;
                 if count > MOST_ELEMENTS || ancestors.len() == MOST_DEPTH {
-                    return Err(format!("more than {MOST_ELEMENTS} elements or {MOST_DEPTH} levels").into());
+                    return Err(XmlError::TooLarge);
                 }
                 ancestors.push(std::mem::take(&mut current));
                 let inherited = ancestors.iter().rev().find_map(|element| element.namespace.as_deref());
@@ -43,16 +75,16 @@ fn read(reader: &mut NsReader<&[u8]>) -> Parsed<Element> {
             }
             Event::End(_) => {
                 close(&mut current, reader.resolver())?;
-                current = ancestors.pop().ok_or("an end tag has no start")?.with(current);
+                current = ancestors.pop().ok_or(XmlError::NotOpened)?.with(current);
             }
             Event::Text(text) => current.text.push_str(&text.xml10_content()),
             Event::CData(text) => current.text.push_str(&text.xml10_content()),
             Event::GeneralRef(reference) => push_reference(&mut current.text, &reference)?,
-            Event::DocType(_) => return Err("a document type declaration is not allowed".into()),
+            Event::DocType(_) => return Err(XmlError::DocumentType),
             Event::Eof if !ancestors.is_empty() => {
-                return Err(format!("<{}> is not closed", current.name).into());
+                return Err(XmlError::NotClosed { element: current.name.into_owned() });
             }
-            Event::Eof if current.has_text() => return Err("text outside an element".into()),
+            Event::Eof if current.has_text() => return Err(XmlError::StrayText),
             Event::Eof => return Ok(current),
             Event::Empty(_) | Event::Comment(_) | Event::Decl(_) | Event::PI(_) => {}
         }
@@ -70,7 +102,7 @@ fn open(start: &BytesStart, resolver: &NamespaceResolver, inherited: Option<&str
     for (i, attribute) in start.attributes().enumerate() {
         let attribute = attribute?;
         if i == MOST_ATTRIBUTES {
-            return Err(format!("more than {MOST_ATTRIBUTES} attributes").into());
+            return Err(XmlError::TooManyAttributes);
         }
         let value = attribute.normalized_value(XmlVersion::Implicit1_0)?;
         check_text(&value)?;
@@ -89,7 +121,7 @@ fn close(element: &mut Element, resolver: &NamespaceResolver) -> Parsed<()> {
         return check_text(&element.text);
     }
     if element.has_text() {
-        return Err(format!("<{}> mixes text and elements", element.name).into());
+        return Err(XmlError::MixedContent { element: element.name.to_string() });
     }
     element.text = String::new();
     Ok(())
@@ -113,19 +145,17 @@ fn declare_prefix(
 fn bound(namespace: ResolveResult<'_>) -> Parsed<&str> {
     match namespace {
         // Elements keep a copy of their namespace, so a long one would multiply.
-        ResolveResult::Bound(namespace) if namespace.0.len() > LONGEST_NAME => {
-            Err("a namespace is too long".into())
-        }
+        ResolveResult::Bound(namespace) if namespace.0.len() > LONGEST_NAME => Err(XmlError::LongNamespace),
         ResolveResult::Bound(namespace) => Ok(namespace.0),
         ResolveResult::Unbound => Ok(""),
-        ResolveResult::Unknown(prefix) => Err(format!("the prefix {prefix:.40} is not declared").into()),
+        ResolveResult::Unknown(prefix) => Err(XmlError::Undeclared { prefix }),
     }
 }
 
 fn push_reference(text: &mut String, reference: &BytesRef) -> Parsed<()> {
     match reference.resolve_char_ref()? {
         Some(character) => text.push(character),
-        None => text.push_str(resolve_xml_entity(reference).ok_or("entities are not expanded")?),
+        None => text.push_str(resolve_xml_entity(reference).ok_or(XmlError::Entity)?),
     }
     Ok(())
 }
@@ -137,12 +167,12 @@ pub(super) fn checked_name(name: &str) -> Parsed<&str> {
     if starts_well && plain && name.len() <= LONGEST_NAME {
         return Ok(name);
     }
-    Err(format!("\"{name:.40}\" is not a name").into())
+    Err(XmlError::BadName { name: name.to_owned() })
 }
 
 fn check_text(text: &str) -> Parsed<()> {
     match text.chars().find(|&c| !is_xml_char(c)) {
-        Some(character) => Err(format!("the character {character:?} is not allowed").into()),
+        Some(character) => Err(XmlError::Character(character)),
         None => Ok(()),
     }
 }

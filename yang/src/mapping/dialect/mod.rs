@@ -1,5 +1,6 @@
 //! One device's configuration in the words of its own NETCONF server.
 
+mod error;
 mod owned;
 mod survey;
 
@@ -7,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use takt_model::{Excess, GateList, InputError, PortName};
 
+use self::error::Unfit;
 pub(crate) use self::owned::Comparison;
 pub(crate) use self::survey::{Limits, ports_in};
 use crate::Configuration;
@@ -14,7 +16,7 @@ use crate::Revision;
 use crate::mapping::revision::{self, TABLE, interfaces_of};
 use crate::tree::Element;
 use crate::tree::modules::{self, BRIDGE, FRER, IDENTIFICATION, PSFP_BRIDGE, PTP};
-use takt_device::Tables;
+use takt_device::{StreamFunctions, Tables};
 
 /// A device's tables as XML for its own server or agent: its interfaces are named without the node.
 pub fn export(device: &str, tables: &Tables, revision: Revision) -> Result<String, InputError> {
@@ -72,25 +74,22 @@ impl Dialect {
     }
 
     /// `tables` without what the device has no module for, and a note of each such loss.
-    pub(crate) fn fit(&self, mut tables: Tables) -> Result<(Tables, Vec<&'static str>), String> {
-        let needs_frer = |stream: &takt_device::StreamFunctions| {
+    pub(crate) fn fit(&self, mut tables: Tables) -> Result<(Tables, Vec<&'static str>), Unfit> {
+        let needs_frer = |stream: &StreamFunctions| {
             stream.generate
                 || !stream.recover.is_empty()
                 || stream.decode.is_empty() != stream.encode.is_empty()
         };
         if !self.has(FRER) && tables.streams.iter().any(needs_frer) {
-            return Err("a redundant stream needs ieee802-dot1cb-frer, which the device lacks".to_owned());
+            return Err(Unfit::NoFrer);
         }
         if !self.has(IDENTIFICATION)
             && tables.streams.iter().any(|stream| stream.tag.len() + stream.restore.len() > 0)
         {
-            return Err(
-                "untagged traffic needs ieee802-dot1cb-stream-identification, which the device lacks"
-                    .to_owned(),
-            );
+            return Err(Unfit::NoIdentification);
         }
         if tables.forwarding.iter().any(|entry| entry.ingress.is_some()) {
-            return Err("FRER members cross in it, and IEEE data cannot forward by ingress port".to_owned());
+            return Err(Unfit::MembersCross);
         }
         let mut notes = Vec::new();
         if !self.has(BRIDGE) && !tables.vlans.is_empty() {
@@ -118,9 +117,9 @@ impl Dialect {
         Ok((tables, notes))
     }
 
-    fn fit_list(&self, list: &mut GateList) -> Result<(), String> {
+    fn fit_list(&self, list: &mut GateList) -> Result<(), Unfit> {
         let limits = self.limits.get(list.port.port()).copied().unwrap_or_default();
-        limits.fit(list).map_err(|cause| format!("{}: {cause}", list.port))
+        limits.fit(list)
     }
 
     /// The tree for tables that [fit](Self::fit), still in the newest revision. The gates of those

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use takt_model::{GateEntry, GateList, Nanos, PortStatus};
 
 use super::Dialect;
+use super::error::Unfit;
 use crate::Revision;
 use crate::mapping::revision::{OLD_TABLE, TABLE};
 use crate::mapping::tables::time::read_ratio;
@@ -45,14 +46,14 @@ impl Limits {
     }
 
     /// Splits the entries that are too long.
-    pub(super) fn fit(&self, list: &mut GateList) -> Result<(), String> {
+    pub(super) fn fit(&self, list: &mut GateList) -> Result<(), Unfit> {
         if let Some(longest) = self.cycle.filter(|&longest| list.cycle_ns > longest) {
-            return Err(format!("the cycle of {} exceeds its supported-cycle-max, {longest}", list.cycle_ns));
+            return Err(Unfit::Cycle { port: list.port.clone(), cycle: list.cycle_ns, longest });
         }
         let parts = |entry: &GateEntry| entry.duration_ns.0.div_ceil(self.interval.unwrap_or(u64::MAX));
         let (count, most) = (list.entries.iter().map(parts).sum::<u64>(), self.entries.unwrap_or(1 << 16));
         if count > most.into() {
-            return Err(format!("{count} gate entries exceed its supported-list-max, {most}"));
+            return Err(Unfit::Entries { port: list.port.clone(), count, most });
         }
         // Equal parts, since a short remainder might hold no frame.
         let split = list.entries.iter().flat_map(|entry| {
@@ -66,7 +67,7 @@ impl Limits {
 
 impl Dialect {
     /// `library` has the server's YANG library, where alone modules of YANG 1.1 need be listed.
-    pub(crate) fn of(capabilities: &[String], library: &Element) -> Result<Self, String> {
+    pub(crate) fn of(capabilities: &[String], library: &Element) -> Result<Self, Unfit> {
         let mut revisions = BTreeMap::new();
         for (namespace, parameters) in capabilities.iter().filter_map(|capability| capability.split_once('?'))
         {
@@ -84,7 +85,7 @@ impl Dialect {
             (Some(_), _) => Revision::Y2023,
             (None, Some(&date)) if date < "2020" => Revision::Y2018,
             (None, Some(_)) => Revision::Y2021,
-            (None, None) => return Err("it announces no revision of ieee802-dot1q-sched".to_owned()),
+            (None, None) => return Err(Unfit::NoGates),
         };
         Ok(Self {
             revision,

@@ -53,7 +53,8 @@ impl VendorClient {
                 library = session.read(Element::new("get"), [Element::new(node)], SHORT_CALL).await?;
             }
         }
-        let dialect = Dialect::of(&session.capabilities, &library).map_err(ClientError::Connection)?;
+        let dialect = Dialect::of(&session.capabilities, &library)
+            .map_err(|unfit| ClientError::Connection(unfit.to_string()))?;
         if !offers(&session, "candidate") && !offers(&session, "writable-running") {
             return Err(ClientError::Connection("it offers neither :candidate nor :writable-running".into()));
         }
@@ -124,7 +125,7 @@ impl VendorClient {
                 Some(cause),
             )])
         };
-        let (tables, notes) = self.dialect.fit(tables.clone()).map_err(unfit)?;
+        let (tables, notes) = self.dialect.fit(tables.clone()).map_err(|error| unfit(error.to_string()))?;
         let tree = self
             .dialect
             .tree(&self.device, tables.clone(), ports)

@@ -1,6 +1,5 @@
 //! Keys in OpenSSH's file formats. Our own are Ed25519; a peer's may also be ECDSA or RSA.
 
-use std::error::Error;
 use std::fmt;
 use std::fs::OpenOptions;
 use std::io::Write;
@@ -15,7 +14,25 @@ use russh::keys::ssh_key::{self, Algorithm, HashAlg, LineEnding};
 use takt_model::{InputError, read_text};
 
 const LONGEST_FILE: usize = 1 << 20;
-const ONLY_ED25519: &str = "only Ed25519 keys are supported; make one with ssh-keygen -t ed25519";
+
+/// Why a private key cannot be read or made. The caller names the file.
+#[derive(Debug, thiserror::Error)]
+enum KeyError {
+    #[error("{}", .0.cause)]
+    Unreadable(InputError),
+    #[error("not a private key in OpenSSH's format: {0}")]
+    Format(ssh_key::Error),
+    #[error("the key has a passphrase, which a daemon cannot ask for")]
+    Passphrase,
+    #[error("only Ed25519 keys are supported; make one with ssh-keygen -t ed25519")]
+    Algorithm,
+    #[error(transparent)]
+    Random(#[from] getrandom::Error),
+    #[error(transparent)]
+    Encode(#[from] ssh_key::Error),
+    #[error(transparent)]
+    Write(#[from] std::io::Error),
+}
 
 #[derive(Clone)]
 pub struct PrivateKey(pub(super) Arc<ssh_key::PrivateKey>);
@@ -57,21 +74,20 @@ impl PrivateKey {
         PublicKey::of(self.0.public_key())
     }
 
-    fn load(path: &Path) -> Result<Self, Box<dyn Error>> {
-        let key =
-            ssh_key::PrivateKey::from_openssh(read_text(path, LONGEST_FILE).map_err(|error| error.cause)?)
-                .map_err(|error| format!("not a private key in OpenSSH's format: {error}"))?;
+    fn load(path: &Path) -> Result<Self, KeyError> {
+        let text = read_text(path, LONGEST_FILE).map_err(KeyError::Unreadable)?;
+        let key = ssh_key::PrivateKey::from_openssh(text).map_err(KeyError::Format)?;
         if key.is_encrypted() {
-            return Err("the key has a passphrase, which a daemon cannot ask for".into());
+            return Err(KeyError::Passphrase);
         }
         if key.algorithm() != Algorithm::Ed25519 {
-            return Err(ONLY_ED25519.into());
+            return Err(KeyError::Algorithm);
         }
         Ok(Self(Arc::new(key)))
     }
 
     /// Writes beside `path` and renames, so that a crash leaves no half of a key.
-    fn create(path: &Path) -> Result<(), Box<dyn Error>> {
+    fn create(path: &Path) -> Result<(), KeyError> {
         path.parent().map(std::fs::create_dir_all).transpose()?;
         let draft = path.with_added_extension(format!("{:08x}", getrandom::u32()?));
         let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::time::Duration;
 
+use netlink_packet_route::tc::TcHandle;
 use takt_device::network_time;
 
 use super::error::{InterfaceError, LinuxError, Step};
@@ -103,8 +104,10 @@ impl<'a> Port<'a> {
                 return Err(InterfaceError::Pace { mbps: own, slowest }.at(name));
             }
         }
-        let (handle, is_offloaded) =
-            seen.taprio.as_ref().map_or((0, false), |running| (running.handle, running.is_offloaded));
+        let (handle, is_offloaded) = seen
+            .taprio
+            .as_ref()
+            .map_or((TcHandle::UNSPEC, false), |running| (running.handle, running.is_offloaded));
         let mut port = Self {
             name,
             seen,
@@ -265,7 +268,7 @@ impl<'a> Port<'a> {
         (self.taprio.handle, self.taprio.is_offloaded) =
             (taprio::handle_for(self.seen.carrier_changes), self.offload);
         if self.offload {
-            match socket.send(&[self.taprio.request(schedule, true)]) {
+            match socket.send(&[self.taprio.creation(schedule)]) {
                 Ok(_) => return Ok(()),
                 Err(error) => {
                     tracing::warn!(interface = self.name, %error, "the driver does not take the gate list; software runs it")
@@ -273,7 +276,7 @@ impl<'a> Port<'a> {
             }
             self.taprio.is_offloaded = false;
         }
-        self.send(socket, Step::AddTaprio, &[self.taprio.request(&Schedule::idle(), true)])?;
+        self.send(socket, Step::AddTaprio, &[self.taprio.creation(&Schedule::idle())])?;
         self.send(socket, Step::AddShapers, &self.taprio.children())
     }
 
@@ -321,16 +324,14 @@ impl<'a> Port<'a> {
     ) -> Result<Option<u64>, LinuxError> {
         let Some(schedule) = &self.schedule else { return Ok(Some(0)) };
         let schedule = schedule.starting(change.max(moment + LEAD_NS));
-        let (list, failed) =
-            (self.taprio.request(&schedule, false), |error| self.refusal(Step::SendList, error));
+        let (list, failed) = (self.taprio.change(&schedule), |error| self.refusal(Step::SendList, error));
         // Being too late leaves the gates open for the whole gap, so a long gap buys some safety.
         let spare =
             self.running().and_then(Schedule::longest_gap).map_or(0, |gap| gap / 6).min(2 * MOST_REQUEST_NS);
         let (delay, shortest) =
             (spare.max(3 * *request_time), 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
         let nudge = self.running().and_then(|running| running.restarted_at(moment + delay, shortest));
-        let requests: Vec<_> =
-            nudge.iter().map(|nudge| self.taprio.request(nudge, false)).chain([list]).collect();
+        let requests: Vec<_> = nudge.iter().map(|nudge| self.taprio.change(nudge)).chain([list]).collect();
         sleep_until(moment);
         // Better to wait for the kernel's lock with a request that does no harm.
         socket.send(&[kernel::no_change(self.seen.index)]).map_err(failed)?;

@@ -7,23 +7,22 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::{Mutex, MutexGuard};
 
+use netlink_packet_route::tc::TcStatsQueue;
 use takt_device::StreamKey;
 use takt_model::FrameCounters;
 
 use super::kernel::filters;
 use super::lock;
 use super::rule::{RuleId, actions_in};
-use super::taprio::KIND;
+use crate::netlink::route::KIND;
 use crate::netlink::{Received, Socket};
 
 const STATISTICS: u16 = 4;
 const BASIC: u16 = 1;
 const QUEUE: u16 = 3;
 const PACKETS_64: u16 = 8;
-/// Offsets in `gnet_stats_basic` and `gnet_stats_queue`.
+/// Its offset in `gnet_stats_basic`. `TcStatsBasic` demands padding after it, which 32-bit x86 does not have.
 const PACKETS: usize = 8;
-const DROPS: usize = 8;
-const OVERLIMITS: usize = 16;
 
 /// What a rule does with the frames that exceed its `police` action.
 #[derive(Debug, Clone, Copy)]
@@ -121,11 +120,11 @@ impl Books {
         let hooks: BTreeSet<_> = self.sources.keys().map(|(index, rule)| (*index, rule.side)).collect();
         for (index, side) in hooks {
             for message in filters(&mut self.socket, index, side)? {
-                let Some(place) = RuleId::read(side, Received(&message)).map(|rule| (index, rule)) else {
+                let Some(place) = RuleId::read(side, &message).map(|rule| (index, rule)) else {
                     continue;
                 };
                 let Some(&(stream, role)) = self.sources.get(&place) else { continue };
-                let now = Reading::of(Received(&message));
+                let now = Reading::of(&message);
                 let last = self.last.insert(place, now).unwrap_or_default();
                 self.accounts.entry(stream).or_default().book(now.since(last).unwrap_or(now), role);
             }
@@ -135,19 +134,19 @@ impl Books {
 }
 
 impl Reading {
-    fn of(filter: Received) -> Self {
+    fn of(filter: &[u8]) -> Self {
         let mut reading = Self::default();
         for action in actions_in(filter) {
             let statistics = action.get(STATISTICS).unwrap_or_default();
-            let field = |kind, offset| statistics.get(kind).and_then(|fields| fields.after(offset).u32());
-            let count = |kind, offset| field(kind, offset).map_or(0, u64::from);
+            let queue = TcStatsQueue::parse(statistics.get(QUEUE).unwrap_or_default().0).unwrap_or_default();
             match action.get(KIND).unwrap_or_default().text().as_str() {
                 "police" => {
                     let long = statistics.get(PACKETS_64).and_then(Received::u64);
-                    reading.policed = long.unwrap_or(count(BASIC, PACKETS));
-                    reading.exceeding = count(QUEUE, OVERLIMITS);
+                    let short = statistics.get(BASIC).and_then(|basic| basic.field(PACKETS));
+                    reading.policed = long.or(short.map(u64::from)).unwrap_or(0);
+                    reading.exceeding = queue.overlimits.into();
                 }
-                "gate" => reading.shut_out = count(QUEUE, DROPS),
+                "gate" => reading.shut_out = queue.drops.into(),
                 _ => {}
             }
         }

@@ -8,45 +8,36 @@ use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
+use netlink_packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_DUMP, parse_u64_be};
+use netlink_packet_netfilter::nftables::NfTablesMessage::{
+    self, DeleteRule, DeleteTable, GetRule, NewChain, NewRule, NewTable,
+};
+use netlink_packet_netfilter::nftables::{
+    ChainAttribute, ChainMessage, Cmp, DataAttribute, Expressions, Hook, Immediate, InetHookNumber, Meta,
+    MetaKey, Operator, Payload, Register, RuleAttribute, RuleMessage, TableAttribute, TableMessage,
+};
+use netlink_packet_netfilter::none::ControlMessage;
+use netlink_packet_netfilter::{NetfilterHeader, NetfilterMessage, NetfilterProtoFamily, NetfilterSubsystem};
 use takt_model::UdpFlow;
 
 use super::rule::number_for;
-use crate::netlink::{Attributes, CREATE, DUMP, Received, Request, Socket};
+use crate::netlink::{Received, Request, Socket};
 
 const TABLE: &str = "takt";
 const CHAIN: &str = "fragments";
 /// Each attempt on a kernel without nftables has it look for a module.
 const RETRY_AFTER: Duration = Duration::from_secs(10);
 
-const BEGIN_BATCH: u16 = 0x10;
-const END_BATCH: u16 = 0x11;
-const NFTABLES: u16 = 10;
-const NEW_TABLE: u16 = 0;
-const DELETE_TABLE: u16 = 2;
-const NEW_CHAIN: u16 = 3;
-const NEW_RULE: u16 = 6;
-const GET_RULE: u16 = 7;
-const DELETE_RULE: u16 = 8;
-const APPEND: u16 = 0x800;
-const HEADER: usize = 4;
-const INET: u8 = 1;
-const IPV4: u8 = 2;
-const IPV6: u8 = 10;
 const UDP: u8 = 17;
-const POSTROUTING: u32 = 4;
 /// After an operator's chains, which so see the marks that they have set.
 const PRIORITY: u32 = 28_000;
-/// Attributes of a rule.
+/// The attributes of a rule that are read.
 const HANDLE: u16 = 3;
-const EXPRESSIONS: u16 = 4;
 const USER_DATA: u16 = 7;
-/// Keys of the `meta` expression.
-const MARK: u32 = 3;
-const FAMILY: u32 = 15;
-const TRANSPORT_PROTOCOL: u32 = 16;
+/// Where a `payload` expression counts its offset from.
 const NETWORK_HEADER: u32 = 1;
 const TRANSPORT_HEADER: u32 = 2;
-const REGISTER: [u8; 4] = 1u32.to_be_bytes();
+const REGISTER: Register = Register::Reg1;
 
 /// By their marks.
 pub(super) type Flows = BTreeMap<u32, UdpFlow>;
@@ -99,25 +90,25 @@ impl Marks {
 
 fn write(wanted: &Flows) -> io::Result<bool> {
     let socket = &mut Socket::open(Some(rustix::net::netlink::NETFILTER))?;
-    let held = socket.send(&[request(GET_RULE, DUMP, in_chain())])?;
+    let held = socket.send(&[request(GetRule(in_chain([])), NLM_F_DUMP)])?;
     if wanted.is_empty() && !held.is_empty() {
-        return commit(socket, vec![request(DELETE_TABLE, 0, Attributes::default().text(1, TABLE))])
-            .map(|()| true);
+        return commit(socket, vec![request(DeleteTable(table()), 0)]).map(|()| true);
     }
     let mut missing: BTreeMap<_, _> = wanted.values().map(|&flow| (comment(flow), flow)).collect();
     let mut has_changed = false;
-    for rule in held.iter().map(|message| Received(message).after(HEADER)) {
+    for (_, rule) in held.iter().filter_map(|message| Received::message(message, NetfilterHeader::parse)) {
         if missing.remove(rule.get(USER_DATA).unwrap_or_default().0).is_none() {
-            let handle = rule.get(HANDLE).unwrap_or_default().0;
-            commit(socket, vec![request(DELETE_RULE, 0, in_chain().bytes(HANDLE, handle))])?;
+            let handle = parse_u64_be(rule.get(HANDLE).unwrap_or_default().0).map_err(io::Error::other)?;
+            commit(socket, vec![request(DeleteRule(in_chain([RuleAttribute::Handle(handle)])), 0)])?;
             has_changed = true;
         }
     }
     // One by one, since the replies to many would overflow the socket.
     for (comment, flow) in missing {
-        let rule = in_chain().nest(EXPRESSIONS, expressions(flow)).bytes(USER_DATA, comment);
+        let steps = expressions(flow).into_iter().map(Into::into).collect();
+        let rule = in_chain([RuleAttribute::Expressions(steps), RuleAttribute::UserData(comment)]);
         let mut batch = if held.is_empty() { scaffold() } else { Vec::new() };
-        batch.push(request(NEW_RULE, CREATE | APPEND, rule));
+        batch.push(request(NewRule(rule), NLM_F_CREATE | NLM_F_APPEND));
         commit(socket, batch)?;
         has_changed = true;
     }
@@ -151,28 +142,49 @@ pub(super) fn commands(flows: &Flows) -> Vec<String> {
     [format!("nft 'add table inet {TABLE}'"), chain].into_iter().chain(rules).collect()
 }
 
-fn request(kind: u16, flags: u16, attributes: Attributes) -> Request {
-    Request::new(NFTABLES << 8 | kind, flags, vec![INET, 0, 0, 0], attributes)
+fn request(message: NfTablesMessage, flags: u16) -> Request {
+    Request::new(
+        NetfilterMessage::new(NetfilterHeader::new(NetfilterProtoFamily::Inet, 0, 0), message),
+        flags,
+    )
 }
 
 /// nftables takes changes only in batches, each of which happens whole or not at all.
 fn commit(socket: &mut Socket, mut batch: Vec<Request>) -> io::Result<()> {
-    let header = [[0, 0], NFTABLES.to_be_bytes()].concat();
-    let bracket = |kind| Request::new(kind, 0, header.clone(), Attributes::default()).unacknowledged();
-    batch.insert(0, bracket(BEGIN_BATCH));
-    batch.push(bracket(END_BATCH));
+    let bracket = |message| {
+        let subsystem = u8::from(NetfilterSubsystem::NfTables).into();
+        let header = NetfilterHeader::new(NetfilterProtoFamily::Unspec, 0, subsystem);
+        Request::new(NetfilterMessage::new(header, message), 0).unacknowledged()
+    };
+    batch.insert(0, bracket(ControlMessage::BatchBegin));
+    batch.push(bracket(ControlMessage::BatchEnd));
     socket.send(&batch).map(drop)
 }
 
-fn in_chain() -> Attributes {
-    Attributes::default().text(1, TABLE).text(2, CHAIN)
+fn table() -> TableMessage {
+    TableMessage { attributes: vec![TableAttribute::Name(TABLE.to_owned())] }
+}
+
+fn in_chain(attributes: impl IntoIterator<Item = RuleAttribute>) -> RuleMessage {
+    let place = [RuleAttribute::Table(TABLE.to_owned()), RuleAttribute::Chain(CHAIN.to_owned())];
+    RuleMessage { attributes: place.into_iter().chain(attributes).collect() }
 }
 
 /// The table and its chain. Neither request minds if they exist.
 fn scaffold() -> Vec<Request> {
-    let hook = Attributes::default().bytes(1, POSTROUTING.to_be_bytes()).bytes(2, PRIORITY.to_be_bytes());
-    let chain = Attributes::default().text(1, TABLE).text(3, CHAIN).nest(4, hook).text(7, "filter");
-    vec![request(NEW_TABLE, CREATE, Attributes::default().text(1, TABLE)), request(NEW_CHAIN, CREATE, chain)]
+    let attributes = vec![
+        ChainAttribute::Table(TABLE.to_owned()),
+        ChainAttribute::Name(CHAIN.to_owned()),
+        ChainAttribute::Hook(vec![
+            Hook::Number(InetHookNumber::PostRouting.into()),
+            Hook::Priority(PRIORITY),
+        ]),
+        ChainAttribute::Type("filter".to_owned()),
+    ];
+    vec![
+        request(NewTable(table()), NLM_F_CREATE),
+        request(NewChain(ChainMessage { attributes }), NLM_F_CREATE),
+    ]
 }
 
 /// In the form in which `nft` keeps one: a type, a length and the text.
@@ -182,18 +194,28 @@ fn comment(flow: UdpFlow) -> Vec<u8> {
 }
 
 /// Each comparison follows the expression that loads its value, and the first that fails ends the rule.
-fn expressions(flow: UdpFlow) -> Attributes {
-    let number = |value: u32| value.to_be_bytes();
-    let data = |value: &[u8]| Attributes::default().bytes(1, value);
-    let into_register = || Attributes::default().bytes(1, REGISTER);
-    let meta = |key| ("meta", into_register().bytes(2, number(key)));
-    let equals = |value: &[u8]| ("cmp", into_register().bytes(2, number(0)).nest(3, data(value)));
-    let field = |header, offset, value: &[u8]| {
-        let load = into_register().bytes(2, number(header)).bytes(3, number(offset));
-        [("payload", load.bytes(4, number(value.len() as u32))), equals(value)]
+fn expressions(flow: UdpFlow) -> Vec<Expressions> {
+    let data = |value: &[u8]| DataAttribute::Value(value.to_vec());
+    let meta = |key| Expressions::Meta(vec![Meta::DestinationRegister(REGISTER), Meta::Key(key)]);
+    let equals = |value: &[u8]| {
+        Expressions::Cmp(vec![
+            Cmp::SourceRegister(REGISTER),
+            Cmp::Op(Operator::Equal),
+            Cmp::Data(data(value)),
+        ])
     };
-    let family = if flow.source.is_ipv4() { IPV4 } else { IPV6 };
-    let mut steps = vec![meta(FAMILY), equals(&[family]), meta(TRANSPORT_PROTOCOL), equals(&[UDP])];
+    let field = |header, offset, value: &[u8]| {
+        let load = vec![
+            Payload::DestinationRegister(REGISTER),
+            Payload::Base(header),
+            Payload::Offset(offset),
+            Payload::Len(value.len() as u32),
+        ];
+        [Expressions::Payload(load), equals(value)]
+    };
+    let family = if flow.source.is_ipv4() { NetfilterProtoFamily::IPv4 } else { NetfilterProtoFamily::IPv6 };
+    let mut steps =
+        vec![meta(MetaKey::Nfproto), equals(&[family.into()]), meta(MetaKey::L4Proto), equals(&[UDP])];
     let ends: [(u32, SocketAddr); 2] = [(0, flow.source), (1, flow.destination)];
     for (end, address) in ends {
         match address.ip() {
@@ -205,9 +227,8 @@ fn expressions(flow: UdpFlow) -> Attributes {
             steps.extend(field(TRANSPORT_HEADER, 2 * end, &address.port().to_be_bytes()));
         }
     }
-    steps.push(("immediate", into_register().nest(2, data(&mark_of(flow).to_ne_bytes()))));
-    steps.push(("meta", Attributes::default().bytes(2, number(MARK)).bytes(3, REGISTER)));
-    steps.into_iter().fold(Attributes::default(), |list, (name, options)| {
-        list.nest(1, Attributes::default().text(1, name).nest(2, options))
-    })
+    let mark = data(&mark_of(flow).to_ne_bytes());
+    steps.push(Expressions::Immediate(vec![Immediate::DestinationRegister(REGISTER), Immediate::Data(mark)]));
+    steps.push(Expressions::Meta(vec![Meta::Key(MetaKey::Mark), Meta::SourceRegister(REGISTER)]));
+    steps
 }

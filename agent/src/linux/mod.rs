@@ -7,6 +7,7 @@
 mod commands;
 mod device;
 mod error;
+mod ethtool;
 mod kernel;
 mod ledger;
 mod lldp;

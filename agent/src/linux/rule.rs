@@ -1,19 +1,25 @@
 //! A filter with its actions, as a netlink request and as a `tc` command.
 
 use std::fmt;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
+use netlink_packet_core::{DefaultNla, NLM_F_CREATE};
+use netlink_packet_route::RouteNetlinkMessage::{DelTrafficFilter, NewTrafficFilter};
+use netlink_packet_route::tc::{
+    TcActionAttribute, TcActionGeneric, TcActionMirror, TcActionOption, TcActionType, TcFilterFlower,
+    TcFilterFlowerOption as Flower, TcHandle, TcHeader, TcOption,
+};
 use sha2::{Digest, Sha256};
 use takt_device::{Meter, StreamGate, StreamKey};
 use takt_model::{MacAddress, UdpFlow};
 
 use super::ledger::Role;
 use super::marks::mark_of;
-use super::taprio::{CLOCK_TAI, KIND, OPTIONS, tc_header};
-use crate::netlink::{Attributes, CREATE, Received, Request, words};
+use super::taprio::CLOCK_TAI;
+use crate::netlink::raw::{self, words};
+use crate::netlink::route::{self, KIND, OPTIONS};
+use crate::netlink::{Received, Request};
 
-const NEW_FILTER: u16 = 44;
-const DELETE_FILTER: u16 = 45;
 /// An operator's filters with a lower preference run before ours.
 pub(super) const PREFERENCES: std::ops::RangeInclusive<u32> = 28_001..=28_008;
 /// For IPv4, and the next for IPv6. Of the filters there, only those that have a cookie are ours.
@@ -21,16 +27,11 @@ const MARK_PREFERENCE: u32 = 27_999;
 const FENCE_PREFERENCE: u32 = 28_005;
 const FLOWER_ACTIONS: u16 = 3;
 const FW_ACTIONS: u16 = 4;
-const FILTER_HEADER: usize = 20;
 const VLAN_ID: u16 = 23;
 const COOKIE: u16 = 6;
 const PARAMETERS: u16 = 2;
 const VLAN: u16 = 0x8100;
-const PASS: u32 = 0;
-const DROP: u32 = 2;
-const PIPE: u32 = 3;
-const STOLEN: u32 = 4;
-const CONTINUE: u32 = u32::MAX;
+const UDP: u8 = 17;
 const TICK_NS: u128 = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -40,8 +41,11 @@ pub(super) enum Side {
 }
 
 impl Side {
-    pub(super) fn parent(self) -> u32 {
-        0xffff_fff2 + self as u32
+    pub(super) fn parent(self) -> TcHandle {
+        match self {
+            Self::Ingress => route::INGRESS,
+            Self::Egress => route::EGRESS,
+        }
     }
 }
 
@@ -124,9 +128,11 @@ pub(super) struct RuleId {
 
 impl RuleId {
     /// `None` for an operator's filter.
-    pub(super) fn read(side: Side, message: Received) -> Option<Self> {
-        let (handle, info, options) =
-            (message.after(8).u32()?, message.after(16).u32()?, message.after(FILTER_HEADER).get(OPTIONS)?);
+    pub(super) fn read(side: Side, message: &[u8]) -> Option<Self> {
+        let (header, attributes) = Received::message(message, TcHeader::parse)?;
+        let handle = header.handle.into();
+        let info = header.info;
+        let options = attributes.get(OPTIONS)?;
         let cookie =
             actions_in(message).next().and_then(|action| action.get(COOKIE)).unwrap_or_default().0.to_vec();
         let is_marked = (MARK_PREFERENCE..*PREFERENCES.start()).contains(&(info >> 16)) && !cookie.is_empty();
@@ -141,18 +147,14 @@ impl RuleId {
     }
 
     pub(super) fn removal(&self, index: u32) -> Request {
-        Request::new(
-            DELETE_FILTER,
-            0,
-            tc_header(index, self.handle, self.side.parent(), self.info),
-            Attributes::default(),
-        )
+        let filter = route::filter(index, self.handle, self.side.parent(), self.info, Vec::new());
+        Request::new(DelTrafficFilter(filter), 0)
     }
 }
 
 /// Of a filter as the kernel reports it.
-pub(super) fn actions_in(filter: Received<'_>) -> impl Iterator<Item = Received<'_>> {
-    let attributes = filter.after(FILTER_HEADER);
+pub(super) fn actions_in(filter: &[u8]) -> impl Iterator<Item = Received<'_>> {
+    let (_, attributes) = Received::message(filter, TcHeader::parse).unwrap_or_default();
     let is_fw = attributes.get(KIND).is_some_and(|kind| kind.text() == "fw");
     let actions = attributes.at(&[OPTIONS, if is_fw { FW_ACTIONS } else { FLOWER_ACTIONS }]);
     actions.unwrap_or_default().attributes().map(|(_, action)| action)
@@ -160,7 +162,11 @@ pub(super) fn actions_in(filter: Received<'_>) -> impl Iterator<Item = Received<
 
 /// A number for the kernel that `text` always gives, and that is never 0.
 pub(super) fn number_for(text: &str) -> u32 {
-    Received(&Sha256::digest(text)).u32().unwrap_or(0) >> 1 | 1
+    number_in(&Sha256::digest(text))
+}
+
+fn number_in(digest: &[u8]) -> u32 {
+    digest.first_chunk().copied().map_or(0, u32::from_ne_bytes) >> 1 | 1
 }
 
 /// Gives the index of an interface.
@@ -194,7 +200,7 @@ impl Rule {
         let (preference, protocol, _) = self.preference();
         let handle = match self.matching {
             Match::Marked(udp) => mark_of(udp),
-            _ => Received(&digest).u32().unwrap_or(0) >> 1 | 1,
+            _ => number_in(&digest),
         };
         let fence = if let Match::Vlan(vid) = self.matching { Some(vid) } else { None };
         RuleId {
@@ -217,26 +223,29 @@ impl Rule {
 
     pub(super) fn request(&self, index: u32, indices: Indices, offload: bool) -> Request {
         let id = self.id(indices);
-        let actions = self.actions.iter().zip(1..).fold(Attributes::default(), |list, (action, place)| {
-            let (kind, options) = action.attributes(indices);
-            list.nest(
-                place,
-                Attributes::default()
-                    .text(KIND, kind)
-                    .nest(OPTIONS, options)
-                    .maybe(COOKIE, (place == 1).then_some(&id.cookie)),
-            )
+        let actions = self.actions.iter().zip(1..).map(|(action, place)| {
+            let (kind, options) = action.options(indices);
+            route::action(place, kind, options)
         });
-        let (kind, options) = match self.matching {
+        let mut actions: Vec<_> = actions.collect();
+        if let Some(first) = actions.first_mut() {
+            first.attributes.push(TcActionAttribute::Cookie(id.cookie));
+        }
+        let attributes = match self.matching {
             // The handle is the mark that it matches.
-            Match::Marked(_) => ("fw", Attributes::default().nest(FW_ACTIONS, actions)),
-            _ => (
-                "flower",
-                self.keys().u32(22, self.skips_hardware(offload).into()).nest(FLOWER_ACTIONS, actions),
-            ),
+            Match::Marked(_) => {
+                route::kind_with("fw", vec![TcOption::Other(raw::nest(FW_ACTIONS, &actions))])
+            }
+            _ => {
+                let flags = Flower::Flags(self.skips_hardware(offload).into());
+                let mut options: Vec<_> =
+                    self.keys().into_iter().chain([flags]).map(TcOption::Flower).collect();
+                options.push(TcOption::Other(raw::nested(Flower::Actions(actions))));
+                route::kind_with(TcFilterFlower::KIND, options)
+            }
         };
-        let attributes = Attributes::default().text(KIND, kind).nest(OPTIONS, options);
-        Request::new(NEW_FILTER, CREATE, tc_header(index, id.handle, self.side.parent(), id.info), attributes)
+        let filter = route::filter(index, id.handle, self.side.parent(), id.info, attributes);
+        Request::new(NewTrafficFilter(filter), NLM_F_CREATE)
     }
 
     /// An action inherits that flag, and `fw`, which has none, could then not share it. A demoting rule
@@ -245,19 +254,22 @@ impl Rule {
         !offload && !self.actions.iter().any(|action| matches!(action, Action::Demote { .. }))
     }
 
-    /// For flower.
-    fn keys(&self) -> Attributes {
+    fn keys(&self) -> Vec<Flower> {
         let (_, protocol, _) = self.preference();
-        let keys =
-            Attributes::default().maybe(8, (self.matching != Match::Any).then(|| protocol.to_be_bytes()));
+        let mut keys = Vec::from_iter((self.matching != Match::Any).then_some(Flower::EthType(protocol)));
         match self.matching {
-            Match::Udp(udp) => endpoint(endpoint(keys.bytes(9, [17]), udp.source, 0), udp.destination, 1),
-            Match::Held(vid, address) | Match::Stream(vid, address) => {
-                keys.bytes(VLAN_ID, vid.to_ne_bytes()).bytes(4, address.0)
+            Match::Udp(udp) => {
+                keys.push(Flower::IpProto(UDP));
+                keys.extend(endpoint(udp.source, Flower::UdpSrc, Flower::Ipv4Src, Flower::Ipv6Src));
+                keys.extend(endpoint(udp.destination, Flower::UdpDst, Flower::Ipv4Dst, Flower::Ipv6Dst));
             }
-            Match::Vlan(vid) => keys.bytes(VLAN_ID, vid.to_ne_bytes()),
-            Match::Marked(_) | Match::Gptp | Match::Lldp | Match::Any => keys,
+            Match::Held(vid, address) | Match::Stream(vid, address) => {
+                keys.extend([Flower::VlanId(vid), Flower::EthDst(address.0)]);
+            }
+            Match::Vlan(vid) => keys.push(Flower::VlanId(vid)),
+            Match::Marked(_) | Match::Gptp | Match::Lldp | Match::Any => {}
         }
+        keys
     }
 
     pub(super) fn command(&self, interface: &str, offload: bool) -> String {
@@ -291,57 +303,67 @@ impl Rule {
     }
 }
 
-/// `end` is 0 for the source and 1 for the destination. Zeros match anything.
-fn endpoint(keys: Attributes, address: SocketAddr, end: u16) -> Attributes {
-    let keys = keys.maybe(20 + end, (address.port() != 0).then(|| address.port().to_be_bytes()));
-    match address.ip() {
-        ip if ip.is_unspecified() => keys,
-        IpAddr::V4(ip) => keys.bytes(10 + 2 * end, ip.octets()),
-        IpAddr::V6(ip) => keys.bytes(14 + 2 * end, ip.octets()),
-    }
+/// The keys for one end of a flow. Zeros match anything.
+fn endpoint(
+    address: SocketAddr,
+    port: fn(u16) -> Flower,
+    ipv4: fn(Ipv4Addr) -> Flower,
+    ipv6: fn(Ipv6Addr) -> Flower,
+) -> impl Iterator<Item = Flower> {
+    let ip = match address.ip() {
+        ip if ip.is_unspecified() => None,
+        IpAddr::V4(ip) => Some(ipv4(ip)),
+        IpAddr::V6(ip) => Some(ipv6(ip)),
+    };
+    (address.port() != 0).then(|| port(address.port())).into_iter().chain(ip)
 }
 
 impl Action {
-    fn attributes(&self, indices: Indices) -> (&'static str, Attributes) {
-        // `tc_gen`, and the fields of the action's own struct.
-        let with = |verdict, own: &[u8]| {
-            Attributes::default().bytes(PARAMETERS, [&words(&[0, 0, verdict, 0, 0]), own].concat())
-        };
-        match self {
-            Self::Gate(gate) => {
-                let open = Attributes::default()
-                    .bytes(2, [])
-                    .u32(3, gate.open_ns)
-                    .u32(5, most_octets(gate).cast_unsigned());
-                let entries = Attributes::default()
-                    .nest(1, open)
-                    .nest(1, Attributes::default().u32(3, gate.cycle_ns - gate.open_ns));
-                (
-                    "gate",
-                    with(PIPE, &[])
-                        .nest(5, entries)
-                        .u64(6, gate.base_ns.0)
-                        .u64(7, gate.cycle_ns.into())
-                        .u32(10, CLOCK_TAI),
-                )
+    /// With the name of its kind.
+    fn options(&self, indices: Indices) -> (&'static str, Vec<TcActionOption>) {
+        let pipe = |own: &[u8]| parameters(TcActionType::Pipe, own);
+        let (kind, options) = match self {
+            Self::Mirror(interface) => return (TcActionMirror::KIND, route::mirror(indices(interface))),
+            Self::Redirect(interface) => return (TcActionMirror::KIND, route::redirect(indices(interface))),
+            Self::Gate(stream_gate) => ("gate", gate(stream_gate)),
+            Self::Police { longest, meter } => ("police", police(*longest, *meter, 0, TcActionType::Shot)),
+            Self::Demote { longest, meter, index } => {
+                ("police", police(*longest, *meter, *index, TcActionType::Ok))
             }
-            Self::Police { longest, meter } => ("police", police(*longest, *meter, 0, DROP)),
-            Self::Demote { longest, meter, index } => ("police", police(*longest, *meter, *index, PASS)),
-            Self::Priority(priority) => ("skbedit", with(PIPE, &[]).u32(3, (*priority).into())),
-            Self::PushVlan { vid, priority } => {
-                ("vlan", with(PIPE, &words(&[2])).bytes(3, vid.to_ne_bytes()).bytes(6, [*priority]))
-            }
-            Self::PopVlan => ("vlan", with(PIPE, &words(&[1]))),
+            Self::Priority(priority) => ("skbedit", vec![pipe(&[]), raw::u32(3, (*priority).into())]),
+            Self::PushVlan { vid, priority } => (
+                "vlan",
+                vec![pipe(&words(&[2])), raw::bytes(3, vid.to_ne_bytes()), raw::bytes(6, [*priority])],
+            ),
+            Self::PopVlan => ("vlan", vec![pipe(&words(&[1]))]),
             Self::Destination(address) => {
-                ("skbmod", with(PIPE, &[&[0; 4][..], &1u64.to_ne_bytes()].concat()).bytes(3, address.0))
+                ("skbmod", vec![pipe(&[&[0; 4][..], &1u64.to_ne_bytes()].concat()), raw::bytes(3, address.0)])
             }
-            Self::Mirror(interface) => ("mirred", with(PIPE, &words(&[2, indices(interface)]))),
-            Self::Redirect(interface) => ("mirred", with(STOLEN, &words(&[1, indices(interface)]))),
-            Self::Pass => ("gact", with(PASS, &[])),
-            Self::Drop => ("gact", with(DROP, &[])),
-            Self::Continue => ("gact", with(CONTINUE, &[])),
-        }
+            Self::Pass => ("gact", vec![parameters(TcActionType::Ok, &[])]),
+            Self::Drop => ("gact", vec![parameters(TcActionType::Shot, &[])]),
+            Self::Continue => ("gact", vec![parameters(TcActionType::Unspec, &[])]),
+        };
+        (kind, options.into_iter().map(TcActionOption::Other).collect())
     }
+}
+
+/// `tc_gen`, and the fields of the action's own struct.
+fn parameters(verdict: TcActionType, own: &[u8]) -> DefaultNla {
+    let mut generic = TcActionGeneric::default();
+    generic.action = verdict;
+    raw::bytes(PARAMETERS, [&raw::emitted(&generic), own].concat())
+}
+
+fn gate(gate: &StreamGate) -> Vec<DefaultNla> {
+    let open = [raw::bytes(2, []), raw::u32(3, gate.open_ns), raw::u32(5, most_octets(gate).cast_unsigned())];
+    let closed = [raw::u32(3, gate.cycle_ns - gate.open_ns)];
+    vec![
+        parameters(TcActionType::Pipe, &[]),
+        raw::nest(5, &[raw::nest(1, &open), raw::nest(1, &closed)]),
+        raw::u64(6, gate.base_ns.0),
+        raw::u64(7, gate.cycle_ns.into()),
+        raw::u32(10, CLOCK_TAI),
+    ]
 }
 
 fn most_octets(gate: &StreamGate) -> i32 {
@@ -349,18 +371,22 @@ fn most_octets(gate: &StreamGate) -> i32 {
 }
 
 /// With an `index` of 0, the kernel chooses one. With that of an action that exists, the rule gets that action.
-fn police(longest: u32, meter: Option<(Meter, u16)>, index: u32, exceeding: u32) -> Attributes {
+fn police(longest: u32, meter: Option<(Meter, u16)>, index: u32, exceeding: TcActionType) -> Vec<DefaultNla> {
+    let code = |verdict| i32::from(verdict).cast_unsigned();
     let (rate, burst, cost) =
         meter.map_or((0, 0, 0), |(meter, cost)| (meter.bits_per_second.div_ceil(8), meter.burst_bytes, cost));
     let ticks = (u128::from(burst) * 1_000_000_000).div_ceil(u128::from(rate.max(1)) * TICK_NS);
     let short_rate = u32::try_from(rate).unwrap_or(u32::MAX);
     // `struct tc_police`, with a `tc_ratespec` for Ethernet and none for a peak rate.
-    let head = words(&[index, exceeding, 0, ticks.try_into().unwrap_or(u32::MAX), longest]);
+    let head = words(&[index, code(exceeding), 0, ticks.try_into().unwrap_or(u32::MAX), longest]);
     let parameters =
         [&head[..], &[3, 1, 0, 0, 0xff, 0xff], &cost.to_ne_bytes(), &words(&[short_rate]), &[0; 24]].concat();
+    let mut options = vec![raw::bytes(1, parameters)];
     // The kernel demands a table of times, and does not use it.
-    let options = Attributes::default().bytes(1, parameters).maybe(2, meter.map(|_| [0; 1024])).u32(5, PIPE);
-    options.maybe(8, (rate > u64::from(short_rate)).then(|| rate.to_ne_bytes()))
+    options.extend(meter.map(|_| raw::bytes(2, [0; 1024])));
+    options.push(raw::u32(5, code(TcActionType::Pipe)));
+    options.extend((rate > u64::from(short_rate)).then(|| raw::u64(8, rate)));
+    options
 }
 
 /// Without a cell size, tc makes a table for small frames that the kernel refuses.

@@ -4,13 +4,15 @@
 //! nothing spaces the frames by their time on the wire, so that the guard band holds. It lets two go
 //! together when a gate opens, and taprio's budget for the entry makes up for that.
 
-use super::schedule::{Classes, Schedule};
-use crate::netlink::{Attributes, CREATE, REPLACE, Received, Request, words};
+use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_REPLACE};
+use netlink_packet_route::RouteNetlinkMessage::NewQueueDiscipline;
+use netlink_packet_route::tc::{TcAttribute, TcHandle, TcOption};
 
-pub(super) const NEW_QDISC: u16 = 36;
-pub(super) const ROOT: u32 = u32::MAX;
-pub(super) const KIND: u16 = 1;
-pub(super) const OPTIONS: u16 = 2;
+use super::schedule::{Classes, Schedule};
+use crate::netlink::raw::{self, words};
+use crate::netlink::route::{self, OPTIONS};
+use crate::netlink::{Received, Request};
+
 /// gPTP and LLDP. They share queue 0 with best effort, and go first in it.
 pub(super) const CONTROL_PRIORITY: u8 = 15;
 const SIZE_TABLE: u16 = 8;
@@ -21,31 +23,33 @@ const CLOCK: u16 = 5;
 const WAITING: u16 = 7;
 const CYCLE_TIME: u16 = 8;
 const FLAGS: u16 = 10;
+const ENTRY: u16 = 1;
+const COMMAND: u16 = 2;
+const SET_GATES: u8 = 0;
 const MASK: u16 = 3;
 const INTERVAL: u16 = 4;
+const CBS_PARAMETERS: u16 = 1;
+/// Its offset in `struct tc_cbs_qopt`.
+const SEND_SLOPE: usize = 16;
 const FULL_OFFLOAD: u32 = 2;
 pub(super) const CLOCK_TAI: u32 = 11;
 /// The checksum, the preamble and the gap.
 const UNSEEN_BYTES: u32 = 24;
 const SHORTEST_ON_WIRE: u32 = 84;
 const SIZES: u32 = 2048;
-const FIRST_HANDLE: u32 = 0x7000;
-const FIRST_SHAPER: u32 = 0x10;
+const FIRST_HANDLE: u16 = 0x7000;
+const FIRST_SHAPER: u16 = 0x10;
 const SLOPE_KBPS: i32 = 100_000;
 const LEAST_CREDIT: i32 = -(1 << 30);
-const CONTROL_FIRST: u32 = 0x20;
-
-pub(super) fn tc_header(index: u32, handle: u32, parent: u32, info: u32) -> Vec<u8> {
-    words(&[0, index, handle, parent, info])
-}
+const CONTROL_FIRST: u16 = 0x20;
 
 /// The loss of carrier stops taprio's timer for good. The handle tells which carrier a qdisc was made for.
-pub(super) fn handle_for(carrier_changes: u32) -> u32 {
-    (FIRST_HANDLE | carrier_changes & 0xfff) << 16
+pub(super) fn handle_for(carrier_changes: u32) -> TcHandle {
+    TcHandle { major: FIRST_HANDLE | carrier_changes as u16 & 0xfff, minor: 0 }
 }
 
-pub(super) fn is_ours(handle: u32) -> bool {
-    handle >> 16 & !0xfff == FIRST_HANDLE
+pub(super) fn is_ours(handle: TcHandle) -> bool {
+    handle.major & !0xfff == FIRST_HANDLE
 }
 
 /// The kernel lets no frame count as more than a mebibyte.
@@ -58,7 +62,7 @@ pub(super) fn slowest_pace(mbps: u32, mtu: u32) -> u32 {
 #[derive(Clone, Copy)]
 pub(super) struct Taprio {
     pub index: u32,
-    pub handle: u32,
+    pub handle: TcHandle,
     pub classes: Classes,
     pub is_offloaded: bool,
     /// The interface's speed, and the lower one to pace it at.
@@ -66,24 +70,38 @@ pub(super) struct Taprio {
 }
 
 impl Taprio {
+    /// Makes the qdisc, in place of the root that is there.
+    pub(super) fn creation(&self, schedule: &Schedule) -> Request {
+        self.request(Some(raw::bytes(PRIORITY_MAP, self.queue_map())), schedule, NLM_F_CREATE | NLM_F_REPLACE)
+    }
+
     /// Of a running qdisc, only the list can be changed.
-    pub(super) fn request(&self, schedule: &Schedule, is_new: bool) -> Request {
-        let entries = schedule.entries.iter().fold(Attributes::default(), |list, &(mask, length)| {
-            list.nest(1, Attributes::default().bytes(2, [0]).u32(MASK, mask).u32(INTERVAL, length))
+    pub(super) fn change(&self, schedule: &Schedule) -> Request {
+        self.request(None, schedule, 0)
+    }
+
+    fn request(&self, queue_map: Option<DefaultNla>, schedule: &Schedule, flags: u16) -> Request {
+        let entries = schedule.entries.iter().map(|&(mask, length)| {
+            raw::nest(
+                ENTRY,
+                &[raw::bytes(COMMAND, [SET_GATES]), raw::u32(MASK, mask), raw::u32(INTERVAL, length)],
+            )
         });
-        let mode = if self.is_offloaded { (FLAGS, FULL_OFFLOAD) } else { (CLOCK, CLOCK_TAI) };
-        let options = Attributes::default()
-            .maybe(PRIORITY_MAP, is_new.then(|| self.queue_map()))
-            .u32(mode.0, mode.1)
-            .u64(BASE_TIME, schedule.base)
-            .u64(CYCLE_TIME, schedule.cycle)
-            .nest(ENTRIES, entries);
-        let mut attributes = Attributes::default().text(KIND, "taprio").nest(OPTIONS, options);
+        let options = queue_map.into_iter().chain([
+            if self.is_offloaded { raw::u32(FLAGS, FULL_OFFLOAD) } else { raw::u32(CLOCK, CLOCK_TAI) },
+            raw::u64(BASE_TIME, schedule.base),
+            raw::u64(CYCLE_TIME, schedule.cycle),
+            raw::nest(ENTRIES, &entries.collect::<Vec<_>>()),
+        ]);
+        let mut attributes = route::kind_with("taprio", options.map(TcOption::Other).collect());
         if !self.is_offloaded {
-            attributes = attributes.nest(SIZE_TABLE, self.size_table());
+            attributes.push(TcAttribute::Other(self.size_table()));
         }
-        let flags = if is_new { CREATE | REPLACE } else { 0 };
-        Request::new(NEW_QDISC, flags, tc_header(self.index, self.handle, ROOT, 0), attributes)
+        self.qdisc(self.handle, TcHandle::ROOT, attributes, flags)
+    }
+
+    fn qdisc(&self, handle: TcHandle, parent: TcHandle, attributes: Vec<TcAttribute>, flags: u16) -> Request {
+        Request::new(NewQueueDiscipline(route::qdisc(self.index, handle, parent, attributes)), flags)
     }
 
     /// `struct tc_mqprio_qopt`.
@@ -103,7 +121,7 @@ impl Taprio {
     }
 
     /// taprio and cbs time a frame by the interface's speed. On a port that is slowed, frames count as longer.
-    fn size_table(&self) -> Attributes {
+    fn size_table(&self) -> DefaultNla {
         let (own, paced) = self.slowed.unwrap_or((1, 1));
         let scaled =
             |bytes: u32| (u64::from(bytes.max(SHORTEST_ON_WIRE)) * u64::from(own)).div_ceil(paced.into());
@@ -113,31 +131,33 @@ impl Taprio {
         // `struct tc_sizespec`, for Ethernet.
         let head = [[0, shift as u8], (-1i16).to_ne_bytes()].concat();
         let specification = [head, words(&[UNSEEN_BYTES, 1, SHORTEST_ON_WIRE, SIZES - 1, SIZES])].concat();
-        Attributes::default().bytes(1, specification).bytes(2, sizes)
+        raw::nest(SIZE_TABLE, &[raw::bytes(1, specification), raw::bytes(2, sizes)])
     }
 
     /// Adding one stops taprio's timer, so they come before the list.
     pub(super) fn children(&self) -> Vec<Request> {
-        let bands =
-            Attributes::default().text(KIND, "prio").bytes(OPTIONS, [words(&[2]), bands().to_vec()].concat());
-        let control = tc_header(self.index, CONTROL_FIRST << 16, FIRST_SHAPER << 16 | 1, 0);
-        let shapers = (0..u32::from(self.classes.0)).map(|queue| {
-            let header = tc_header(self.index, (FIRST_SHAPER + queue) << 16, self.handle | (queue + 1), 0);
-            Request::new(NEW_QDISC, CREATE | REPLACE, header, shaper(0))
+        let flags = NLM_F_CREATE | NLM_F_REPLACE;
+        let shapers = (0..u16::from(self.classes.0)).map(|queue| {
+            let handle = TcHandle { major: FIRST_SHAPER + queue, minor: 0 };
+            self.qdisc(handle, TcHandle { minor: queue + 1, ..self.handle }, shaper(0), flags)
         });
-        shapers.chain([Request::new(NEW_QDISC, CREATE | REPLACE, control, bands)]).collect()
+        // `struct tc_prio_qopt`, which takes the place of nested options.
+        let options = raw::bytes(OPTIONS, [words(&[2]), bands().to_vec()].concat());
+        let prio = vec![TcAttribute::Kind("prio".to_owned()), TcAttribute::Other(options)];
+        let handle = TcHandle { major: CONTROL_FIRST, minor: 0 };
+        shapers.chain([self.qdisc(handle, TcHandle { major: FIRST_SHAPER, minor: 1 }, prio, flags)]).collect()
     }
 
     /// Has best effort pause after each frame for as long as that took, or no longer.
     pub(super) fn throttle(&self, is_throttled: bool) -> Request {
         // taprio does not name its children, so the kernel must find this one by its handle alone.
-        let header = tc_header(self.index, FIRST_SHAPER << 16, 0, 0);
-        Request::new(NEW_QDISC, 0, header, shaper(if is_throttled { -SLOPE_KBPS } else { 0 }))
+        let handle = TcHandle { major: FIRST_SHAPER, minor: 0 };
+        self.qdisc(handle, TcHandle::UNSPEC, shaper(if is_throttled { -SLOPE_KBPS } else { 0 }), 0)
     }
 
     pub(super) fn commands(&self, interface: &str, schedule: &Schedule) -> Vec<String> {
         let spaced = |values: [u8; 16]| values.map(|value| value.to_string()).join(" ");
-        let (major, count) = (self.handle >> 16, u32::from(self.classes.0));
+        let (major, count) = (self.handle.major, u16::from(self.classes.0));
         let queues: String = (0..count).map(|queue| format!(" 1@{queue}")).collect();
         let map = format!("num_tc {count} map {} queues{queues} ", spaced(self.classes.map()));
         let taprio = |verb, map: &str, schedule: &Schedule| {
@@ -180,17 +200,17 @@ impl Taprio {
     }
 }
 
-fn shaper(send_slope: i32) -> Attributes {
+fn shaper(send_slope: i32) -> Vec<TcAttribute> {
     // `struct tc_cbs_qopt`.
     let slopes = words(&[0, 0, LEAST_CREDIT, SLOPE_KBPS, send_slope].map(i32::cast_unsigned));
-    Attributes::default().text(KIND, "cbs").nest(OPTIONS, Attributes::default().bytes(1, slopes))
+    route::kind_with("cbs", vec![TcOption::Other(raw::bytes(CBS_PARAMETERS, slopes))])
 }
 
 /// Of a `cbs` qdisc as the kernel reports it.
 pub(super) fn is_throttled(attributes: Received) -> bool {
     attributes
-        .at(&[OPTIONS, 1])
-        .and_then(|slopes| slopes.after(16).u32())
+        .at(&[OPTIONS, CBS_PARAMETERS])
+        .and_then(|slopes| slopes.field(SEND_SLOPE))
         .is_some_and(|send_slope| send_slope != 0)
 }
 
@@ -201,7 +221,7 @@ fn bands() -> [u8; 16] {
 /// A taprio qdisc as the kernel reports it.
 #[derive(Debug, Clone)]
 pub(super) struct Reported {
-    pub handle: u32,
+    pub handle: TcHandle,
     pub classes: Classes,
     pub is_offloaded: bool,
     /// Whether its priorities map to queues as ours do, and it has its size table.
@@ -211,7 +231,7 @@ pub(super) struct Reported {
 }
 
 impl Reported {
-    pub(super) fn read(handle: u32, attributes: Received) -> Option<Self> {
+    pub(super) fn read(handle: TcHandle, attributes: Received) -> Option<Self> {
         let options = attributes.get(OPTIONS)?;
         let map = options.get(PRIORITY_MAP)?.0;
         let classes = Classes(map.first().copied()?.clamp(1, 8));
@@ -231,7 +251,7 @@ impl Reported {
 fn read_schedule(options: Received) -> Option<Schedule> {
     let entries = options
         .get(ENTRIES)?
-        .all(1)
+        .all(ENTRY)
         .map(|entry| Some((entry.get(MASK)?.u32()?, entry.get(INTERVAL)?.u32()?)));
     let cycle = options.get(CYCLE_TIME)?.u64().filter(|&cycle| cycle > 0)?;
     Some(Schedule { base: options.get(BASE_TIME)?.u64()?, cycle, entries: entries.collect::<Option<_>>()? })

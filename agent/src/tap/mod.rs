@@ -6,20 +6,19 @@ mod station;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, RawFd};
 
+use netlink_packet_route::RouteNetlinkMessage::SetLink;
+use netlink_packet_route::link::{LinkAttribute, LinkFlags};
 use rustix::net::{AddressFamily, SocketType, netdevice, socket};
 use takt_model::{InputError, MacAddress};
 use tun::{Configuration, Layer};
 
 pub(crate) use self::splice::Splice;
 pub use self::station::Tap;
-use crate::netlink::{Attributes, Request, Socket, words};
+use crate::netlink::{Request, Socket, route};
 
 /// Each is read at every look.
 pub(crate) const MOST_DEVICES: usize = 256;
 const NAME_BYTES: usize = 15;
-const SET_LINK: u16 = 19;
-const ADDRESS: u16 = 1;
-const UP: u32 = 1;
 
 /// It goes when it is dropped, or when the process ends. Reading and writing work in whichever network
 /// namespace it is; all else only in that of the process.
@@ -45,15 +44,15 @@ impl Device {
     }
 
     pub(crate) fn set_address(&self, address: MacAddress) -> io::Result<()> {
-        self.change(0, Attributes::default().bytes(ADDRESS, address.0))
+        self.set(LinkAttribute::Address(address.0.into()))
     }
 
     pub(crate) fn bring_up(&self) -> io::Result<()> {
-        self.change(UP, Attributes::default())
+        Socket::open(None)?.send(&[route::set_flags(self.index, LinkFlags::Up, LinkFlags::Up)]).map(drop)
     }
 
-    fn change(&self, flags: u32, attributes: Attributes) -> io::Result<()> {
-        let request = Request::new(SET_LINK, 0, words(&[0, self.index, flags, flags]), attributes);
+    fn set(&self, attribute: LinkAttribute) -> io::Result<()> {
+        let request = Request::new(SetLink(route::link(self.index, vec![attribute])), 0);
         Socket::open(None)?.send(&[request]).map(drop)
     }
 

@@ -5,35 +5,22 @@
 
 use std::io::{self, ErrorKind};
 
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL};
+use netlink_packet_route::RouteNetlinkMessage::{DelTrafficFilter, GetLink, NewTrafficFilter};
+use netlink_packet_route::link::{
+    AfSpecInet6, AfSpecUnspec, In6AddrGenMode, LinkAttribute, LinkFlags, LinkHeader, LinkLayerType,
+};
+use netlink_packet_route::tc::{
+    TcActionMirror, TcAttribute, TcFilterU32, TcFilterU32Option, TcMessage, TcOption, TcU32Selector,
+    TcU32SelectorFlags,
+};
 use takt_model::InputError;
 
-use super::{Device, SET_LINK, UP, index_of};
-use crate::netlink::{Attributes, CREATE, Received, Request, Socket, words};
+use super::{Device, index_of};
+use crate::netlink::{Request, Socket, raw, route};
 
-const GET_LINK: u16 = 18;
-const NEW_QDISC: u16 = 36;
-const NEW_FILTER: u16 = 44;
-const DELETE_FILTER: u16 = 45;
-const EXCLUSIVE: u16 = 0x200;
-const PROMISCUOUS: u32 = 0x100;
-const LOWER_UP: u32 = 0x1_0000;
-const ETHERNET: u16 = 1;
-const FAMILY_DATA: u16 = 26;
-const AF_INET6: u16 = 10;
-const ADDRESS_MODE: u16 = 8;
-const NO_ADDRESS: u8 = 1;
-const KIND: u16 = 1;
-const OPTIONS: u16 = 2;
-const HOOKS: u32 = 0xffff_fff1;
-const INGRESS: u32 = 0xffff_fff2;
 /// Our filter's preference, in the upper half, and `ETH_P_ALL` in network order.
 const PREFERENCE_AND_PROTOCOL: u32 = 0xf123 << 16 | 3u16.to_be() as u32;
-const SELECTOR: u16 = 5;
-const ACTIONS: u16 = 7;
-const TERMINAL: u8 = 1;
-const MIRRED_PARAMETERS: u16 = 2;
-const STOLEN: u32 = 4;
-const EGRESS_REDIRECT: u32 = 1;
 
 /// The interface gets its frames back when this is dropped.
 pub(crate) struct Splice {
@@ -48,8 +35,8 @@ impl Splice {
         let index = index_of(interface).map_err(|_| fault("there is no such interface".to_owned()))?;
         let unreachable = |error| fault(format!("cannot ask the kernel about it: {error}"));
         let mut socket = Socket::open(None).map_err(unreachable)?;
-        let (kind, flags) = kind_and_flags(&mut socket, index).map_err(unreachable)?;
-        if kind != ETHERNET {
+        let link = header_of(&mut socket, index).map_err(unreachable)?;
+        if link.link_layer_type != LinkLayerType::Ether {
             return Err(fault("this is no Ethernet interface".to_owned()));
         }
         let name = format!("takt-{index}");
@@ -57,7 +44,7 @@ impl Splice {
             return Err(fault(format!("it is a switch's port already, since {name} exists")));
         }
         let device = Device::create(&name)?;
-        let mut splice = Self { index, was_promiscuous: flags & PROMISCUOUS != 0, socket };
+        let mut splice = Self { index, was_promiscuous: link.flags.contains(LinkFlags::Promisc), socket };
         splice.join(&device).map_err(|error| {
             fault(format!(
                 "cannot redirect its frames, which needs sch_ingress, cls_u32 and act_mirred: {error}"
@@ -69,56 +56,47 @@ impl Splice {
     fn join(&mut self, device: &Device) -> io::Result<()> {
         // What the host's own IPv6 sent through the device would seem to have arrived at the port.
         // A kernel without IPv6 refuses this, and sends nothing.
-        let mode =
-            Attributes::default().nest(AF_INET6, Attributes::default().bytes(ADDRESS_MODE, [NO_ADDRESS]));
-        let _ = device.change(0, Attributes::default().nest(FAMILY_DATA, mode));
+        let mode = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
+        let families = LinkAttribute::AfSpecUnspec(vec![AfSpecUnspec::Other(raw::nested(mode))]);
+        let _ = device.set(LinkAttribute::Other(raw::nested(families)));
         device.bring_up()?;
         // A process that was killed has left its filter behind.
         self.remove_filter();
         self.redirect(device.index, self.index)?;
         self.redirect(self.index, device.index)?;
-        self.set_flags(UP | PROMISCUOUS, UP | PROMISCUOUS)
+        let flags = LinkFlags::Up | LinkFlags::Promisc;
+        self.set_flags(flags, flags)
     }
 
     /// Has all that arrives at `from` leave by `to`.
     fn redirect(&mut self, from: u32, to: u32) -> io::Result<()> {
-        let hooks = Attributes::default().text(KIND, "clsact");
-        let header = words(&[0, from, 0xffff_0000, HOOKS, 0]);
-        match self.socket.send(&[Request::new(NEW_QDISC, CREATE | EXCLUSIVE, header, hooks)]) {
+        match self.socket.send(&[route::add_clsact(from, NLM_F_CREATE | NLM_F_EXCL)]) {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(error),
             _ => {}
         }
-        let parameters = words(&[0, 0, STOLEN, 0, 0, EGRESS_REDIRECT, to]);
-        let mirred = Attributes::default()
-            .text(KIND, "mirred")
-            .nest(OPTIONS, Attributes::default().bytes(MIRRED_PARAMETERS, parameters));
         // A selector with no keys matches every frame.
-        let mut selector = [0; 16];
-        selector[0] = TERMINAL;
-        let options = Attributes::default()
-            .bytes(SELECTOR, selector)
-            .nest(ACTIONS, Attributes::default().nest(1, mirred));
-        let filter = Attributes::default().text(KIND, "u32").nest(OPTIONS, options);
-        self.socket.send(&[Request::new(NEW_FILTER, CREATE, filter_header(from), filter)]).map(drop)
+        let mut selector = TcU32Selector::default();
+        selector.flags = TcU32SelectorFlags::Terminal;
+        let mirred = route::action(1, TcActionMirror::KIND, route::redirect(to));
+        let options = vec![
+            TcOption::U32(TcFilterU32Option::Selector(selector)),
+            TcOption::Other(raw::nested(TcFilterU32Option::Action(vec![mirred]))),
+        ];
+        let filter = our_filter(from, route::kind_with(TcFilterU32::KIND, options));
+        self.socket.send(&[Request::new(NewTrafficFilter(filter), NLM_F_CREATE)]).map(drop)
     }
 
     fn remove_filter(&mut self) {
-        let _ = self.socket.send(&[Request::new(
-            DELETE_FILTER,
-            0,
-            filter_header(self.index),
-            Attributes::default(),
-        )]);
+        let _ = self.socket.send(&[Request::new(DelTrafficFilter(our_filter(self.index, Vec::new())), 0)]);
     }
 
-    fn set_flags(&mut self, flags: u32, mask: u32) -> io::Result<()> {
-        let header = words(&[0, self.index, flags, mask]);
-        self.socket.send(&[Request::new(SET_LINK, 0, header, Attributes::default())]).map(drop)
+    fn set_flags(&mut self, flags: LinkFlags, mask: LinkFlags) -> io::Result<()> {
+        self.socket.send(&[route::set_flags(self.index, flags, mask)]).map(drop)
     }
 
     /// An interface that has been deleted has none.
     pub(crate) fn has_carrier(&mut self) -> bool {
-        kind_and_flags(&mut self.socket, self.index).is_ok_and(|(_, flags)| flags & LOWER_UP != 0)
+        header_of(&mut self.socket, self.index).is_ok_and(|link| link.flags.contains(LinkFlags::LowerUp))
     }
 }
 
@@ -126,18 +104,16 @@ impl Drop for Splice {
     fn drop(&mut self) {
         self.remove_filter();
         if !self.was_promiscuous {
-            let _ = self.set_flags(0, PROMISCUOUS);
+            let _ = self.set_flags(LinkFlags::empty(), LinkFlags::Promisc);
         }
     }
 }
 
-fn filter_header(index: u32) -> Vec<u8> {
-    words(&[0, index, 0, INGRESS, PREFERENCE_AND_PROTOCOL])
+fn our_filter(index: u32, attributes: Vec<TcAttribute>) -> TcMessage {
+    route::filter(index, 0, route::INGRESS, PREFERENCE_AND_PROTOCOL, attributes)
 }
 
-fn kind_and_flags(socket: &mut Socket, index: u32) -> io::Result<(u16, u32)> {
-    let replies =
-        socket.send(&[Request::new(GET_LINK, 0, words(&[0, index, 0, 0]), Attributes::default())])?;
-    let header = Received(replies.first().map_or(&[], Vec::as_slice));
-    header.after(2).u16().zip(header.after(8).u32()).ok_or(ErrorKind::InvalidData.into())
+fn header_of(socket: &mut Socket, index: u32) -> io::Result<LinkHeader> {
+    let replies = socket.send(&[Request::new(GetLink(route::link(index, Vec::new())), 0)])?;
+    replies.first().and_then(|reply| LinkHeader::parse(reply).ok()).ok_or(ErrorKind::InvalidData.into())
 }

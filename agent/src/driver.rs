@@ -146,7 +146,8 @@ impl Shared {
         let mut received = Vec::<Vec<u8>>::new();
         loop {
             let (out, deadline) = {
-                let (mut controller, now) = (self.lock(), Instant::now());
+                let mut controller = self.lock();
+                let now = Instant::now();
                 received.drain(..).for_each(|frame| controller.handle(now, &frame));
                 (controller.poll(now), controller.deadline().unwrap_or(now + LONGEST_WAIT))
             };

@@ -206,11 +206,13 @@ impl History {
         timeout: Duration,
         counters: &Counters,
     ) -> bool {
-        let (ahead, length) = (number.wrapping_sub(self.newest).cast_signed(), usize::from(length));
+        let ahead = number.wrapping_sub(self.newest).cast_signed();
+        let length = usize::from(length);
         let distance = usize::from(ahead.unsigned_abs());
         if self.last_pass.is_none_or(|last| now.saturating_duration_since(last) >= timeout) {
             counters.resets.inc_by(self.last_pass.is_some().into());
-            (self.newest, self.seen) = (number, [true].into());
+            self.newest = number;
+            self.seen = [true].into();
         } else if distance >= length {
             counters.rogue.inc();
             return false;

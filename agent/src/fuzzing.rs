@@ -13,8 +13,9 @@ const HEADER: usize = 36;
 
 /// `input` is pieces, each after its length in two bytes. They serve as frames, and as the seven tables.
 pub fn f123(mut input: &[u8]) {
-    let (mut rack, mut image, mut tables) =
-        (Rack::new(MacAddress([2; 6]), BOOT - 1), Image::default(), TsnType::TABLES.into_iter());
+    let mut rack = Rack::new(MacAddress([2; 6]), BOOT - 1);
+    let mut image = Image::default();
+    let mut tables = TsnType::TABLES.into_iter();
     rack.plug(1, Profile::Sja1110, KEY);
     while let Some((&length, rest)) = input.split_first_chunk() {
         let piece;

@@ -67,7 +67,8 @@ fn own_number(port: &PortName) -> Option<u16> {
 }
 
 pub(crate) fn check_set(switches: &[Switch]) -> Result<(), InputError> {
-    let (mut names, mut ids) = (HashSet::new(), HashSet::new());
+    let mut names = HashSet::new();
+    let mut ids = HashSet::new();
     for (count, Switch { name, id, .. }) in switches.iter().enumerate() {
         let cause = if count == MOST_SWITCHES {
             format!("an agent serves at most {MOST_SWITCHES} switches")

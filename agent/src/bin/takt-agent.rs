@@ -179,8 +179,9 @@ async fn serve(arguments: Serve, http: &HttpOptions, is_check: bool) -> anyhow::
         Some((interface, keys)) => Agent::start(options, &interface, &switches, &keys).await?,
         None => {
             let mut linux = LinuxOptions::new(arguments.node.unwrap_or_default(), arguments.port);
-            (linux.offload, linux.lldp_socket, linux.ptp4l_file) =
-                (arguments.offload, arguments.lldp, arguments.ptp4l);
+            linux.offload = arguments.offload;
+            linux.lldp_socket = arguments.lldp;
+            linux.ptp4l_file = arguments.ptp4l;
             Agent::start_linux(options, linux).await?
         }
     };

@@ -52,7 +52,8 @@ impl Exchange {
             return false;
         }
         self.replies[index].clone_from(&reply.payload);
-        (self.tries_left, self.deadline) = (TRIES, None);
+        self.tries_left = TRIES;
+        self.deadline = None;
         true
     }
 
@@ -77,7 +78,9 @@ impl Exchange {
         let mut first = self.sent;
         if self.is_due(now) {
             counters.retries.inc_by(self.in_flight.len() as u64);
-            (first, self.deadline, self.tries_left) = (0, None, self.tries_left - 1);
+            first = 0;
+            self.deadline = None;
+            self.tries_left -= 1;
         }
         while self.in_flight.len() < WINDOW && self.sent < self.requests.len() {
             self.in_flight.insert(self.sent);

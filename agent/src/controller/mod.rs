@@ -105,7 +105,8 @@ impl Controller {
         for (peer, image) in self.peers.values_mut().zip(images) {
             peer.propose(image, required.contains(&peer.switch.name));
         }
-        (self.last_write, self.switch_time) = (None, Duration::ZERO);
+        self.last_write = None;
+        self.switch_time = Duration::ZERO;
         Ok(())
     }
 
@@ -121,7 +122,8 @@ impl Controller {
     /// Makes the last proposal what each switch is brought to.
     pub(crate) fn commit(&mut self, at: ChangeTime) {
         self.peers.values_mut().for_each(|peer| peer.commit(at));
-        (self.last_write, self.switch_time) = (None, Duration::ZERO);
+        self.last_write = None;
+        self.switch_time = Duration::ZERO;
     }
 
     /// Whether a switch has yet to confirm the last commit, and is not given up on.

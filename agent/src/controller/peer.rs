@@ -123,8 +123,9 @@ impl Peer {
             return;
         }
         let attempts_left = if self.held == Some(goal.summary) { 0 } else { ATTEMPTS };
-        (self.wanted, self.change_time, self.exchange) =
-            (Some(Goal { attempts_left, failure: None, ..goal }), at, None);
+        self.wanted = Some(Goal { attempts_left, failure: None, ..goal });
+        self.change_time = at;
+        self.exchange = None;
     }
 
     pub(super) fn is_writing(&self) -> bool {
@@ -133,7 +134,9 @@ impl Peer {
 
     /// Asks for the summary, and if `whole` for the tables too. A silent switch is not waited for without need.
     pub(super) fn start_read(&mut self, whole: bool) {
-        (self.probe_wanted, self.read_wanted, self.read) = (whole || !self.silent, whole, None);
+        self.probe_wanted = whole || !self.silent;
+        self.read_wanted = whole;
+        self.read = None;
         // An answer that is on its way may be older than this request.
         self.exchange.take_if(|(purpose, _)| {
             self.probe_wanted && matches!(purpose, Purpose::Probe | Purpose::Read(_))
@@ -258,7 +261,9 @@ impl Peer {
         if std::mem::take(&mut self.silent) {
             tracing::info!(switch = self.switch.name, "the switch answers again");
         }
-        (self.address, self.boot, self.next_probe) = (source, reply.boot, now + PROBE_EVERY);
+        self.address = source;
+        self.boot = reply.boot;
+        self.next_probe = now + PROBE_EVERY;
         let partial = if reply.operation == Operation::Read { Status::Done } else { Status::Stored };
         let Some((purpose, exchange)) =
             self.exchange.take_if(|(_, exchange)| reply.status != partial || exchange.is_complete())
@@ -326,7 +331,8 @@ impl Peer {
             .as_mut()
             .filter(|goal| goal.summary != summary && (has_changed || goal.failure.is_none()))
         {
-            (goal.attempts_left, goal.failure) = (ATTEMPTS, None);
+            goal.attempts_left = ATTEMPTS;
+            goal.failure = None;
         }
         let pieces = TsnType::TABLES.into_iter().filter(|_| self.read_wanted).flat_map(|table| {
             let offsets = (0..summary[table].length).step_by(FRAGMENT_BYTES);
@@ -351,12 +357,14 @@ impl Peer {
             self.counters.silences.inc();
         }
         // What returns may be other hardware, with another address and other limits.
-        (self.address, self.next_probe) = (BROADCAST, now + PROBE_EVERY);
+        self.address = BROADCAST;
+        self.next_probe = now + PROBE_EVERY;
         self.links.clear();
         self.tally = Tally::default();
         self.wanted.iter_mut().for_each(|goal| (goal.attempts_left, goal.failure) = (0, None));
         if let Some(goal) = self.proposed.as_mut().filter(|goal| goal.attempts_left > 0) {
-            (goal.attempts_left, goal.failure) = (0, Some((DeviceState::Unreachable, SwitchError::Silent)));
+            goal.attempts_left = 0;
+            goal.failure = Some((DeviceState::Unreachable, SwitchError::Silent));
         }
         self.end_read(Err(SwitchError::Silent));
     }

@@ -115,7 +115,8 @@ impl Chip {
         if change.outcome.is_none() {
             change.fragments.insert(fragment.index, fragment.clone());
             if change.fragments.len() == usize::from(fragment.count) {
-                let (mut head, mut tables) = (Vec::new(), Image::default());
+                let mut head = Vec::new();
+                let mut tables = Image::default();
                 for Frame { tsn_type, payload, .. } in std::mem::take(&mut change.fragments).into_values() {
                     if tsn_type == TsnType::Summary { &mut head } else { &mut tables[tsn_type] }
                         .extend(payload);

@@ -57,7 +57,9 @@ impl Reader<'_> {
     }
 
     fn gate_list(&mut self) -> Read<(PortName, GateList)> {
-        let (port, base, cycle) = (self.port()?, self.rest.try_get_u64()?, self.rest.try_get_u64()?);
+        let port = self.port()?;
+        let base = self.rest.try_get_u64()?;
+        let cycle = self.rest.try_get_u64()?;
         let entries = (0..within("the entry count", self.rest.try_get_u32()?, 1..=u32::MAX)?).map(|_| {
             let gates = self.rest.try_get_u8()?;
             let duration = within("an entry's length", self.rest.try_get_u32()?, 1..=u32::MAX)?;
@@ -80,7 +82,9 @@ impl Reader<'_> {
     }
 
     fn forwarding(&mut self) -> Read<((StreamKey, Option<PortName>), Forwarding)> {
-        let (vid, address, mut ingress) = (self.vid()?, self.mac()?, self.ports()?);
+        let vid = self.vid()?;
+        let address = self.mac()?;
+        let mut ingress = self.ports()?;
         within("the number of ingress ports", ingress.len() as u64, 0..=1)?;
         let entry = Forwarding::new(vid, address, ingress.pop_first(), self.ports()?);
         Ok((((vid, address), entry.ingress.clone()), entry))
@@ -107,7 +111,8 @@ impl Reader<'_> {
         let key = (self.vid()?, self.mac()?);
         let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         stream.generate = within("the generate flag", self.rest.try_get_u8()?, 0..=1)? == 1;
-        (stream.decode, stream.encode) = (self.ports()?, self.ports()?);
+        stream.decode = self.ports()?;
+        stream.encode = self.ports()?;
         let recover = self.by_port(|this| {
             let history =
                 within("the history length", this.rest.try_get_u16()?, 2..=Recovery::LONGEST_HISTORY)?;
@@ -123,16 +128,16 @@ impl Reader<'_> {
         let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         let priority = within("the priority", self.rest.try_get_u8()?, 0..=7)?;
         let size = within("the largest SDU", self.rest.try_get_u32()?, 1..=limits::FRAME_BYTES)?;
-        let (parts, mut filter) =
-            (within("the flags", self.rest.try_get_u8()?, 0..=3)?, Filter::new(priority, size, None, None));
+        let parts = within("the flags", self.rest.try_get_u8()?, 0..=3)?;
+        let mut filter = Filter::new(priority, size, None, None);
         if parts & 1 != 0 {
             let rate = within("the rate", self.rest.try_get_u64()?, 8..=u64::MAX)?;
             filter.meter =
                 Some(Meter::new(rate, within("the burst", self.rest.try_get_u32()?, 1..=u32::MAX)?));
         }
         if parts & 2 != 0 {
-            let (base, cycle) =
-                (self.rest.try_get_u64()?, within("the cycle", self.rest.try_get_u32()?, 2..=u32::MAX)?);
+            let base = self.rest.try_get_u64()?;
+            let cycle = within("the cycle", self.rest.try_get_u32()?, 2..=u32::MAX)?;
             let open = within("the open time", self.rest.try_get_u32()?, 1..=cycle - 1)?;
             filter.gate = Some(StreamGate::new(Nanos(base), cycle, open, self.rest.try_get_u32()?));
         }
@@ -142,8 +147,8 @@ impl Reader<'_> {
 
     fn clock(&mut self) -> Read<((), Clock)> {
         let mut clock = Clock::default();
-        (clock.domain, clock.priority) =
-            (within("the domain", self.rest.try_get_u8()?, Gptp::DOMAINS)?, self.rest.try_get_u8()?);
+        clock.domain = within("the domain", self.rest.try_get_u8()?, Gptp::DOMAINS)?;
+        clock.priority = self.rest.try_get_u8()?;
         for interval in
             [&mut clock.log_sync_interval, &mut clock.log_announce_interval, &mut clock.log_pdelay_interval]
         {

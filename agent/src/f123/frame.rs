@@ -147,9 +147,13 @@ impl Frame {
         if version != VERSION {
             return Err(FrameError::Version(version));
         }
-        let (device, index) = (rest.try_get_u16()?, rest.try_get_u16()?);
-        let (count, length) = (rest.try_get_u16()?, rest.try_get_u16()?);
-        let (boot, sequence, challenge) = (rest.try_get_u64()?, rest.try_get_u64()?, rest.try_get_u64()?);
+        let device = rest.try_get_u16()?;
+        let index = rest.try_get_u16()?;
+        let count = rest.try_get_u16()?;
+        let length = rest.try_get_u16()?;
+        let boot = rest.try_get_u64()?;
+        let sequence = rest.try_get_u64()?;
+        let challenge = rest.try_get_u64()?;
         let (payload, rest) = rest.split_at_checked(length.into()).ok_or(FrameError::Truncated)?;
         let tag = rest.first_chunk::<TAG_BYTES>().ok_or(FrameError::Truncated)?;
         if !key.verifies(&ethernet[SOURCE..ethernet.len() - rest.len()], tag) {

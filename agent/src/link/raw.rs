@@ -46,7 +46,8 @@ fn find(name: &str) -> Option<NetworkInterface> {
 }
 
 fn open(interface: &NetworkInterface) -> io::Result<Socket> {
-    let (read_timeout, write_timeout) = (Some(PAUSE), Some(Duration::ZERO));
+    let read_timeout = Some(PAUSE);
+    let write_timeout = Some(Duration::ZERO);
     let config = Config { read_timeout, write_timeout, promiscuous: false, ..Config::default() };
     match datalink::channel(interface, config)? {
         Channel::Ethernet(sender, receiver) => Ok((sender, receiver)),

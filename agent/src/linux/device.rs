@@ -265,8 +265,8 @@ impl<'a> Port<'a> {
         if self.seen.taprio.is_some() {
             self.send(socket, Step::RemoveTaprio, &[kernel::root_removal(self.seen.index)])?;
         }
-        (self.taprio.handle, self.taprio.is_offloaded) =
-            (taprio::handle_for(self.seen.carrier_changes), self.offload);
+        self.taprio.handle = taprio::handle_for(self.seen.carrier_changes);
+        self.taprio.is_offloaded = self.offload;
         if self.offload {
             match socket.send(&[self.taprio.creation(schedule)]) {
                 Ok(_) => return Ok(()),
@@ -324,12 +324,13 @@ impl<'a> Port<'a> {
     ) -> Result<Option<u64>, LinuxError> {
         let Some(schedule) = &self.schedule else { return Ok(Some(0)) };
         let schedule = schedule.starting(change.max(moment + LEAD_NS));
-        let (list, failed) = (self.taprio.change(&schedule), |error| self.refusal(Step::SendList, error));
+        let list = self.taprio.change(&schedule);
+        let failed = |error| self.refusal(Step::SendList, error);
         // Being too late leaves the gates open for the whole gap, so a long gap buys some safety.
         let spare =
             self.running().and_then(Schedule::longest_gap).map_or(0, |gap| gap / 6).min(2 * MOST_REQUEST_NS);
-        let (delay, shortest) =
-            (spare.max(3 * *request_time), 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1);
+        let delay = spare.max(3 * *request_time);
+        let shortest = 480_000 / u64::from(self.seen.mbps.unwrap_or(10)) + 1;
         let nudge = self.running().and_then(|running| running.restarted_at(moment + delay, shortest));
         let requests: Vec<_> = nudge.iter().map(|nudge| self.taprio.change(nudge)).chain([list]).collect();
         sleep_until(moment);

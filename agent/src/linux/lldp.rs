@@ -66,8 +66,10 @@ fn parse(answer: &Value) -> impl Iterator<Item = (&str, Neighbour)> {
             Some(plain[..plain.floor_char_boundary(limits::NAME_BYTES)].to_owned())
                 .filter(|text| !text.is_empty())
         };
-        let (chassis, port) = (&entry["chassis"][0], &entry["port"][0]);
-        let (system, id) = (text(&chassis["name"]).or_else(|| text(&chassis["id"]))?, text(&port["id"])?);
+        let chassis = &entry["chassis"][0];
+        let port = &entry["port"][0];
+        let system = text(&chassis["name"]).or_else(|| text(&chassis["id"]))?;
+        let id = text(&port["id"])?;
         let mac = id.parse().ok().filter(|_| port["id"][0]["type"] == "mac");
         let name = mac.and_then(|_| text(&port["descr"])).unwrap_or(id);
         Some((entry["name"].as_str()?, Neighbour::new(system, name, mac)))

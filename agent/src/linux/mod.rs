@@ -66,7 +66,9 @@ pub(crate) struct Linux {
 impl Linux {
     pub(crate) fn start(options: LinuxOptions) -> Result<Self, StartError> {
         options.check()?;
-        let (counters, node, (orders, queue)) = (Counters::default(), options.node.clone(), mpsc::channel());
+        let counters = Counters::default();
+        let node = options.node.clone();
+        let (orders, queue) = mpsc::channel();
         let neighbours = options.lldp_socket.clone().map(|socket| Neighbours::follow(socket, &options));
         let worker = Worker::new(options, counters.clone())?;
         let facts = worker.facts.clone();
@@ -94,8 +96,8 @@ impl Backend for Linux {
         if let Some(other) = configuration.devices().keys().find(|&name| *name != self.node) {
             return Err(vec![refusal(other, format!("the agent serves only {}", self.node))]);
         }
-        let (tables, began) =
-            (configuration.devices().get(&self.node).cloned().unwrap_or_default(), std::time::Instant::now());
+        let tables = configuration.devices().get(&self.node).cloned().unwrap_or_default();
+        let began = std::time::Instant::now();
         match self.ask(|reply| Order::Prepare(Box::new(tables), reply)).await {
             Err(cause) if required.contains(&self.node) => Err(vec![refusal(&self.node, cause)]),
             _ => Ok(began.elapsed().into()),
@@ -142,8 +144,8 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Puts the calling thread above all ordinary ones.
 fn run_in_real_time(priority: u8) {
-    let (policy, priority) =
-        (ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo), priority.try_into());
+    let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
+    let priority = priority.try_into();
     let priority = priority.map_or(ThreadPriority::Min, ThreadPriority::Crossplatform);
     if let Err(error) =
         thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy)

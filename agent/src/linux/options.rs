@@ -34,7 +34,8 @@ impl LinuxOptions {
                 format!("a name has 1 to {} bytes and no colon", limits::NAME_BYTES),
             ));
         }
-        let (mut names, mut interfaces) = (HashSet::new(), HashSet::new());
+        let mut names = HashSet::new();
+        let mut interfaces = HashSet::new();
         for LinuxPort { name, interface, .. } in &self.ports {
             if !names.insert(name) || !interfaces.insert(interface) || names.len() > MOST_PORTS {
                 return Err(InputError::new(

@@ -97,7 +97,9 @@ impl Builder<'_> {
     }
 
     fn stream(&mut self, stream: &StreamFunctions) {
-        let (vid, address, is_own) = (stream.vid, stream.dest_mac, !stream.send.is_empty());
+        let vid = stream.vid;
+        let address = stream.dest_mac;
+        let is_own = !stream.send.is_empty();
         let rule = |side, matching, actions, stage| Rule {
             side,
             matching,
@@ -147,12 +149,14 @@ impl Builder<'_> {
                     restoration
                         .flat_map(|restoration| [Action::PopVlan, Action::Destination(restoration.dest_mac)]),
                 );
-            let (actions, stage) =
-                (actions.chain([Action::Pass]).collect(), if is_own { entry } else { Stage::Transit });
-            let (duties, size) = (self.duties(port), stream.filter.map_or(0, |filter| filter.max_sdu_bytes));
+            let actions = actions.chain([Action::Pass]).collect();
+            let stage = if is_own { entry } else { Stage::Transit };
+            let duties = self.duties(port);
+            let size = stream.filter.map_or(0, |filter| filter.max_sdu_bytes);
             duties.rules.push(rule(Side::Egress, Match::Stream(vid, address), actions, stage));
             duties.priorities.extend(priority);
-            let (arrives_tagged, leaves_tagged) = (!stream.decode.is_empty(), stream.encode.contains(port));
+            let arrives_tagged = !stream.decode.is_empty();
+            let leaves_tagged = stream.encode.contains(port);
             let size =
                 (size + R_TAG * u32::from(leaves_tagged)).saturating_sub(R_TAG * u32::from(arrives_tagged));
             duties.least_mtu = duties.least_mtu.max(size);

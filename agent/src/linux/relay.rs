@@ -61,7 +61,8 @@ impl Relay {
             frer: Mutex::new(Frer::new(counters.frer)),
         });
         for ingress in ports.iter().map(|port| port.interface.clone()) {
-            let (thread, shared) = (std::thread::Builder::new().name(tap_of(&ingress)), shared.clone());
+            let thread = std::thread::Builder::new().name(tap_of(&ingress));
+            let shared = shared.clone();
             thread.spawn(move || serve(&shared, &ingress)).map_err(RelayError::Start)?;
         }
         Ok(Self { shared, streams: Vec::new() })

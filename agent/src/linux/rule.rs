@@ -289,8 +289,8 @@ impl Rule {
             Match::Vlan(vid) => format!(" vlan_id {vid}"),
             Match::Marked(_) | Match::Gptp | Match::Lldp | Match::Any => String::new(),
         };
-        let (side, (preference, _, protocol)) =
-            (["ingress", "egress"][self.side as usize], self.preference());
+        let side = ["ingress", "egress"][self.side as usize];
+        let (preference, _, protocol) = self.preference();
         let actions: String = self.actions.iter().map(|action| format!(" action {action}")).collect();
         let hardware = if self.skips_hardware(offload) { " skip_hw" } else { "" };
         let classifier = match self.matching {

@@ -55,7 +55,8 @@ impl Schedule {
     }
 
     pub(super) fn new(list: &GateList, classes: Classes, mbps: Option<u32>) -> Result<Self, ScheduleError> {
-        let (Nanos(cycle), count) = (list.cycle_ns, list.entries.len());
+        let Nanos(cycle) = list.cycle_ns;
+        let count = list.entries.len();
         if !(1..1 << 31).contains(&cycle) || count > MOST_ENTRIES as usize {
             return Err(ScheduleError::TooLong { count, cycle: list.cycle_ns });
         }
@@ -116,8 +117,10 @@ impl Schedule {
     pub(super) fn restarted_at(&self, time: u64, margin: u64) -> Option<Self> {
         let mut entries: Vec<_> = self.upcoming(time).collect();
         let (_, start, length) = *entries.first()?;
-        let (gone, left) = (time.checked_sub(start)?, start + length - time);
-        (entries.first_mut()?.2, entries.last_mut()?.2) = (left, gone);
+        let gone = time.checked_sub(start)?;
+        let left = start + length - time;
+        entries.first_mut()?.2 = left;
+        entries.last_mut()?.2 = gone;
         let entries = entries.into_iter().map(|(mask, _, length)| (mask, length as u32)).collect();
         (gone.min(left) >= margin).then_some(Self { base: time, cycle: self.cycle, entries })
     }

@@ -157,7 +157,8 @@ impl Taprio {
 
     pub(super) fn commands(&self, interface: &str, schedule: &Schedule) -> Vec<String> {
         let spaced = |values: [u8; 16]| values.map(|value| value.to_string()).join(" ");
-        let (major, count) = (self.handle.major, u16::from(self.classes.0));
+        let major = self.handle.major;
+        let count = u16::from(self.classes.0);
         let queues: String = (0..count).map(|queue| format!(" 1@{queue}")).collect();
         let map = format!("num_tc {count} map {} queues{queues} ", spaced(self.classes.map()));
         let taprio = |verb, map: &str, schedule: &Schedule| {
@@ -238,7 +239,8 @@ impl Reported {
         let is_offloaded = options.get(FLAGS).and_then(Received::u32) == Some(FULL_OFFLOAD);
         let is_whole =
             map.get(1..17) == Some(&classes.map()) && (is_offloaded || attributes.get(SIZE_TABLE).is_some());
-        let (running, waiting) = (read_schedule(options), options.get(WAITING).and_then(read_schedule));
+        let running = read_schedule(options);
+        let waiting = options.get(WAITING).and_then(read_schedule);
         Some(Self { handle, classes, is_offloaded, is_whole, running, waiting })
     }
 

@@ -140,7 +140,8 @@ impl Worker {
         if state == DeviceState::Configured && message.is_some() && status.message != message {
             tracing::warn!(cause = message, "runs the configuration with a limit");
         }
-        (status.state, status.message) = (state, message);
+        status.state = state;
+        status.message = message;
     }
 
     /// What it leaves undone of a configuration that it runs.
@@ -171,7 +172,8 @@ impl Worker {
             status
         });
         let mut facts = lock(&self.facts);
-        (facts.ports, facts.max_gate_entries) = (ports.collect(), Some(MOST_ENTRIES));
+        facts.ports = ports.collect();
+        facts.max_gate_entries = Some(MOST_ENTRIES);
         facts.kind = if seen.values().any(|interface| interface.vlans.is_some()) {
             NodeKind::Bridge
         } else {
@@ -239,11 +241,13 @@ impl Worker {
     /// `old` is what has run until this commit, if any of its streams must be let drain.
     fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, LinuxError> {
         let Some(tables) = &self.wanted else { return self.observe().map(|_| false) };
-        let (program, clock) = (Program::new(tables, &self.options), ptp4l::write(tables, &self.options));
+        let program = Program::new(tables, &self.options);
+        let clock = ptp4l::write(tables, &self.options);
         let program = program.inspect_err(|_| drop(self.observe()))?;
         let seen = self.observe_for(&program)?;
         let mut ports = self.ports(&program, &seen)?;
-        let (socket, indices) = (&mut self.kernel.socket, |name: &str| index_in(&seen, name));
+        let socket = &mut self.kernel.socket;
+        let indices = |name: &str| index_in(&seen, name);
         self.owned_vlans =
             ports.iter().map(|(name, port)| ((*name).to_owned(), port.owned_vlans.clone())).collect();
         let sources: Sources =
@@ -299,7 +303,8 @@ impl Worker {
     /// The kernel's gate lists and VLANs, and those wanted entries of which it has every rule.
     fn read_back(&mut self) -> Result<Tables, LinuxError> {
         let mut tables = self.wanted.clone().unwrap_or_default();
-        let (program, seen) = (Program::new(&tables, &self.options)?, self.observe()?);
+        let program = Program::new(&tables, &self.options)?;
+        let seen = self.observe()?;
         let ports = self.ports(&program, &seen)?;
         let broken: BTreeSet<_> =
             ports.iter().flat_map(|(_, port)| &port.missing).filter_map(|rule| rule.serves).collect();
@@ -361,7 +366,8 @@ fn send_lists(
     }
     let send = move || {
         run_in_real_time(LIST_PRIORITY);
-        let (mut last_start, mut misses) = (0, 0);
+        let mut last_start = 0;
+        let mut misses = 0;
         while let Some((moment, next)) = ports.iter().map(|port| port.moment()).zip(0..).min() {
             match ports[next].send_list(socket, (moment, change), request_time, misses < MOST_MISSES)? {
                 Some(start) => (last_start, misses, _) = (start.max(last_start), 0, ports.swap_remove(next)),

@@ -21,8 +21,8 @@ pub(super) fn of(network: &Network) -> BTreeMap<&str, Clock> {
     let bridges = network.nodes.iter().filter(|node| node.kind == NodeKind::Bridge);
     let relays: HashSet<_> = bridges.map(|node| node.name.as_str()).collect();
     let mut roles = HashMap::<&PortName, _>::new();
-    let (mut reached, mut queue) =
-        (HashSet::from([&*gptp.grandmaster]), VecDeque::from([&*gptp.grandmaster]));
+    let mut reached = HashSet::from([&*gptp.grandmaster]);
+    let mut queue = VecDeque::from([&*gptp.grandmaster]);
     while let Some(node) = queue.pop_front() {
         for &(near, far) in cables.get(node).into_iter().flatten() {
             if !roles.contains_key(near) {

@@ -73,7 +73,8 @@ impl Route<'_> {
             }
         }
         for leg in self.leaving(bridge) {
-            let (port, last) = (&leg.hop.port, leg.next.kind != NodeKind::Bridge);
+            let port = &leg.hop.port;
+            let last = leg.next.kind != NodeKind::Bridge;
             functions.restore.extend(self.restoration(leg));
             if redundant && !(last && stand_in(self.entering(&leg.next.name).count())) {
                 functions.encode.insert(port.clone());
@@ -93,13 +94,16 @@ impl Route<'_> {
     /// As the plan says. Where it is silent: two copies arrive at most the stream's latency apart.
     fn recovery(&self, port: &PortName) -> Recovery {
         let planned = self.schedule.recovery.iter().find(|recovery| recovery.port.as_ref() == Some(port));
-        let (history, reset) =
-            planned.map(|planned| (planned.history_length.into(), planned.reset_ns.0)).unwrap_or_else(|| {
-                let (latency, period) = (self.stream.latency_bound().0, self.stream.period_ns.0.max(1));
+        let (history, reset) = match planned {
+            Some(planned) => (planned.history_length.into(), planned.reset_ns.0),
+            None => {
+                let latency = self.stream.latency_bound().0;
+                let period = self.stream.period_ns.0.max(1);
                 let in_flight =
                     (latency / period).saturating_add(2).saturating_mul(self.stream.frames.into());
                 (in_flight.max(32), latency.saturating_add(period.saturating_mul(2)))
-            });
+            }
+        };
         let history = history.clamp(2, Recovery::LONGEST_HISTORY.into()) as u16;
         Recovery::new(port.clone(), history, reset.div_ceil(1_000_000).max(1).try_into().unwrap_or(u32::MAX))
     }

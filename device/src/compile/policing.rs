@@ -49,7 +49,9 @@ impl Route<'_> {
     fn gate(&self, leg: &Leg, frame: u32) -> Option<StreamGate> {
         let slot = self.reservation.filter(|held| held.rounds.is_none() && held.every_ns.0 > 0)?;
         let window = slot.windows.iter().find(|window| window.port == leg.hop.port)?;
-        let (every, length, offset) = (slot.every_ns.0, window.length_ns.0, self.schedule.offset_ns.0);
+        let every = slot.every_ns.0;
+        let length = window.length_ns.0;
+        let offset = self.schedule.offset_ns.0;
         let late = match leg.next.profile {
             // A stream gate would use up one of the chip's eight gated ports.
             Profile::Sja1110 => return None,
@@ -57,8 +59,8 @@ impl Route<'_> {
             Profile::Linux => leg.next.processing_ns.0,
             _ => 0,
         };
-        let (cycle, open) =
-            (u32::try_from(self.stream.period_ns.0).ok()?, length + 2 * self.sync_error.0 + late);
+        let cycle = u32::try_from(self.stream.period_ns.0).ok()?;
+        let open = length + 2 * self.sync_error.0 + late;
         let open = u32::try_from(open).ok().filter(|&open| open < cycle)?;
         // The window may repeat within the period. The stream's turn is the first to end after its offset.
         let end = offset + 1 + ((window.start_ns.0 + length) % every + every - (offset + 1) % every) % every;

@@ -85,8 +85,8 @@ fn write_port(port: &PortStatus) -> Element {
 /// `committed` is the generation that the client has made. Unknown nodes are passed over.
 pub(crate) fn read_state(state: Node, committed: Option<u64>) -> Read<AgentState> {
     let devices = state.all("device").map(|device| {
-        let (kind, profile) =
-            (named(&KINDS, device.need("kind")?)?, named(&PROFILES, device.need("profile")?)?);
+        let kind = named(&KINDS, device.need("kind")?)?;
+        let profile = named(&PROFILES, device.need("profile")?)?;
         let mut facts = DeviceFacts::new(read_status(device)?, kind, profile);
         facts.status.may_drop_at_change = device.need("may-drop-at-change")?.boolean()?;
         facts.max_gate_entries = device.optional("max-gate-entries", |leaf| leaf.uint32())?;
@@ -106,7 +106,8 @@ pub(crate) fn read_state(state: Node, committed: Option<u64>) -> Read<AgentState
 fn read_port(entry: Node) -> Read<PortStatus> {
     let address = |node: Node| node.optional("address", |leaf| leaf.parse("a MAC address"));
     let mut port = PortStatus::new(entry.need("name")?.parse("node:port")?, entry.need("up")?.boolean()?);
-    (port.mbps, port.mac) = (entry.optional("mbps", |leaf| leaf.uint32())?, address(entry)?);
+    port.mbps = entry.optional("mbps", |leaf| leaf.uint32())?;
+    port.mac = address(entry)?;
     port.neighbour = entry.optional("neighbour", |far| {
         Ok(Neighbour::new(
             text_of(far.need("system-name")?)?,

@@ -109,7 +109,8 @@ struct Service<B> {
 
 impl<B: Backend> Service<B> {
     async fn accept(self: Arc<Self>, listener: TcpListener) {
-        let (mut connections, mut session) = (JoinSet::new(), 0u32);
+        let mut connections = JoinSet::new();
+        let mut session = 0u32;
         loop {
             let accepted = listener.accept().await;
             while connections.try_join_next().is_some() {}

@@ -8,11 +8,14 @@ use super::modules::NETCONF;
 pub(crate) fn between(old: &Element, new: &Element) -> Vec<Element> {
     // Most of two trees is the same, and in the same order.
     let head = old.children.iter().zip(&new.children).take_while(|(old, new)| old == new).count();
-    let (before, after) = (&old.children[head..], &new.children[head..]);
+    let before = &old.children[head..];
+    let after = &new.children[head..];
     let tail = before.iter().rev().zip(after.iter().rev()).take_while(|(old, new)| old == new).count();
-    let (before, after) = (&before[..before.len() - tail], &after[..after.len() - tail]);
+    let before = &before[..before.len() - tail];
+    let after = &after[..after.len() - tail];
 
-    let (mut gone, mut edits): (Vec<_>, Vec<_>) = (before.iter().map(Some).collect(), Vec::new());
+    let mut gone: Vec<_> = before.iter().map(Some).collect();
+    let mut edits = Vec::new();
     for (node, place) in after.iter().zip(places_in(before, after)) {
         match place.and_then(|place| Option::take(&mut gone[place])) {
             Some(was) if was.children.is_empty() && was == node => {}

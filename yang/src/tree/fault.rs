@@ -82,7 +82,8 @@ impl Fault {
 
     /// An XPath expression with the modules' own prefixes; empty if the fault has no place.
     pub(crate) fn path(&self) -> String {
-        let (mut path, mut prefix) = (String::new(), String::new());
+        let mut path = String::new();
+        let mut prefix = String::new();
         for step in self.steps.iter().rev() {
             if let Some(namespace) = &step.namespace {
                 prefix = modules::prefix_of(namespace).map(|known| format!("{known}:")).unwrap_or_default();

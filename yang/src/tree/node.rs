@@ -57,7 +57,8 @@ impl<'a> Node<'a> {
         }
         let inherited = self.namespace();
         for element in &self.element.children {
-            let (name, namespace) = (&*element.name, modules::namespace_of(&element.name));
+            let name = &*element.name;
+            let namespace = modules::namespace_of(&element.name);
             let cause = if !names.contains(&name) {
                 format!("{name} is not supported here; expected one of: {}", names.join(", "))
             } else if element.namespace.as_deref().or(inherited) != namespace.or(inherited) {

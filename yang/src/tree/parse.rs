@@ -61,7 +61,9 @@ impl Element {
 }
 
 fn read(reader: &mut NsReader<&[u8]>) -> Parsed<Element> {
-    let (mut current, mut ancestors, mut count) = (Element::default(), Vec::<Element>::new(), 0);
+    let mut current = Element::default();
+    let mut ancestors = Vec::<Element>::new();
+    let mut count = 0;
     loop {
         match reader.read_event()? {
             Event::Start(start) => {

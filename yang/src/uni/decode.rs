@@ -52,7 +52,8 @@ pub(super) fn unqualified(name: &str) -> &str {
 
 /// The input of an RPC or an action, which may be left out. `None` if there is no such operation.
 pub fn read_input(operation: &str, bytes: &[u8]) -> Option<Result<Value, Error>> {
-    let (shape, path) = (input_of(operation)?, Path::default().child(operation));
+    let shape = input_of(operation)?;
+    let path = Path::default().child(operation);
     if bytes.trim_ascii().is_empty() {
         return Some(Ok(Map::new().into()));
     }
@@ -172,7 +173,8 @@ pub(super) fn read_entries(
 }
 
 fn read_members(members: Vec<Member>, shape: Shape, path: &Path) -> Result<Value, Error> {
-    let (mut object, mut seen) = (Map::new(), HashSet::new());
+    let mut object = Map::new();
+    let mut seen = HashSet::new();
     for (name, given) in members {
         let name = unqualified(&name);
         let child = shape.child(name).ok_or_else(|| {

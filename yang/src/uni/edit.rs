@@ -41,7 +41,8 @@ impl Edit {
             let Some([domain]) = domains.as_array().map(Vec::as_slice) else {
                 return unsupported("one request changes exactly one domain");
             };
-            (target, value) = (Path::to_entry(&[]).then(Step::to_entry("domain", domain)), domain.clone());
+            target = Path::to_entry(&[]).then(Step::to_entry("domain", domain));
+            value = domain.clone();
         }
         match &target.0[..] {
             _ if !target.is_writable() => unsupported("this node is unknown, or read-only"),
@@ -102,7 +103,8 @@ fn read_node(
         return Ok((Path::default(), given.read(ROOT, url)?));
     }
     let is_child = operation == Operation::Create || url.0.is_empty();
-    let (name, parent) = (unqualified(&name), if is_child { url.clone() } else { url.parent() });
+    let name = unqualified(&name);
+    let parent = if is_child { url.clone() } else { url.parent() };
     let is_entry = |step: &Step| step.keys.len() == keys_of(&step.name).len();
     let shape = parent.child(name).shape().filter(|_| parent.0.iter().all(is_entry));
     let shape = shape.ok_or_else(|| {

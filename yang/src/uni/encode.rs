@@ -39,7 +39,8 @@ fn element(qualified: &str, value: &Value) -> Element {
     let mut node = Element { name: name.to_owned().into(), namespace, ..Element::default() };
     match value {
         Value::Object(members) => {
-            let (keys, mut members) = (keys_of(name), Vec::from_iter(members));
+            let keys = keys_of(name);
+            let mut members = Vec::from_iter(members);
             members.sort_by_key(|(name, _)| keys.iter().position(|key| key == name).unwrap_or(keys.len()));
             for (name, value) in members {
                 let entries = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
@@ -59,7 +60,8 @@ fn element(qualified: &str, value: &Value) -> Element {
 
 /// In XML each node and key of an instance identifier has a prefix, and not only the first.
 fn with_prefixes(path: &str) -> String {
-    let (mut prefixed, mut quote) = (String::new(), None);
+    let mut prefixed = String::new();
+    let mut quote = None;
     for (index, character) in path.chars().enumerate() {
         prefixed.push(character);
         match (character, quote) {

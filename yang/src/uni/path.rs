@@ -55,12 +55,12 @@ impl Path {
             };
             let (name, keys) =
                 segment.split_once('=').map_or((segment, None), |(name, keys)| (name, Some(keys)));
-            let (name, keys) = (decode(name)?, keys.into_iter().flat_map(|keys| keys.split(',')).map(decode));
-            let (own, keys) = (
-                name.strip_prefix(MODULE).and_then(|rest| rest.strip_prefix(':')),
-                keys.collect::<Result<Vec<_>, _>>()?,
-            );
-            let (step, is_first) = (Step { name: own.unwrap_or(&name).to_owned(), keys }, path.0.is_empty());
+            let name = decode(name)?;
+            let keys = keys.into_iter().flat_map(|keys| keys.split(',')).map(decode);
+            let own = name.strip_prefix(MODULE).and_then(|rest| rest.strip_prefix(':'));
+            let keys = keys.collect::<Result<Vec<_>, _>>()?;
+            let step = Step { name: own.unwrap_or(&name).to_owned(), keys };
+            let is_first = path.0.is_empty();
             let is_plain =
                 step.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_:".contains(&byte));
             let is_whole_list = |last: &Step| last.keys.is_empty() && !keys_of(&last.name).is_empty();

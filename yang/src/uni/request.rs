@@ -31,7 +31,8 @@ impl<'a> Node<'a> {
     }
 
     fn entries(&self, list: &'a str) -> impl Iterator<Item = Self> + use<'a> {
-        let (entries, parent) = (self.value[list].as_array().into_iter().flatten(), self.path.clone());
+        let entries = self.value[list].as_array().into_iter().flatten();
+        let parent = self.path.clone();
         entries.map(move |value| Self { value, path: parent.then(Step::to_entry(list, value)) })
     }
 
@@ -114,8 +115,8 @@ impl Request {
         // Keys that came in a URL have not met the schema yet.
         let json = Json::deserialize(entry.value).map_err(|error| entry.invalid(error.to_string()))?;
         let value = Given::Json(json).read(STREAM, &entry.path)?;
-        let (entry, name) =
-            (Node { value: &value, ..entry.clone() }, value["stream-id"].as_str().unwrap_or_default());
+        let entry = Node { value: &value, ..entry.clone() };
+        let name = value["stream-id"].as_str().unwrap_or_default();
         let talker = entry.at("talker");
         let mut stations = vec![addresses(&talker)?];
         let rank = talker.at("stream-rank").at("rank");
@@ -137,7 +138,8 @@ impl Request {
         let bound = |user: &Node| user.value["user-to-network-requirements"]["max-latency"].as_u64();
         let max_latency =
             listeners.iter().chain([&talker]).filter_map(bound).filter(|&bound| bound > 0).min();
-        (draft.owner, draft.ieee_request) = (Some(owner.to_owned()), Some(Box::new(value.clone())));
+        draft.owner = Some(owner.to_owned());
+        draft.ieee_request = Some(Box::new(value.clone()));
         Ok(Self { draft, path: entry.path, stations, max_latency })
     }
 
@@ -183,9 +185,10 @@ fn station(addresses: &[(MacAddress, Path)], network: &Network) -> Result<String
 }
 
 fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
-    let (interval, window) = (traffic.at("interval"), traffic.at("time-aware"));
-    let (nanos, parts) =
-        (interval.at("numerator").positive()? * SECOND, interval.at("denominator").positive()?);
+    let interval = traffic.at("interval");
+    let window = traffic.at("time-aware");
+    let nanos = interval.at("numerator").positive()? * SECOND;
+    let parts = interval.at("denominator").positive()?;
     let bytes = (traffic.at("max-frame-size").positive()? as u32 + FRAMING_BYTES).max(SHORTEST_FRAME);
     let mut stream = Stream::new(name, String::new(), Vec::new(), bytes, Nanos(nanos / parts));
     stream.min_frame_bytes = Some(SHORTEST_FRAME);
@@ -198,10 +201,13 @@ fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
     if !stream.time_aware {
         return Ok(stream);
     }
-    let (earliest, latest, jitter) =
-        (window.at("earliest-transmit-offset"), window.at("latest-transmit-offset"), window.at("jitter"));
-    let (period, stray) = (stream.period_ns.0, jitter.number().unwrap_or(0));
-    let (from, to) = (earliest.number().unwrap_or(0), latest.number().unwrap_or(period).min(period - 1));
+    let earliest = window.at("earliest-transmit-offset");
+    let latest = window.at("latest-transmit-offset");
+    let jitter = window.at("jitter");
+    let period = stream.period_ns.0;
+    let stray = jitter.number().unwrap_or(0);
+    let from = earliest.number().unwrap_or(0);
+    let to = latest.number().unwrap_or(period).min(period - 1);
     if from > to {
         return Err(earliest.invalid("it must lie within the interval, and not after latest-transmit-offset"));
     }
@@ -209,8 +215,8 @@ fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
         return Err(jitter.invalid("it must be under half the interval, and not over latest-transmit-offset"));
     }
     // The plan's offset is the earliest that the talker may send, so the talker is told one `jitter` more.
-    (stream.earliest_offset_ns, stream.latest_offset_ns) =
-        (Nanos(from.saturating_sub(stray)), Some(Nanos(to - stray)));
+    stream.earliest_offset_ns = Nanos(from.saturating_sub(stray));
+    stream.latest_offset_ns = Some(Nanos(to - stray));
     stream.release_delay_ns = Nanos(2 * stray);
     Ok(stream)
 }
@@ -245,7 +251,8 @@ pub(super) fn frame_time(stream: &Stream, listener: &str, network: &Network) -> 
 }
 
 fn set_bound(stream: &mut Stream, bound: Nanos) {
-    (stream.max_latency_ns, stream.deadline_ns) = (Some(bound), stream.time_aware.then_some(bound));
+    stream.max_latency_ns = Some(bound);
+    stream.deadline_ns = stream.time_aware.then_some(bound);
 }
 
 /// A `max-latency` of 0 makes the first result the bound. Returns whether `stream` has changed.

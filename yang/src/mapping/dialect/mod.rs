@@ -94,7 +94,8 @@ impl Dialect {
         let mut notes = Vec::new();
         if !self.has(BRIDGE) && !tables.vlans.is_empty() {
             notes.push("it lacks ieee802-dot1q-bridge, so VLANs and forwarding must be set by hand");
-            (tables.vlans, tables.forwarding) = (Vec::new(), Vec::new());
+            tables.vlans = Vec::new();
+            tables.forwarding = Vec::new();
         }
         if !(self.has(PSFP_BRIDGE) && self.has(IDENTIFICATION))
             && tables.streams.iter().any(|stream| stream.filter.is_some())

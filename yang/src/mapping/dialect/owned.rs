@@ -73,13 +73,18 @@ fn normalise(node: &mut Element) {
     match qualified.and_then(|(prefix, name)| Some((node.resolve(prefix)?.to_owned(), name))) {
         // As we write them.
         Some((namespace, name)) if namespace == modules::BRIDGE => {
-            (node.text, node.attributes) = (name.to_owned(), Vec::new())
+            node.text = name.to_owned();
+            node.attributes.clear();
         }
         Some((namespace, name)) => *node = node.clone().naming(&namespace, name),
         None if text.parse::<MacAddress>().is_ok() => {
-            (node.text, node.attributes) = (text.to_uppercase(), Vec::new())
+            node.text = text.to_uppercase();
+            node.attributes.clear();
         }
-        None => (node.text, node.attributes) = (text, Vec::new()),
+        None => {
+            node.text = text;
+            node.attributes.clear();
+        }
     }
 }
 

@@ -51,13 +51,15 @@ impl Limits {
             return Err(Unfit::Cycle { port: list.port.clone(), cycle: list.cycle_ns, longest });
         }
         let parts = |entry: &GateEntry| entry.duration_ns.0.div_ceil(self.interval.unwrap_or(u64::MAX));
-        let (count, most) = (list.entries.iter().map(parts).sum::<u64>(), self.entries.unwrap_or(1 << 16));
+        let count = list.entries.iter().map(parts).sum::<u64>();
+        let most = self.entries.unwrap_or(1 << 16);
         if count > most.into() {
             return Err(Unfit::Entries { port: list.port.clone(), count, most });
         }
         // Equal parts, since a short remainder might hold no frame.
         let split = list.entries.iter().flat_map(|entry| {
-            let (whole, parts) = (entry.duration_ns.0, parts(entry));
+            let whole = entry.duration_ns.0;
+            let parts = parts(entry);
             (0..parts).map(move |part| GateEntry { duration_ns: Nanos((whole + part) / parts), ..*entry })
         });
         list.entries = split.collect();

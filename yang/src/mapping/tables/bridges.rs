@@ -79,10 +79,12 @@ pub(super) fn write(
 }
 
 pub(super) fn read(bridges: Node, draft: &mut Draft) -> Read<()> {
-    let (mut names, mut addresses) = (BTreeMap::new(), BTreeMap::new());
+    let mut names = BTreeMap::new();
+    let mut addresses = BTreeMap::new();
     for bridge in bridges.only(&["bridge"])?.all("bridge") {
         bridge.only(&["name", "address", "bridge-type", "component"])?;
-        let (name, address) = (bridge.need("name")?.text()?.to_owned(), bridge.need("address")?);
+        let name = bridge.need("name")?.text()?.to_owned();
+        let address = bridge.need("address")?;
         if name.chars().count() > LONGEST_NAME {
             return Err(bridge.invalid(format!("the name is longer than {LONGEST_NAME} characters")));
         }
@@ -114,10 +116,12 @@ pub(super) fn read(bridges: Node, draft: &mut Draft) -> Read<()> {
 
 fn read_database(database: Node, device: &str, draft: &Draft) -> Read<(Vec<Forwarding>, Vec<Vlan>)> {
     database.only(&["filtering-entry", "vlan-registration-entry"])?;
-    let (mut forwarding, mut vlans) = (BTreeMap::new(), BTreeMap::new());
+    let mut forwarding = BTreeMap::new();
+    let mut vlans = BTreeMap::new();
     for entry in database.all("filtering-entry") {
         entry.only(&["database-id", "vids", "address", "entry-type", "port-map"])?;
-        let (vid, address) = (read_static_vid(entry)?, read_mac(entry.need("address")?)?);
+        let vid = read_static_vid(entry)?;
+        let address = read_mac(entry.need("address")?)?;
         let ports = read_port_map(entry, device, draft, FILTERING, |control| {
             control.only(&["control-element"])?.need("control-element")?.one_of(&["forward", "filter"])
         })?;

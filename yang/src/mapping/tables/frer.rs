@@ -14,7 +14,8 @@ const OUT_FACING: &str = "direction-out-facing";
 /// `streams` are one device's, with their handles.
 pub(super) fn write(streams: &[(u32, &StreamFunctions)], numbering: &mut Numbering, out: &mut Vec<Element>) {
     // The module has one entry for all the streams of a port.
-    let (mut tagged, mut encoding) = (BTreeMap::<_, Vec<u32>>::new(), BTreeSet::new());
+    let mut tagged = BTreeMap::<_, Vec<u32>>::new();
+    let mut encoding = BTreeSet::new();
     for &(handle, stream) in streams {
         let entry = |name, index| Element::new(name).with_leaf("index", index).with_leaf("stream", handle);
         if stream.generate {
@@ -47,7 +48,9 @@ pub(super) fn write(streams: &[(u32, &StreamFunctions)], numbering: &mut Numberi
 
 pub(super) fn read(frer: Node, draft: &Draft, handles: &mut Handles) -> Read<()> {
     frer.only(&["sequence-generation", "sequence-recovery", "sequence-identification"])?;
-    let (mut generations, mut recoveries, mut ports) = (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
+    let mut generations = BTreeMap::new();
+    let mut recoveries = BTreeMap::new();
+    let mut ports = BTreeMap::new();
     for entry in frer.all("sequence-generation") {
         entry.only(&["index", "stream", OUT_FACING])?.absent_or(OUT_FACING, "false")?;
         entry.insert(&mut generations, entry.need("index")?.uint32()?, ())?;
@@ -97,10 +100,12 @@ fn read_tags(entry: Node, draft: &Draft, handles: &mut Handles) -> Read<()> {
         .need(OUT_FACING)?
         .one_of(&["true"])?;
     check_choice(entry.need("encapsulation")?, "r-tag")?;
-    let (port, active) = (draft.port(entry.need("port")?)?, entry.need("active")?.boolean()?);
+    let port = draft.port(entry.need("port")?)?;
+    let active = entry.need("active")?.boolean()?;
     for leaf in at_least_one(&entry, "stream")? {
         let stream = stream_of(leaf, handles)?;
-        let (arrives, leaves) = (stream.functions.identify.contains(&port), stream.outputs.contains(&port));
+        let arrives = stream.functions.identify.contains(&port);
+        let leaves = stream.outputs.contains(&port);
         if !arrives && !leaves {
             return Err(leaf.invalid(format!("the stream is not identified on {port}")));
         }

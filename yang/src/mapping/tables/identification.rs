@@ -81,7 +81,9 @@ pub(super) fn stream_of<'h>(leaf: Node, handles: &'h mut Handles) -> Read<&'h mu
 }
 
 pub(super) fn read(root: Node, draft: &Draft) -> Read<Handles> {
-    let (mut indices, mut streams, mut handles) = (BTreeMap::new(), BTreeSet::new(), Handles::new());
+    let mut indices = BTreeMap::new();
+    let mut streams = BTreeSet::new();
+    let mut handles = Handles::new();
     let using =
         |method| root.all("stream-identity").filter(move |entry| entry.element().child(method).is_some());
     for entry in root.all("stream-identity") {
@@ -104,7 +106,8 @@ pub(super) fn read(root: Node, draft: &Draft) -> Read<Handles> {
         read_rewrite(entry, draft, &mut handles, &mut priorities)?;
     }
     for entry in using(IP) {
-        let (handle, udp) = (entry.need("handle")?, read_udp(entry.need(IP)?)?);
+        let handle = entry.need("handle")?;
+        let udp = read_udp(entry.need(IP)?)?;
         let stream = stream_of(handle, &mut handles)?;
         let (matching, tagging) = sides(&stream.functions);
         for port in read_ports(entry, matching, "input-port", &stream.device, draft)? {
@@ -127,7 +130,8 @@ fn read_null(entry: Node, draft: &Draft) -> Read<Identified> {
     let first = place.all("input-port").chain(place.all("output-port")).next();
     let device = draft.port(first.ok_or_else(|| place.invalid("no port is named"))?)?.node().to_owned();
     let ports = |list| place.all(list).map(|leaf| draft.port_of(&device, leaf)).collect::<Read<_>>();
-    let (identify, outputs): (BTreeSet<_>, BTreeSet<_>) = (ports("input-port")?, ports("output-port")?);
+    let identify: BTreeSet<_> = ports("input-port")?;
+    let outputs = ports("output-port")?;
     // A stream that leaves and never arrives is the device's own.
     let send = if identify.is_empty() { outputs.clone() } else { BTreeSet::new() };
     let mut functions = StreamFunctions::new(vid, address);
@@ -143,8 +147,10 @@ fn read_rewrite<'n>(
     handles: &mut Handles,
     priorities: &mut BTreeMap<(u32, PortName), (u8, Node<'n>)>,
 ) -> Read<()> {
-    let (handle, method) = (entry.need("handle")?, entry.need(REWRITE)?.only(&["down"])?);
-    let (Identified { device, functions, .. }, down) = (stream_of(handle, handles)?, method.need("down")?);
+    let handle = entry.need("handle")?;
+    let method = entry.need(REWRITE)?.only(&["down"])?;
+    let Identified { device, functions, .. } = stream_of(handle, handles)?;
+    let down = method.need("down")?;
     if entry.child("in-facing")?.is_some() || down.child("priority")?.is_some() {
         down.only(&["destination-mac", "tagged", "vlan", "priority"])?;
         if read_tagged(down)? != (functions.vid, functions.dest_mac) {
@@ -199,8 +205,8 @@ fn read_udp(method: Node) -> Read<UdpFlow> {
         let port = method.optional(port, |leaf| leaf.number(0..=u16::MAX))?.unwrap_or(0);
         Ok(SocketAddr::new(method.need(address)?.parse::<IpAddr>("an IP address")?, port))
     };
-    let (source, destination) =
-        (end("ip-source", "source-port")?, end("ip-destination", "destination-port")?);
+    let source = end("ip-source", "source-port")?;
+    let destination = end("ip-destination", "destination-port")?;
     if source.is_ipv4() != destination.is_ipv4() {
         return Err(method.invalid("source and destination mix IPv4 and IPv6"));
     }

@@ -54,7 +54,8 @@ pub(super) fn check_bridge_names(interfaces: Node, draft: &Draft) -> Read<()> {
     for interface in interfaces.all("interface") {
         let bridge_port = interface.need("bridge-port")?;
         let port = draft.port(interface.need("name")?)?;
-        let (bridge, device) = (draft.bridge_names.get(port.node()), port.node());
+        let bridge = draft.bridge_names.get(port.node());
+        let device = port.node();
         for (name, expected) in
             [("bridge-name", bridge.map(String::as_str)), ("component-name", bridge.map(|_| device))]
         {

@@ -37,7 +37,8 @@ pub(crate) fn check_expressible(device: &str, tables: &Tables) -> Result<(), Inp
 pub(crate) fn write(devices: &Devices) -> Vec<Element> {
     let [mut interfaces, mut bridges, mut frer, mut clocks, mut agent] =
         ["interfaces", "bridges", "frer", "instances", "agent"].map(Element::new);
-    let (mut identities, mut numbering) = (Vec::new(), Numbering::default());
+    let mut identities = Vec::new();
+    let mut numbering = Numbering::default();
     for (name, tables) in devices {
         let ports = PortNumbers::assign(tables.ports());
         let bridge = bridges::Identity::new(name, &mut numbering);

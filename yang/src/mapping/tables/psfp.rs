@@ -89,7 +89,8 @@ pub(super) fn read(bridges: Node, handles: &mut Handles) -> Read<()> {
             let meters = component.optional("flow-meters", read_meters)?.unwrap_or_default();
             let gates = component.optional("stream-gates", read_gates)?.unwrap_or_default();
             let Some(filters) = component.child("stream-filters")? else { continue };
-            let (device, mut ids) = (component.need("name")?.text()?, BTreeMap::new());
+            let device = component.need("name")?.text()?;
+            let mut ids = BTreeMap::new();
             for entry in filters.only(&["stream-filter-instance-table"])?.all("stream-filter-instance-table")
             {
                 entry.insert(&mut ids, entry.need("stream-filter-instance-id")?.uint32()?, ())?;
@@ -139,7 +140,8 @@ fn read_meters(container: Node) -> Read<BTreeMap<u32, Meter>> {
     container.only(&["flow-meter-instance-table", "max-flow-meter-instances"])?;
     container.optional("max-flow-meter-instances", |leaf| leaf.uint32())?;
     let own = ["flow-meter-instance-id", "committed-information-rate", "committed-burst-size"];
-    let (leaves, mut meters) = ([&own[..], &PLAIN_METER.map(|(name, _)| name)].concat(), BTreeMap::new());
+    let leaves = [&own[..], &PLAIN_METER.map(|(name, _)| name)].concat();
+    let mut meters = BTreeMap::new();
     for entry in container.all("flow-meter-instance-table") {
         entry.only(&leaves)?;
         PLAIN_METER.iter().try_for_each(|&(name, value)| entry.need(name)?.one_of(&[value]).map(drop))?;
@@ -177,8 +179,8 @@ fn read_gates(container: Node) -> Read<BTreeMap<u32, Option<StreamGate>>> {
 }
 
 fn read_gate(table: Node) -> Read<StreamGate> {
-    let (list, mut entries) =
-        (table.need("admin-control-list")?.only(&["gate-control-entry"])?, BTreeMap::new());
+    let list = table.need("admin-control-list")?.only(&["gate-control-entry"])?;
+    let mut entries = BTreeMap::new();
     for entry in list.all("gate-control-entry") {
         entry.only(&[
             "index",

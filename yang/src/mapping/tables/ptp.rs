@@ -42,7 +42,8 @@ pub(super) fn write(index: usize, clock: &Clock, numbers: &PortNumbers) -> Eleme
 
 pub(super) fn read(ptp: Node, draft: &mut Draft) -> Read<()> {
     ptp.only(&["instances"])?;
-    let (Some(instances), mut indices) = (ptp.child("instances")?, BTreeMap::new()) else { return Ok(()) };
+    let Some(instances) = ptp.child("instances")? else { return Ok(()) };
+    let mut indices = BTreeMap::new();
     for instance in instances.only(&["instance"])?.all("instance") {
         instance.only(&["instance-index", "default-ds", "ports"])?;
         instance.insert(&mut indices, instance.need("instance-index")?.uint32()?, ())?;
@@ -59,16 +60,20 @@ fn read_instance(instance: Node, draft: &Draft) -> Read<(String, Clock)> {
         instance.need("default-ds")?.only(&["priority1", "domain-number", "external-port-config-enable"])?;
     defaults.need("external-port-config-enable")?.one_of(&["true"])?;
     let list = instance.need("ports")?.only(&["port"])?;
-    let (mut ports, mut indices, mut common) = (BTreeMap::new(), BTreeMap::new(), None);
+    let mut ports = BTreeMap::new();
+    let mut indices = BTreeMap::new();
+    let mut common = None;
     for entry in list.all("port") {
         entry.only(&["port-index", "underlying-interface", "port-ds", ROLE])?;
         entry.insert(&mut indices, entry.need("port-index")?.number(0..=u16::MAX)?, ())?;
-        let (interface, data_set) = (entry.need("underlying-interface")?, entry.need("port-ds")?);
+        let interface = entry.need("underlying-interface")?;
+        let data_set = entry.need("port-ds")?;
         data_set
             .only(&[&INTERVALS[..], &["delay-mechanism"]].concat())?
             .absent_or("delay-mechanism", "p2p")?;
         let [announce, sync, pdelay] = INTERVALS.map(|name| data_set.need(name)?.number(Gptp::LOG_INTERVALS));
-        let (port, intervals) = (draft.port(interface)?, [announce?, sync?, pdelay?]);
+        let port = draft.port(interface)?;
+        let intervals = [announce?, sync?, pdelay?];
         let own = (port.node().to_owned(), intervals);
         if *common.get_or_insert_with(|| own.clone()) != own {
             return Err(entry.invalid("the ports of an instance must share their device and their intervals"));

@@ -45,7 +45,8 @@ pub(super) fn read(agent: Node, draft: &mut Draft) -> Read<()> {
         let mut rules = BTreeMap::new();
         for rule in device.all("ingress-rule") {
             rule.only(&["vid", "address", "ingress-port", "egress-port"])?;
-            let (vid, address) = (read_vid(rule.need("vid")?)?, read_mac(rule.need("address")?)?);
+            let vid = read_vid(rule.need("vid")?)?;
+            let address = read_mac(rule.need("address")?)?;
             let ingress = draft.port_of(&name, rule.need("ingress-port")?)?;
             let egress =
                 rule.all("egress-port").map(|leaf| draft.port_of(&name, leaf)).collect::<Read<_>>()?;

@@ -62,8 +62,8 @@ impl AgentClient {
         required: &BTreeSet<String>,
     ) -> Result<Prepared, ClientError> {
         self.prepared = None;
-        let (tree, call) =
-            (configuration.to_tree(), Element::new("prepare").with_leaves("required", required));
+        let tree = configuration.to_tree();
+        let call = Element::new("prepare").with_leaves("required", required);
         let limit = SHORT_CALL + TIME_FOR_EACH * tree.count().try_into().unwrap_or(u32::MAX);
         let mut reply = None;
         if let Some((generation, committed)) = &self.committed {

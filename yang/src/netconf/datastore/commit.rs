@@ -92,7 +92,8 @@ impl<B: Backend> Datastore<B> {
     }
 
     fn undo_at(self: &Arc<Self>, deadline: Instant) -> tokio::sync::oneshot::Sender<()> {
-        let (datastore, (timer, stopped)) = (Arc::downgrade(self), tokio::sync::oneshot::channel());
+        let datastore = Arc::downgrade(self);
+        let (timer, stopped) = tokio::sync::oneshot::channel();
         tokio::spawn(async move {
             tokio::select! {
                 _ = stopped => return,

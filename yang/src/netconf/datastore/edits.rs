@@ -40,7 +40,8 @@ fn checked(tree: Arc<Element>, schema: &Schema, sole_device: Option<&str>) -> Re
 impl<B: Backend> Datastore<B> {
     /// Validates `tree`, after `edit` if there is one.
     pub(super) async fn check(&self, tree: Arc<Element>, edit: Option<Edit>) -> Result<Version, Fault> {
-        let (schema, mut devices) = (self.schema.clone(), self.backend.devices());
+        let schema = self.schema.clone();
+        let mut devices = self.backend.devices();
         let sole_device = devices.pop().filter(|_| devices.is_empty()).map(|device| device.status.name);
         off_thread(move || {
             let tree = edit.map_or(Ok(tree.clone()), |edit| edited(&tree, edit))?;

@@ -55,7 +55,9 @@ fn select(node: &Element, mut filters: Vec<&Element>) -> Option<Element> {
     if inner.is_empty() {
         return None;
     }
-    let (keys, mut children, mut any) = (modules::keys_of(&node.name), Vec::new(), false);
+    let keys = modules::keys_of(&node.name);
+    let mut children = Vec::new();
+    let mut any = false;
     for child in &node.children {
         let selected = select(child, inner.clone());
         any |= selected.is_some();

@@ -176,7 +176,8 @@ fn read_ours(mut call: Element) -> Read<Request> {
             node.only(&["base-generation", "required", "config"])?;
             let required =
                 node.all("required").map(|leaf| leaf.text().map(str::to_owned)).collect::<Read<_>>()?;
-            let (base, mut config) = (number("base-generation")?, take_config(&mut call)?);
+            let base = number("base-generation")?;
+            let mut config = take_config(&mut call)?;
             // Here our own top-level node inherits its namespace.
             config.children.iter_mut().for_each(|node| _ = node.namespace.get_or_insert(TAKT.into()));
             Request::Prepare { base, required, config }

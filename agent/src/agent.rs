@@ -63,6 +63,7 @@ impl Agent {
         }
     }
 
+    /// Adds the counters of the NETCONF server and of the back end.
     pub fn register_metrics(&self, registry: &mut Registry) {
         let counters: Vec<_> = match &self.0 {
             Serving::Switches(server, driver) => {

@@ -156,6 +156,7 @@ impl LocalAgent {
         self.server.address()
     }
 
+    /// Adds the counters of the NETCONF server, the 0xF123 back end and the emulated switches.
     pub fn register_metrics(&self, registry: &mut Registry) {
         self.server.register_metrics(registry);
         for (name, help, counter) in self.driver.counters.described() {

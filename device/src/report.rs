@@ -9,16 +9,20 @@ use crate::Tables;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct DeviceFacts {
+    /// Its name, and whether it runs the tables that it was given.
     pub status: DeviceStatus,
+    /// Whether it forwards frames, or only sends and receives them.
     pub kind: NodeKind,
+    /// The kind of hardware, from which its limits follow.
     pub profile: Profile,
-    /// The longest gate list that each of its ports takes.
+    /// The longest gate list that each of its ports takes; `None` if it states no such limit.
     pub max_gate_entries: Option<u32>,
     /// Those whose link state it has reported.
     pub ports: Vec<PortStatus>,
 }
 
 impl DeviceFacts {
+    /// With no ports, and no limit on gate entries.
     pub fn new(status: DeviceStatus, kind: NodeKind, profile: Profile) -> Self {
         Self { status, kind, profile, max_gate_entries: None, ports: Vec::new() }
     }
@@ -28,13 +32,18 @@ impl DeviceFacts {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StreamCount {
+    /// The name of the node that has counted.
     pub device: String,
+    /// The stream's VLAN.
     pub vid: u16,
+    /// The stream's destination address.
     pub dest_mac: MacAddress,
+    /// Its frames, by what became of them.
     pub frames: FrameCounters,
 }
 
 impl StreamCount {
+    /// Takes the fields in their order.
     pub fn new(device: String, vid: u16, dest_mac: MacAddress, frames: FrameCounters) -> Self {
         Self { device, vid, dest_mac, frames }
     }
@@ -44,15 +53,18 @@ impl StreamCount {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ReadBack {
+    /// The name of the device's node.
     pub name: String,
     /// Absent if the device could not be read.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tables: Option<Tables>,
+    /// Why it could not be read; absent if it could.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
 }
 
 impl ReadBack {
+    /// Sets exactly one of `tables` and `error`.
     pub fn new(name: String, outcome: Result<Tables, String>) -> Self {
         Self { name, error: outcome.as_ref().err().cloned(), tables: outcome.ok() }
     }

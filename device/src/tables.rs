@@ -10,13 +10,17 @@ use crate::{Clock, Filter};
 /// What a device knows a stream by: its VLAN and its destination address.
 pub type StreamKey = (u16, MacAddress);
 
-/// One device's tables. Each list is sorted by its leading fields.
+/// One device's tables. Each list is [sorted](Self::sort) by its leading fields. The default is empty.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Tables {
+    /// At most one for each port. A port without one keeps all its gates open.
     pub gate_lists: Vec<GateList>,
+    /// At most one for each VLAN ID.
     pub vlans: Vec<Vlan>,
+    /// The static entries, which [`Self::egress`] looks up.
     pub forwarding: Vec<Forwarding>,
+    /// At most one for each [`StreamKey`].
     pub streams: Vec<StreamFunctions>,
     /// If absent, the device's clock is left as it is.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -66,12 +70,16 @@ impl Tables {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Vlan {
+    /// From 1 to 4094.
     pub vid: u16,
+    /// The ports by which frames leave with their VLAN tag.
     pub tagged: BTreeSet<PortName>,
+    /// The ports by which frames leave without it. No port is in both sets.
     pub untagged: BTreeSet<PortName>,
 }
 
 impl Vlan {
+    /// Takes the fields in their order, and does not check them.
     pub fn new(vid: u16, tagged: BTreeSet<PortName>, untagged: BTreeSet<PortName>) -> Self {
         Self { vid, tagged, untagged }
     }
@@ -81,14 +89,18 @@ impl Vlan {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Forwarding {
+    /// The VLAN of the frames that it matches.
     pub vid: u16,
+    /// Their destination address.
     pub dest_mac: MacAddress,
     /// An entry for one ingress port takes the place of the entry for all.
     pub ingress: Option<PortName>,
+    /// Each gets a copy. If there is none, the frame is dropped.
     pub egress: BTreeSet<PortName>,
 }
 
 impl Forwarding {
+    /// With an `ingress` of `None`, the entry holds for all ports.
     pub fn new(
         vid: u16,
         dest_mac: MacAddress,
@@ -103,13 +115,17 @@ impl Forwarding {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StreamFunctions {
+    /// The VLAN of the stream's frames within the network.
     pub vid: u16,
+    /// Their destination address there.
     pub dest_mac: MacAddress,
     /// Ingress ports that recognise the stream by `vid` and `dest_mac`.
     pub identify: BTreeSet<PortName>,
     /// At the talker's own station, in place of `identify`: the ports by which the stream leaves.
     pub send: BTreeSet<PortName>,
+    /// The ports that make an application's untagged frames the stream's.
     pub tag: Vec<Tagging>,
+    /// The ports that undo the tagging for a listener.
     pub restore: Vec<Restoration>,
     /// Whether this device gives the frames their sequence numbers.
     pub generate: bool,
@@ -117,7 +133,9 @@ pub struct StreamFunctions {
     pub decode: BTreeSet<PortName>,
     /// Egress ports that add an R-TAG.
     pub encode: BTreeSet<PortName>,
+    /// The ports where member streams meet, and duplicates are dropped.
     pub recover: Vec<Recovery>,
+    /// `None` if the device does not police the stream.
     pub filter: Option<Filter>,
 }
 
@@ -151,12 +169,16 @@ impl StreamFunctions {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Tagging {
+    /// Where the frames arrive at a bridge, or leave a station.
     pub port: PortName,
+    /// The flow to match. An unspecified address, or port 0, matches any.
     pub udp: UdpFlow,
+    /// For the VLAN tag, from 0 to 7.
     pub priority: u8,
 }
 
 impl Tagging {
+    /// Takes the fields in their order, and does not check them.
     pub fn new(port: PortName, udp: UdpFlow, priority: u8) -> Self {
         Self { port, udp, priority }
     }
@@ -166,11 +188,14 @@ impl Tagging {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Restoration {
+    /// The port that leads to the listener.
     pub port: PortName,
+    /// The address that takes the place of the stream's.
     pub dest_mac: MacAddress,
 }
 
 impl Restoration {
+    /// `dest_mac` is the listener's own address, or that of its multicast group.
     pub fn new(port: PortName, dest_mac: MacAddress) -> Self {
         Self { port, dest_mac }
     }
@@ -180,8 +205,11 @@ impl Restoration {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Recovery {
+    /// The port by which the merged stream leaves.
     pub port: PortName,
+    /// How many sequence numbers it remembers, from 2 to [`Self::LONGEST_HISTORY`].
     pub history_length: u16,
+    /// After this long without a frame that passes, any sequence number is accepted. At least 1.
     pub reset_timeout_ms: u32,
 }
 
@@ -189,6 +217,7 @@ impl Recovery {
     /// Half of the 16-bit sequence space: beyond it, old and new cannot be told apart.
     pub const LONGEST_HISTORY: u16 = 32_767;
 
+    /// Takes the fields in their order, and does not check them.
     pub fn new(port: PortName, history_length: u16, reset_timeout_ms: u32) -> Self {
         Self { port, history_length, reset_timeout_ms }
     }

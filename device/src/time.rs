@@ -14,6 +14,7 @@ pub struct ChangeTime {
 }
 
 impl ChangeTime {
+    /// With both times 0, as by default, the change takes effect at once.
     pub fn new(change: Nanos, admit: Nanos) -> Self {
         Self { change, admit }
     }

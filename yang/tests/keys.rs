@@ -1,3 +1,5 @@
+//! SSH keys in their files.
+
 use std::os::unix::fs::PermissionsExt;
 
 use takt_yang::{PrivateKey, PublicKey};

@@ -1,3 +1,5 @@
+//! `takt-agent`: serves NETCONF for this host's ports or for 0xF123 switches, makes keys, and does dry runs.
+
 mod daemon;
 
 use std::io::Write;

@@ -1,3 +1,5 @@
+//! `takt-switch`: emulated switches that answer 0xF123 frames on an interface.
+
 mod daemon;
 
 use std::net::SocketAddr;

@@ -76,6 +76,7 @@ impl Emulator {
         Ok(self)
     }
 
+    /// Adds the counters of the emulated switches, each summed over all of them.
     pub fn register_metrics(&self, registry: &mut Registry) {
         self.rack.lock().register_metrics(registry);
     }

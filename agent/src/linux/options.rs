@@ -23,6 +23,7 @@ pub struct LinuxOptions {
 }
 
 impl LinuxOptions {
+    /// With gate lists in software, and with neither `lldpd` nor `ptp4l`.
     pub fn new(node: String, ports: Vec<LinuxPort>) -> Self {
         Self { node, ports, offload: false, lldp_socket: None, ptp4l_file: None }
     }

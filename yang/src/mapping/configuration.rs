@@ -51,10 +51,16 @@ impl Configuration {
         &self.devices
     }
 
+    /// As [`Self::devices`], without a copy.
     pub fn into_devices(self) -> BTreeMap<String, Tables> {
         self.devices
     }
 
+    /// Takes the tables by the names of their devices, and [sorts](Tables::sort) them.
+    ///
+    /// # Errors
+    /// If tables name a port of another device or more than 4,095 ports, or hold a gate list that the IEEE
+    /// modules cannot express.
     pub fn new(mut devices: BTreeMap<String, Tables>) -> Result<Self, InputError> {
         for (name, tables) in &mut devices {
             tables.sort();

@@ -18,6 +18,7 @@ const STATES: [(DeviceState, &str); 4] = [
     (DeviceState::Refused, "refused"),
 ];
 
+/// What an agent says of itself and of its devices.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AgentState {
@@ -28,6 +29,7 @@ pub struct AgentState {
     pub current: bool,
     /// What is odd about the running configuration.
     pub warnings: Vec<String>,
+    /// Events since the agent started, by the names that its [back end](crate::Backend::counters) gives them.
     pub counters: BTreeMap<String, u64>,
 }
 

@@ -32,10 +32,13 @@ const SEND_TIME: Duration = Duration::from_secs(60);
 const SMALL_MESSAGE: usize = 32 << 10;
 const PAUSE_AFTER_ACCEPT_ERROR: Duration = Duration::from_millis(100);
 
+/// Where an [`AgentServer`] listens, and whom it lets in.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct ServerOptions {
+    /// With port 0 the system chooses one, which [`AgentServer::address`] tells.
     pub listen: SocketAddr,
+    /// The server proves itself with it, so clients need its public half.
     pub host_key: PrivateKey,
     /// Whoever holds one of these may log in, under any user name.
     pub authorized_keys: Vec<PublicKey>,
@@ -44,12 +47,13 @@ pub struct ServerOptions {
 }
 
 impl ServerOptions {
+    /// Without the published modules: libyang then validates against Takt's own alone.
     pub fn new(listen: SocketAddr, host_key: PrivateKey, authorized_keys: Vec<PublicKey>) -> Self {
         Self { listen, host_key, authorized_keys, yang_dir: None }
     }
 }
 
-/// Serves until it is dropped.
+/// A NETCONF server in front of a [`Backend`]. It serves until it is dropped.
 pub struct AgentServer<B> {
     address: SocketAddr,
     datastore: Arc<Datastore<B>>,
@@ -57,6 +61,10 @@ pub struct AgentServer<B> {
 }
 
 impl<B: Backend> AgentServer<B> {
+    /// Listens, with an empty running configuration.
+    ///
+    /// # Errors
+    /// If it cannot listen, or cannot load the modules of [`ServerOptions::yang_dir`].
     pub async fn start(options: ServerOptions, backend: Arc<B>) -> Result<Self, InputError> {
         let datastore = Arc::new(Datastore::new(backend, Schema::load(options.yang_dir.as_deref())?));
         let unbound = |error| InputError::new(options.listen.to_string(), format!("cannot listen: {error}"));
@@ -71,6 +79,7 @@ impl<B: Backend> AgentServer<B> {
         Ok(Self { address, datastore, task })
     }
 
+    /// Where it listens, with the port that it really has.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
@@ -88,6 +97,7 @@ impl<B: Backend> AgentServer<B> {
         self.datastore.clear().await;
     }
 
+    /// Adds the server's counters of sessions, edits and refusals. The back end's are not among them.
     pub fn register_metrics(&self, registry: &mut Registry) {
         for (name, help, counter) in self.datastore.counters.described() {
             registry.register(name, help, counter.clone());

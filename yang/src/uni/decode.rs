@@ -12,10 +12,13 @@ use super::schema::{Shape, Type, input_of, keys_of};
 use super::{Error, MODULE, Path};
 use crate::tree::{Element, Json, Kind, is_xml_char};
 
+/// RESTCONF's two media types.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Encoding {
+    /// `application/yang-data+json`, after RFC 7951.
     Json,
+    /// `application/yang-data+xml`.
     Xml,
 }
 

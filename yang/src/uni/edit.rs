@@ -9,6 +9,7 @@ use super::path::Step;
 use super::schema::{ROOT, Shape, Type, keys_of};
 use super::{Error, Path};
 
+/// What an [`Edit`] does to its target, by the HTTP method that asks for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Operation {
@@ -18,10 +19,11 @@ pub enum Operation {
     Replace,
     /// `PATCH`.
     Merge,
+    /// `DELETE`. It has no body.
     Delete,
 }
 
-/// It concerns one domain, and its target is that domain or lies within it.
+/// One write to the datastore. It concerns one domain, and its target is that domain or lies within it.
 #[derive(Debug, Clone)]
 pub struct Edit {
     operation: Operation,
@@ -30,6 +32,11 @@ pub struct Edit {
 }
 
 impl Edit {
+    /// Reads a request for the node at `url`. `body` is JSON or XML.
+    ///
+    /// # Errors
+    /// If the body does not fit the schema, or the edit would change a key, a read-only node, or not exactly
+    /// one domain.
     pub fn read(operation: Operation, url: &Path, body: &[u8]) -> Result<Self, Error> {
         let (mut target, mut value) = match operation {
             Operation::Delete => (url.clone(), Value::Null),
@@ -53,10 +60,13 @@ impl Edit {
         }
     }
 
+    /// The node that changes. For a `POST` it is the new child, and for a URL above the domains it is the one
+    /// domain.
     pub fn target(&self) -> &Path {
         &self.target
     }
 
+    /// The ID of the domain that changes.
     pub fn domain(&self) -> &str {
         self.target.key("domain").unwrap_or_default()
     }

@@ -17,6 +17,7 @@ pub use path::Path;
 pub use request::{Request, lock_latency};
 pub use status::report;
 
+/// The module's name, which comes before the top node in a URL and in JSON.
 pub const MODULE: &str = "ieee802-dot1q-cnc-config";
 
 /// The content of one `error` of RFC 8040.
@@ -28,10 +29,12 @@ pub struct Error {
     pub tag: &'static str,
     /// An instance identifier as RFC 7951 writes it; empty if the fault has no place.
     pub path: String,
+    /// The cause, for a person to read.
     pub message: String,
 }
 
 impl Error {
+    /// An error at `path`. The default path stands for no place.
     pub fn new(tag: &'static str, path: &Path, message: impl Into<String>) -> Self {
         Self { tag, path: path.to_string(), message: message.into() }
     }

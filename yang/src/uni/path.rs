@@ -40,7 +40,7 @@ impl Step {
     }
 }
 
-/// It shows as an instance identifier of RFC 7951.
+/// The way from the root, which is the default, to one node. It shows as an instance identifier of RFC 7951.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Path(pub(super) Vec<Step>);
 
@@ -100,10 +100,12 @@ impl Path {
         self.0.iter().find(|step| step.name == name)?.keys.first().map(String::as_str)
     }
 
+    /// The names of the nodes on the way, from the top and without their keys.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.0.iter().map(|step| step.name.as_str())
     }
 
+    /// Whether the schema has this node as configuration.
     pub fn is_writable(&self) -> bool {
         self.shape().is_some()
     }

@@ -102,6 +102,8 @@ impl Request {
         &self.draft.name
     }
 
+    /// The place of the stream's entry; the root for a request that was found [behind](Self::behind) a
+    /// stream.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -143,6 +145,8 @@ impl Request {
         Ok(Self { draft, path: entry.path, stations, max_latency })
     }
 
+    /// The stream to plan, with the stations of `network` that have the addresses of the request.
+    ///
     /// # Errors
     /// If an address is no station's, or the stream is not sound.
     pub fn stream(&self, network: &Network) -> Result<Stream, Error> {
@@ -194,7 +198,9 @@ fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
     stream.min_frame_bytes = Some(SHORTEST_FRAME);
     stream.frames = traffic.at("max-frames-per-interval").positive()? as u32;
     stream.time_aware = window.value.is_object();
-    if !(Nanos(1)..=limits::TIME).contains(&stream.period_ns) || stream.time_aware && nanos % parts != 0 {
+    if !(Nanos(1)..=limits::TIME).contains(&stream.period_ns)
+        || stream.time_aware && !nanos.is_multiple_of(parts)
+    {
         return Err(interval
             .invalid("it must be from 1 ns to an hour, and whole nanoseconds for a time-aware talker"));
     }

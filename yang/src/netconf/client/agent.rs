@@ -105,6 +105,7 @@ impl AgentClient {
         Ok(Nanos(outcome.need("switch-time")?.uint64()?))
     }
 
+    /// Discards what was prepared, and lets other writers in again.
     pub async fn abort(&mut self) -> Result<(), ClientError> {
         self.prepared = None;
         self.session.call(Element::new("abort"), SHORT_CALL).await.map(drop)

@@ -18,16 +18,25 @@ use crate::tree::Fault;
 pub struct Prepared {
     /// The [network's time](crate::network_time) at the agent; a vendor's server does not tell it.
     pub time: Option<Nanos>,
+    /// How long the devices themselves took to accept it.
     pub switches_ns: Nanos,
 }
 
+/// Why a call to an agent or to a vendor's server has failed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum ClientError {
     /// The request changed nothing, and the client can still be used.
     #[error("{tag}: {message}{}", path.as_ref().map(|path| format!(" (at {path})")).unwrap_or_default())]
     #[non_exhaustive]
-    Refused { tag: String, path: Option<String>, message: String },
+    Refused {
+        /// An error tag of RFC 6241, appendix A, such as `lock-denied`.
+        tag: String,
+        /// The XPath of the node at fault, if the server names one.
+        path: Option<String>,
+        /// The cause in the server's words; empty if it gives none.
+        message: String,
+    },
     /// These devices are in the way of a change. The client can still be used.
     #[error("{} of the devices cannot take the change", .0.len())]
     Blocked(Vec<DeviceStatus>),

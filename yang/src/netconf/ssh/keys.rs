@@ -34,6 +34,7 @@ enum KeyError {
     Write(#[from] std::io::Error),
 }
 
+/// An Ed25519 key, for a host or for a client. `Debug` shows only its public half.
 #[derive(Clone)]
 pub struct PrivateKey(pub(super) Arc<ssh_key::PrivateKey>);
 
@@ -70,6 +71,7 @@ impl PrivateKey {
         }
     }
 
+    /// The half that a peer needs in order to trust this key.
     pub fn public_key(&self) -> PublicKey {
         PublicKey::of(self.0.public_key())
     }

@@ -19,6 +19,8 @@ mod relay;
 mod rule;
 mod schedule;
 mod taprio;
+#[cfg(all(test, target_endian = "little"))]
+mod tests;
 mod worker;
 
 use std::collections::BTreeSet;

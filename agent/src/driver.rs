@@ -5,8 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount, network_time};
 use takt_model::{DeviceStatus, InputError, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount, network_time};
+use takt_yang::{Backend, Configuration};
 use tokio::sync::{Notify, mpsc};
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, sleep_until, timeout};
@@ -145,7 +146,8 @@ impl Shared {
         let mut received = Vec::<Vec<u8>>::new();
         loop {
             let (out, deadline) = {
-                let (mut controller, now) = (self.lock(), Instant::now());
+                let mut controller = self.lock();
+                let now = Instant::now();
                 received.drain(..).for_each(|frame| controller.handle(now, &frame));
                 (controller.poll(now), controller.deadline().unwrap_or(now + LONGEST_WAIT))
             };

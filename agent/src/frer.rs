@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::StreamFunctions;
 use takt_model::{MacAddress, PortName};
-use takt_yang::StreamFunctions;
 
 const R_TAG: [u8; 2] = [0xf1, 0xc1];
 /// The addresses and the VLAN tag, which the R-TAG follows.
@@ -206,11 +206,13 @@ impl History {
         timeout: Duration,
         counters: &Counters,
     ) -> bool {
-        let (ahead, length) = (number.wrapping_sub(self.newest).cast_signed(), usize::from(length));
+        let ahead = number.wrapping_sub(self.newest).cast_signed();
+        let length = usize::from(length);
         let distance = usize::from(ahead.unsigned_abs());
         if self.last_pass.is_none_or(|last| now.saturating_duration_since(last) >= timeout) {
             counters.resets.inc_by(self.last_pass.is_some().into());
-            (self.newest, self.seen) = (number, [true].into());
+            self.newest = number;
+            self.seen = [true].into();
         } else if distance >= length {
             counters.rogue.inc();
             return false;

@@ -1,6 +1,7 @@
 //! The agent's end of the protocol, for all of its switches. It takes frames and the time, and
 //! returns frames.
 
+mod error;
 mod exchange;
 mod peer;
 #[cfg(test)]
@@ -13,9 +14,10 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 use takt_model::{DeviceStatus, InputError, MacAddress};
-use takt_yang::{ChangeTime, DeviceFacts, ReadBack, StreamCount, Tables};
 
+use self::error::SwitchError;
 use self::peer::Peer;
 use crate::error::refusal;
 use crate::f123::{self, Frame, Operation, Status};
@@ -103,7 +105,8 @@ impl Controller {
         for (peer, image) in self.peers.values_mut().zip(images) {
             peer.propose(image, required.contains(&peer.switch.name));
         }
-        (self.last_write, self.switch_time) = (None, Duration::ZERO);
+        self.last_write = None;
+        self.switch_time = Duration::ZERO;
         Ok(())
     }
 
@@ -119,7 +122,8 @@ impl Controller {
     /// Makes the last proposal what each switch is brought to.
     pub(crate) fn commit(&mut self, at: ChangeTime) {
         self.peers.values_mut().for_each(|peer| peer.commit(at));
-        (self.last_write, self.switch_time) = (None, Duration::ZERO);
+        self.last_write = None;
+        self.switch_time = Duration::ZERO;
     }
 
     /// Whether a switch has yet to confirm the last commit, and is not given up on.
@@ -143,9 +147,9 @@ impl Controller {
 
     pub(crate) fn take_read(&mut self) -> Vec<ReadBack> {
         let read = self.peers.values_mut().map(|Peer { switch, read, .. }| {
-            let image = read.take().unwrap_or_else(|| Err("the switch was not read in time".into()));
-            let tables = image.and_then(|image| f123::decode(&image, &|number| switch.port_at(number)));
-            ReadBack::new(switch.name.clone(), tables)
+            let image = read.take().unwrap_or(Err(SwitchError::SlowRead));
+            let tables = image.and_then(|image| Ok(f123::decode(&image, &|number| switch.port_at(number))?));
+            ReadBack::new(switch.name.clone(), tables.map_err(|error| error.to_string()))
         });
         read.collect()
     }

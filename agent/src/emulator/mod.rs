@@ -21,7 +21,6 @@ use takt_model::{InputError, Profile};
 use tokio::task::JoinSet;
 
 use self::interfaces::Interfaces;
-pub(crate) use self::limits::SJA1110_PORTS;
 pub(crate) use self::live::LiveRack;
 pub use self::port::SwitchPort;
 pub(crate) use self::pump::{Mirror, Pump};
@@ -77,6 +76,7 @@ impl Emulator {
         Ok(self)
     }
 
+    /// Adds the counters of the emulated switches, each summed over all of them.
     pub fn register_metrics(&self, registry: &mut Registry) {
         self.rack.lock().register_metrics(registry);
     }

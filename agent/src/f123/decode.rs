@@ -1,27 +1,24 @@
 //! Bytes to tables. Whatever is accepted here has one meaning.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::error::Error;
-use std::fmt::Display;
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 
 use bytes::Buf;
-use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
-use takt_yang::{
-    Clock, ClockRole, Filter, Forwarding, Meter, Recovery, Restoration, StreamFunctions, StreamGate, Tables,
-    Tagging, Vlan,
+use takt_device::{
+    Clock, ClockRole, Filter, Forwarding, Meter, Recovery, Restoration, StreamFunctions, StreamGate,
+    StreamKey, Tables, Tagging, Vlan,
 };
+use takt_model::{GateEntry, GateList, Gptp, MacAddress, Nanos, PortName, UdpFlow, limits};
 
+use super::error::{RecordError, TableError};
 use super::{Image, TsnType};
 
-type Read<T> = Result<T, Box<dyn Error>>;
-/// A VLAN and a destination address.
-type StreamKey = (u16, MacAddress);
+type Read<T> = Result<T, RecordError>;
 type Streams = BTreeMap<StreamKey, StreamFunctions>;
 
-/// `port_at` names the ports that exist. An error names the table and the record.
-pub(crate) fn decode(image: &Image, port_at: &dyn Fn(u16) -> Option<PortName>) -> Result<Tables, String> {
+/// `port_at` names the ports that exist.
+pub(crate) fn decode(image: &Image, port_at: &dyn Fn(u16) -> Option<PortName>) -> Result<Tables, TableError> {
     let reader = |table| Reader { rest: &image[table], table, port_at };
     let mut streams = reader(TsnType::Identification).records(Reader::identification)?;
     reader(TsnType::Frer).records(|reader| reader.frer(&mut streams))?;
@@ -45,21 +42,24 @@ impl Reader<'_> {
     fn records<K: Ord, V>(
         mut self,
         mut read: impl FnMut(&mut Self) -> Read<(K, V)>,
-    ) -> Result<BTreeMap<K, V>, String> {
+    ) -> Result<BTreeMap<K, V>, TableError> {
         let mut records = BTreeMap::new();
         while !self.rest.is_empty() {
-            let (table, number) = (self.table, records.len());
-            let fault = |cause: &dyn Display| format!("table {table:?}, record {number}: {cause}");
-            let (key, record) = read(&mut self).map_err(|cause| fault(&cause))?;
+            let table = self.table;
+            let number = records.len();
+            let fault = |cause| TableError { table, record: number, cause };
+            let (key, record) = read(&mut self).map_err(fault)?;
             if records.insert(key, record).is_some() {
-                return Err(fault(&"an earlier record has the same key"));
+                return Err(fault(RecordError::RepeatedKey));
             }
         }
         Ok(records)
     }
 
     fn gate_list(&mut self) -> Read<(PortName, GateList)> {
-        let (port, base, cycle) = (self.port()?, self.rest.try_get_u64()?, self.rest.try_get_u64()?);
+        let port = self.port()?;
+        let base = self.rest.try_get_u64()?;
+        let cycle = self.rest.try_get_u64()?;
         let entries = (0..within("the entry count", self.rest.try_get_u32()?, 1..=u32::MAX)?).map(|_| {
             let gates = self.rest.try_get_u8()?;
             let duration = within("an entry's length", self.rest.try_get_u32()?, 1..=u32::MAX)?;
@@ -68,7 +68,7 @@ impl Reader<'_> {
         let entries: Vec<_> = entries.collect::<Read<_>>()?;
         let sum: u64 = entries.iter().map(|entry| entry.duration_ns.0).sum();
         if sum != cycle {
-            return Err(format!("the entries add up to {sum} ns, not to the cycle of {cycle} ns").into());
+            return Err(RecordError::UnfilledCycle { sum, cycle });
         }
         Ok((port.clone(), GateList::new(port, Nanos(base), Nanos(cycle), entries)))
     }
@@ -76,14 +76,16 @@ impl Reader<'_> {
     fn vlan(&mut self) -> Read<(u16, Vlan)> {
         let vlan = Vlan::new(self.vid()?, self.ports()?, self.ports()?);
         if !vlan.tagged.is_disjoint(&vlan.untagged) {
-            return Err("a port is both tagged and untagged".into());
+            return Err(RecordError::TaggedAndUntagged);
         }
         Ok((vlan.vid, vlan))
     }
 
     fn forwarding(&mut self) -> Read<((StreamKey, Option<PortName>), Forwarding)> {
-        let (vid, address, mut ingress) = (self.vid()?, self.mac()?, self.ports()?);
-        within("the number of ingress ports", ingress.len(), 0..=1)?;
+        let vid = self.vid()?;
+        let address = self.mac()?;
+        let mut ingress = self.ports()?;
+        within("the number of ingress ports", ingress.len() as u64, 0..=1)?;
         let entry = Forwarding::new(vid, address, ingress.pop_first(), self.ports()?);
         Ok((((vid, address), entry.ingress.clone()), entry))
     }
@@ -95,7 +97,7 @@ impl Reader<'_> {
             let priority = within("the priority", this.rest.try_get_u8()?, 0..=7)?;
             let udp = UdpFlow::new(this.endpoint()?, this.endpoint()?);
             if udp.source.is_ipv4() != udp.destination.is_ipv4() {
-                return Err("source and destination mix IPv4 and IPv6".into());
+                return Err(RecordError::MixedIpVersions);
             }
             Ok((udp, priority))
         })?;
@@ -107,11 +109,13 @@ impl Reader<'_> {
 
     fn frer(&mut self, streams: &mut Streams) -> Read<(StreamKey, ())> {
         let key = (self.vid()?, self.mac()?);
-        let stream = streams.get_mut(&key).ok_or("the stream is not identified")?;
+        let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         stream.generate = within("the generate flag", self.rest.try_get_u8()?, 0..=1)? == 1;
-        (stream.decode, stream.encode) = (self.ports()?, self.ports()?);
+        stream.decode = self.ports()?;
+        stream.encode = self.ports()?;
         let recover = self.by_port(|this| {
-            let history = within("the history length", this.rest.try_get_u16()?, 2..=32_767)?;
+            let history =
+                within("the history length", this.rest.try_get_u16()?, 2..=Recovery::LONGEST_HISTORY)?;
             Ok((history, within("the reset time-out", this.rest.try_get_u32()?, 1..=u32::MAX)?))
         })?;
         let recovery = |(port, (history, timeout))| Recovery::new(port, history, timeout);
@@ -121,19 +125,19 @@ impl Reader<'_> {
 
     fn filter(&mut self, streams: &mut Streams) -> Read<(StreamKey, ())> {
         let key = (self.vid()?, self.mac()?);
-        let stream = streams.get_mut(&key).ok_or("the stream is not identified")?;
+        let stream = streams.get_mut(&key).ok_or(RecordError::UnknownStream)?;
         let priority = within("the priority", self.rest.try_get_u8()?, 0..=7)?;
         let size = within("the largest SDU", self.rest.try_get_u32()?, 1..=limits::FRAME_BYTES)?;
-        let (parts, mut filter) =
-            (within("the flags", self.rest.try_get_u8()?, 0..=3)?, Filter::new(priority, size, None, None));
+        let parts = within("the flags", self.rest.try_get_u8()?, 0..=3)?;
+        let mut filter = Filter::new(priority, size, None, None);
         if parts & 1 != 0 {
             let rate = within("the rate", self.rest.try_get_u64()?, 8..=u64::MAX)?;
             filter.meter =
                 Some(Meter::new(rate, within("the burst", self.rest.try_get_u32()?, 1..=u32::MAX)?));
         }
         if parts & 2 != 0 {
-            let (base, cycle) =
-                (self.rest.try_get_u64()?, within("the cycle", self.rest.try_get_u32()?, 2..=u32::MAX)?);
+            let base = self.rest.try_get_u64()?;
+            let cycle = within("the cycle", self.rest.try_get_u32()?, 2..=u32::MAX)?;
             let open = within("the open time", self.rest.try_get_u32()?, 1..=cycle - 1)?;
             filter.gate = Some(StreamGate::new(Nanos(base), cycle, open, self.rest.try_get_u32()?));
         }
@@ -143,8 +147,8 @@ impl Reader<'_> {
 
     fn clock(&mut self) -> Read<((), Clock)> {
         let mut clock = Clock::default();
-        (clock.domain, clock.priority) =
-            (within("the domain", self.rest.try_get_u8()?, Gptp::DOMAINS)?, self.rest.try_get_u8()?);
+        clock.domain = within("the domain", self.rest.try_get_u8()?, Gptp::DOMAINS)?;
+        clock.priority = self.rest.try_get_u8()?;
         for interval in
             [&mut clock.log_sync_interval, &mut clock.log_announce_interval, &mut clock.log_pdelay_interval]
         {
@@ -154,9 +158,9 @@ impl Reader<'_> {
             6 => Ok(ClockRole::Transmitter),
             7 => Ok(ClockRole::Passive),
             9 => Ok(ClockRole::Receiver),
-            other => Err(format!("there is no port role {other}").into()),
+            other => Err(RecordError::UnknownRole(other)),
         })?;
-        within("the number of ports", clock.ports.len(), 1..=u16::MAX.into())?;
+        within("the number of ports", clock.ports.len() as u64, 1..=u16::MAX.into())?;
         Ok(((), clock))
     }
 
@@ -174,14 +178,14 @@ impl Reader<'_> {
         let ip = match self.rest.try_get_u8()? {
             4 => IpAddr::V4(self.rest.try_get_u32()?.into()),
             6 => IpAddr::V6(self.rest.try_get_u128()?.into()),
-            other => return Err(format!("there is no IP version {other}").into()),
+            other => return Err(RecordError::UnknownIpVersion(other)),
         };
         Ok(SocketAddr::new(ip, self.rest.try_get_u16()?))
     }
 
     fn port(&mut self) -> Read<PortName> {
         let number = self.rest.try_get_u16()?;
-        (self.port_at)(number).ok_or_else(|| format!("there is no port {number}").into())
+        (self.port_at)(number).ok_or(RecordError::UnknownPort(number))
     }
 
     fn ports(&mut self) -> Read<BTreeSet<PortName>> {
@@ -194,16 +198,22 @@ impl Reader<'_> {
         for _ in 0..self.rest.try_get_u16()? {
             let item = read(self)?;
             if items.insert(self.port()?, item).is_some() {
-                return Err("a list names a port twice".into());
+                return Err(RecordError::RepeatedPort);
             }
         }
         Ok(items)
     }
 }
 
-fn within<T: PartialOrd + Display>(what: &str, value: T, range: RangeInclusive<T>) -> Read<T> {
+fn within<T: PartialOrd + Into<i128>>(field: &'static str, value: T, range: RangeInclusive<T>) -> Read<T> {
     if !range.contains(&value) {
-        return Err(format!("{what} is {value}, not from {} to {}", range.start(), range.end()).into());
+        let (least, most) = range.into_inner();
+        return Err(RecordError::OutOfRange {
+            field,
+            value: value.into(),
+            least: least.into(),
+            most: most.into(),
+        });
     }
     Ok(value)
 }

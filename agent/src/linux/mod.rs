@@ -6,6 +6,8 @@
 
 mod commands;
 mod device;
+mod error;
+mod ethtool;
 mod kernel;
 mod ledger;
 mod lldp;
@@ -17,26 +19,28 @@ mod relay;
 mod rule;
 mod schedule;
 mod taprio;
+#[cfg(all(test, target_endian = "little"))]
+mod tests;
 mod worker;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, DeviceFacts, ReadBack, StreamCount};
 use takt_model::{DeviceStatus, Nanos};
-use takt_yang::{Backend, ChangeTime, Configuration, DeviceFacts, ReadBack, StreamCount};
+use takt_yang::{Backend, Configuration};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 use tokio::sync::oneshot;
 
 pub use self::commands::dry_run;
+use self::error::LinuxError;
 use self::ledger::Ledger;
 use self::lldp::Neighbours;
 pub use self::options::{LinuxOptions, LinuxPort};
-use self::worker::{Order, Worker};
+use self::worker::{Order, Reply, Worker};
 use crate::StartError;
 use crate::error::refusal;
-
-const STOPPED: &str = "the agent's worker has stopped";
 
 #[derive(Clone, Default)]
 pub(crate) struct Counters {
@@ -64,7 +68,9 @@ pub(crate) struct Linux {
 impl Linux {
     pub(crate) fn start(options: LinuxOptions) -> Result<Self, StartError> {
         options.check()?;
-        let (counters, node, (orders, queue)) = (Counters::default(), options.node.clone(), mpsc::channel());
+        let counters = Counters::default();
+        let node = options.node.clone();
+        let (orders, queue) = mpsc::channel();
         let neighbours = options.lldp_socket.clone().map(|socket| Neighbours::follow(socket, &options));
         let worker = Worker::new(options, counters.clone())?;
         let facts = worker.facts.clone();
@@ -76,13 +82,10 @@ impl Linux {
         Ok(Self { counters, node, orders, facts, ledger, neighbours })
     }
 
-    async fn ask<T>(
-        &self,
-        order: impl FnOnce(oneshot::Sender<Result<T, String>>) -> Order,
-    ) -> Result<T, String> {
+    async fn ask<T>(&self, order: impl FnOnce(Reply<T>) -> Order) -> Result<T, LinuxError> {
         let (reply, answer) = oneshot::channel();
-        self.orders.send(order(reply)).map_err(|_| STOPPED)?;
-        answer.await.map_err(|_| STOPPED)?
+        self.orders.send(order(reply)).map_err(|_| LinuxError::Stopped)?;
+        answer.await.map_err(|_| LinuxError::Stopped)?
     }
 }
 
@@ -95,8 +98,8 @@ impl Backend for Linux {
         if let Some(other) = configuration.devices().keys().find(|&name| *name != self.node) {
             return Err(vec![refusal(other, format!("the agent serves only {}", self.node))]);
         }
-        let (tables, began) =
-            (configuration.devices().get(&self.node).cloned().unwrap_or_default(), std::time::Instant::now());
+        let tables = configuration.devices().get(&self.node).cloned().unwrap_or_default();
+        let began = std::time::Instant::now();
         match self.ask(|reply| Order::Prepare(Box::new(tables), reply)).await {
             Err(cause) if required.contains(&self.node) => Err(vec![refusal(&self.node, cause)]),
             _ => Ok(began.elapsed().into()),
@@ -113,7 +116,8 @@ impl Backend for Linux {
     }
 
     async fn read_back(&self) -> Vec<ReadBack> {
-        vec![ReadBack::new(self.node.clone(), self.ask(Order::Read).await)]
+        let tables = self.ask(Order::Read).await.map_err(|error| error.to_string());
+        vec![ReadBack::new(self.node.clone(), tables)]
     }
 
     fn devices(&self) -> Vec<DeviceFacts> {
@@ -142,8 +146,8 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 
 /// Puts the calling thread above all ordinary ones.
 fn run_in_real_time(priority: u8) {
-    let (policy, priority) =
-        (ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo), priority.try_into());
+    let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
+    let priority = priority.try_into();
     let priority = priority.map_or(ThreadPriority::Min, ThreadPriority::Crossplatform);
     if let Err(error) =
         thread_priority::set_thread_priority_and_policy(thread_priority::thread_native_id(), priority, policy)

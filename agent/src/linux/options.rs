@@ -23,6 +23,7 @@ pub struct LinuxOptions {
 }
 
 impl LinuxOptions {
+    /// With gate lists in software, and with neither `lldpd` nor `ptp4l`.
     pub fn new(node: String, ports: Vec<LinuxPort>) -> Self {
         Self { node, ports, offload: false, lldp_socket: None, ptp4l_file: None }
     }
@@ -34,7 +35,8 @@ impl LinuxOptions {
                 format!("a name has 1 to {} bytes and no colon", limits::NAME_BYTES),
             ));
         }
-        let (mut names, mut interfaces) = (HashSet::new(), HashSet::new());
+        let mut names = HashSet::new();
+        let mut interfaces = HashSet::new();
         for LinuxPort { name, interface, .. } in &self.ports {
             if !names.insert(name) || !interfaces.insert(interface) || names.len() > MOST_PORTS {
                 return Err(InputError::new(
@@ -53,11 +55,16 @@ impl LinuxOptions {
             .filter_map(|port| Some((format!("{}:{}", self.node, port.name).parse().ok()?, port)))
     }
 
-    pub(super) fn port(&self, name: &PortName) -> Result<&LinuxPort, String> {
+    pub(super) fn port(&self, name: &PortName) -> Result<&LinuxPort, UnknownPort> {
         let found = self.ports.iter().find(|port| port.name == name.port());
-        found.ok_or_else(|| format!("{name}: the agent was given no such port"))
+        found.ok_or_else(|| UnknownPort(name.clone()))
     }
 }
+
+/// The tables name a port that the options lack.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}: the agent was given no such port")]
+pub(super) struct UnknownPort(PortName);
 
 /// It parses from `NAME[=INTERFACE][@MBPS]`. A speed below the interface's own slows the port down to it.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -5,13 +5,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use takt_device::{Filter, Meter, StreamFunctions, StreamKey, Tables, Tagging};
 use takt_model::{Excess, GateList, PortName};
-use takt_yang::{Filter, Meter, StreamFunctions, Tables, Tagging};
 
 use super::LinuxOptions;
 use super::marks::{Flows, mark_of};
+use super::options::UnknownPort;
 use super::relay::tap_of;
-use super::rule::{Action, Identity, Match, Rule, Side, Stage, number_for};
+use super::rule::{Action, Match, Rule, Side, Stage, number_for};
 use super::taprio::CONTROL_PRIORITY;
 use crate::frer::Relayed;
 
@@ -31,7 +32,7 @@ pub(super) struct Program {
     /// The flows that this host tags as it sends them.
     pub marked: Flows,
     /// The streams whose talker's station demotes their excess.
-    pub demoted: BTreeSet<Identity>,
+    pub demoted: BTreeSet<StreamKey>,
 }
 
 #[derive(Default)]
@@ -46,10 +47,10 @@ pub(super) struct Duties {
 }
 
 impl Program {
-    pub(super) fn new(tables: &Tables, options: &LinuxOptions) -> Result<Self, String> {
+    pub(super) fn new(tables: &Tables, options: &LinuxOptions) -> Result<Self, UnknownPort> {
         let names = tables.ports().into_iter().map(|port| Ok((port, options.port(port)?.interface.as_str())));
         let mut builder =
-            Builder { tables, names: names.collect::<Result<_, String>>()?, program: Self::default() };
+            Builder { tables, names: names.collect::<Result<_, UnknownPort>>()?, program: Self::default() };
         builder
             .program
             .interfaces
@@ -96,7 +97,9 @@ impl Builder<'_> {
     }
 
     fn stream(&mut self, stream: &StreamFunctions) {
-        let (vid, address, is_own) = (stream.vid, stream.dest_mac, !stream.send.is_empty());
+        let vid = stream.vid;
+        let address = stream.dest_mac;
+        let is_own = !stream.send.is_empty();
         let rule = |side, matching, actions, stage| Rule {
             side,
             matching,
@@ -146,12 +149,14 @@ impl Builder<'_> {
                     restoration
                         .flat_map(|restoration| [Action::PopVlan, Action::Destination(restoration.dest_mac)]),
                 );
-            let (actions, stage) =
-                (actions.chain([Action::Pass]).collect(), if is_own { entry } else { Stage::Transit });
-            let (duties, size) = (self.duties(port), stream.filter.map_or(0, |filter| filter.max_sdu_bytes));
+            let actions = actions.chain([Action::Pass]).collect();
+            let stage = if is_own { entry } else { Stage::Transit };
+            let duties = self.duties(port);
+            let size = stream.filter.map_or(0, |filter| filter.max_sdu_bytes);
             duties.rules.push(rule(Side::Egress, Match::Stream(vid, address), actions, stage));
             duties.priorities.extend(priority);
-            let (arrives_tagged, leaves_tagged) = (!stream.decode.is_empty(), stream.encode.contains(port));
+            let arrives_tagged = !stream.decode.is_empty();
+            let leaves_tagged = stream.encode.contains(port);
             let size =
                 (size + R_TAG * u32::from(leaves_tagged)).saturating_sub(R_TAG * u32::from(arrives_tagged));
             duties.least_mtu = duties.least_mtu.max(size);

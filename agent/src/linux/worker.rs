@@ -5,11 +5,12 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use takt_device::{ChangeTime, DeviceFacts, Tables, network_time};
 use takt_model::{DeviceState, DeviceStatus, InputError, NodeKind, PortStatus, Profile};
-use takt_yang::{ChangeTime, DeviceFacts, Tables, network_time};
 use tokio::sync::oneshot;
 
 use super::device::{MOST_REQUEST_NS, Port, Removal, Setting, sleep_until};
+use super::error::{InterfaceError, LinuxError};
 use super::kernel::{self, Interfaces, Kernel};
 use super::ledger::{Ledger, Sources};
 use super::marks::Marks;
@@ -29,7 +30,7 @@ const LIST_PRIORITY: u8 = 30;
 /// After this many gaps in a row, a list is sent however late the thread is.
 const MOST_MISSES: u8 = 16;
 
-type Reply<T> = oneshot::Sender<Result<T, String>>;
+pub(super) type Reply<T> = oneshot::Sender<Result<T, LinuxError>>;
 
 pub(super) enum Order {
     Prepare(Box<Tables>, Reply<()>),
@@ -47,7 +48,7 @@ pub(super) struct Worker {
     relay: Option<Relay>,
     marks: Marks,
     /// Why the kernel has refused a rule for fragments. The next commit tries again.
-    fragment_refusal: Option<String>,
+    fragment_refusal: Option<LinuxError>,
     proposed: Option<Tables>,
     /// `None` until the agent is configured: a restarted agent leaves the kernel alone.
     wanted: Option<Tables>,
@@ -117,16 +118,16 @@ impl Worker {
 
     fn check(&mut self) {
         let outcome = self.converge(ChangeTime::default(), &Program::default());
-        if outcome == Ok(true) {
+        if matches!(outcome, Ok(true)) {
             tracing::warn!("restored what the kernel had lost or been given by hand");
             self.counters.repairs.inc();
         }
         self.report(outcome.map(drop));
     }
 
-    fn report(&self, outcome: Result<(), String>) {
+    fn report(&self, outcome: Result<(), LinuxError>) {
         let (state, message) = match outcome {
-            Err(cause) => (DeviceState::Refused, Some(cause)),
+            Err(cause) => (DeviceState::Refused, Some(cause.to_string())),
             Ok(()) if self.wanted.is_none() => {
                 (DeviceState::Pending, Some("the agent has been given no configuration".into()))
             }
@@ -139,7 +140,8 @@ impl Worker {
         if state == DeviceState::Configured && message.is_some() && status.message != message {
             tracing::warn!(cause = message, "runs the configuration with a limit");
         }
-        (status.state, status.message) = (state, message);
+        status.state = state;
+        status.message = message;
     }
 
     /// What it leaves undone of a configuration that it runs.
@@ -150,20 +152,18 @@ impl Worker {
         {
             warnings.push("without --ptp4l, its clock is left as it is".to_owned());
         }
-        if let Some(cause) = self.marks.fault().or(self.fragment_refusal.as_deref()) {
+        let refusal = self.fragment_refusal.as_ref().map(ToString::to_string);
+        if let Some(cause) = self.marks.fault().map(ToString::to_string).or(refusal) {
             warnings.push(format!("IP fragments travel as best effort: {cause}"));
         }
         (!warnings.is_empty()).then(|| warnings.join("; "))
     }
 
     /// Reads the kernel, and publishes the state of the ports.
-    fn observe(&mut self) -> Result<Interfaces, String> {
+    fn observe(&mut self) -> Result<Interfaces, LinuxError> {
         let names =
             self.options.ports.iter().flat_map(|port| [port.interface.clone(), tap_of(&port.interface)]);
-        let seen = self
-            .kernel
-            .observe(&names.collect())
-            .map_err(|error| format!("cannot read the kernel: {error}"))?;
+        let seen = self.kernel.observe(&names.collect()).map_err(LinuxError::Read)?;
         let ports = self.options.named_ports().map(|(name, port)| {
             let interface = seen.get(&port.interface);
             let mut status = PortStatus::new(name, interface.is_some_and(|interface| interface.has_carrier));
@@ -172,7 +172,8 @@ impl Worker {
             status
         });
         let mut facts = lock(&self.facts);
-        (facts.ports, facts.max_gate_entries) = (ports.collect(), Some(MOST_ENTRIES));
+        facts.ports = ports.collect();
+        facts.max_gate_entries = Some(MOST_ENTRIES);
         facts.kind = if seen.values().any(|interface| interface.vlans.is_some()) {
             NodeKind::Bridge
         } else {
@@ -184,7 +185,7 @@ impl Worker {
     }
 
     /// What the kernel holds, once the relay that `program` needs is there.
-    fn observe_for(&mut self, program: &Program) -> Result<Interfaces, String> {
+    fn observe_for(&mut self, program: &Program) -> Result<Interfaces, LinuxError> {
         let seen = self.observe()?;
         let taps: Vec<_> = self.options.ports.iter().map(|port| seen.get(&tap_of(&port.interface))).collect();
         if program.relayed.is_empty()
@@ -195,10 +196,7 @@ impl Worker {
         if self.relay.is_some() && taps.iter().all(Option::is_some) {
             let requests: Vec<_> =
                 taps.into_iter().flatten().map(|tap| kernel::enabling(tap.index)).collect();
-            self.kernel
-                .socket
-                .send(&requests)
-                .map_err(|error| format!("cannot enable a TAP device: {error}"))?;
+            self.kernel.socket.send(&requests).map_err(LinuxError::EnableTap)?;
         } else {
             // The old relay's devices may linger for a moment. The next check then tries again.
             self.relay = None;
@@ -211,12 +209,12 @@ impl Worker {
         &self,
         program: &'a Program,
         seen: &'a Interfaces,
-    ) -> Result<Vec<(&'a str, Port<'a>)>, String> {
+    ) -> Result<Vec<(&'a str, Port<'a>)>, LinuxError> {
         let busy = program.interfaces.iter().filter(|(name, duties)| {
             seen.contains_key(*name) || duties.list.is_some() || !duties.rules.is_empty()
         });
         let ports = busy.map(|(name, duties)| {
-            let interface = seen.get(name).ok_or_else(|| format!("{name}: there is no such interface"))?;
+            let interface = seen.get(name).ok_or_else(|| InterfaceError::Missing.at(name))?;
             let mbps =
                 self.options.ports.iter().find(|port| port.interface == *name).and_then(|port| port.mbps);
             let setting = Setting {
@@ -231,7 +229,7 @@ impl Worker {
     }
 
     /// Finds out whether the kernel will take `tables`, as far as that changes nothing for any frame.
-    fn rehearse(&mut self, tables: &Tables) -> Result<(), String> {
+    fn rehearse(&mut self, tables: &Tables) -> Result<(), LinuxError> {
         let program = Program::new(tables, &self.options)?;
         let seen = self.observe_for(&program)?;
         self.ports(&program, &seen)?
@@ -241,13 +239,15 @@ impl Worker {
 
     /// Brings the kernel to the wanted tables. Returns whether there was anything to do.
     /// `old` is what has run until this commit, if any of its streams must be let drain.
-    fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, String> {
+    fn converge(&mut self, at: ChangeTime, old: &Program) -> Result<bool, LinuxError> {
         let Some(tables) = &self.wanted else { return self.observe().map(|_| false) };
-        let (program, clock) = (Program::new(tables, &self.options), ptp4l::write(tables, &self.options));
+        let program = Program::new(tables, &self.options);
+        let clock = ptp4l::write(tables, &self.options);
         let program = program.inspect_err(|_| drop(self.observe()))?;
         let seen = self.observe_for(&program)?;
         let mut ports = self.ports(&program, &seen)?;
-        let (socket, indices) = (&mut self.kernel.socket, |name: &str| index_in(&seen, name));
+        let socket = &mut self.kernel.socket;
+        let indices = |name: &str| index_in(&seen, name);
         self.owned_vlans =
             ports.iter().map(|(name, port)| ((*name).to_owned(), port.owned_vlans.clone())).collect();
         let sources: Sources =
@@ -301,9 +301,10 @@ impl Worker {
     }
 
     /// The kernel's gate lists and VLANs, and those wanted entries of which it has every rule.
-    fn read_back(&mut self) -> Result<Tables, String> {
+    fn read_back(&mut self) -> Result<Tables, LinuxError> {
         let mut tables = self.wanted.clone().unwrap_or_default();
-        let (program, seen) = (Program::new(&tables, &self.options)?, self.observe()?);
+        let program = Program::new(&tables, &self.options)?;
+        let seen = self.observe()?;
         let ports = self.ports(&program, &seen)?;
         let broken: BTreeSet<_> =
             ports.iter().flat_map(|(_, port)| &port.missing).filter_map(|rule| rule.serves).collect();
@@ -346,7 +347,7 @@ fn remove_surplus(
     socket: &mut Socket,
     ledger: &Ledger,
     now: Removal,
-) -> Result<(), String> {
+) -> Result<(), LinuxError> {
     if ports.iter().any(|(_, port)| port.removes(now)) {
         ledger.read();
     }
@@ -359,13 +360,14 @@ fn send_lists(
     socket: &mut Socket,
     change: u64,
     request_time: &mut u64,
-) -> Result<u64, String> {
+) -> Result<u64, LinuxError> {
     if ports.is_empty() {
         return Ok(0);
     }
     let send = move || {
         run_in_real_time(LIST_PRIORITY);
-        let (mut last_start, mut misses) = (0, 0);
+        let mut last_start = 0;
+        let mut misses = 0;
         while let Some((moment, next)) = ports.iter().map(|port| port.moment()).zip(0..).min() {
             match ports[next].send_list(socket, (moment, change), request_time, misses < MOST_MISSES)? {
                 Some(start) => (last_start, misses, _) = (start.max(last_start), 0, ports.swap_remove(next)),
@@ -374,7 +376,7 @@ fn send_lists(
         }
         Ok(last_start)
     };
-    std::thread::scope(|scope| scope.spawn(send).join()).map_err(|_| "cannot send the gate lists")?
+    std::thread::scope(|scope| scope.spawn(send).join()).map_err(|_| LinuxError::SendLists)?
 }
 
 fn index_in(seen: &Interfaces, name: &str) -> u32 {

@@ -10,12 +10,15 @@ use super::encode::namespace_of;
 use super::path::Step;
 use super::schema::{Shape, Type, input_of, keys_of};
 use super::{Error, MODULE, Path};
-use crate::xml::{Element, Json, Kind, is_xml_char};
+use crate::tree::{Element, Json, Kind, is_xml_char};
 
+/// RESTCONF's two media types.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Encoding {
+    /// `application/yang-data+json`, after RFC 7951.
     Json,
+    /// `application/yang-data+xml`.
     Xml,
 }
 
@@ -52,7 +55,8 @@ pub(super) fn unqualified(name: &str) -> &str {
 
 /// The input of an RPC or an action, which may be left out. `None` if there is no such operation.
 pub fn read_input(operation: &str, bytes: &[u8]) -> Option<Result<Value, Error>> {
-    let (shape, path) = (input_of(operation)?, Path::default().child(operation));
+    let shape = input_of(operation)?;
+    let path = Path::default().child(operation);
     if bytes.trim_ascii().is_empty() {
         return Some(Ok(Map::new().into()));
     }
@@ -172,7 +176,8 @@ pub(super) fn read_entries(
 }
 
 fn read_members(members: Vec<Member>, shape: Shape, path: &Path) -> Result<Value, Error> {
-    let (mut object, mut seen) = (Map::new(), HashSet::new());
+    let mut object = Map::new();
+    let mut seen = HashSet::new();
     for (name, given) in members {
         let name = unqualified(&name);
         let child = shape.child(name).ok_or_else(|| {

@@ -9,6 +9,7 @@ use super::path::Step;
 use super::schema::{ROOT, Shape, Type, keys_of};
 use super::{Error, Path};
 
+/// What an [`Edit`] does to its target, by the HTTP method that asks for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Operation {
@@ -18,10 +19,11 @@ pub enum Operation {
     Replace,
     /// `PATCH`.
     Merge,
+    /// `DELETE`. It has no body.
     Delete,
 }
 
-/// It concerns one domain, and its target is that domain or lies within it.
+/// One write to the datastore. It concerns one domain, and its target is that domain or lies within it.
 #[derive(Debug, Clone)]
 pub struct Edit {
     operation: Operation,
@@ -30,6 +32,11 @@ pub struct Edit {
 }
 
 impl Edit {
+    /// Reads a request for the node at `url`. `body` is JSON or XML.
+    ///
+    /// # Errors
+    /// If the body does not fit the schema, or the edit would change a key, a read-only node, or not exactly
+    /// one domain.
     pub fn read(operation: Operation, url: &Path, body: &[u8]) -> Result<Self, Error> {
         let (mut target, mut value) = match operation {
             Operation::Delete => (url.clone(), Value::Null),
@@ -41,7 +48,8 @@ impl Edit {
             let Some([domain]) = domains.as_array().map(Vec::as_slice) else {
                 return unsupported("one request changes exactly one domain");
             };
-            (target, value) = (Path::to_entry(&[]).then(Step::to_entry("domain", domain)), domain.clone());
+            target = Path::to_entry(&[]).then(Step::to_entry("domain", domain));
+            value = domain.clone();
         }
         match &target.0[..] {
             _ if !target.is_writable() => unsupported("this node is unknown, or read-only"),
@@ -52,10 +60,13 @@ impl Edit {
         }
     }
 
+    /// The node that changes. For a `POST` it is the new child, and for a URL above the domains it is the one
+    /// domain.
     pub fn target(&self) -> &Path {
         &self.target
     }
 
+    /// The ID of the domain that changes.
     pub fn domain(&self) -> &str {
         self.target.key("domain").unwrap_or_default()
     }
@@ -102,7 +113,8 @@ fn read_node(
         return Ok((Path::default(), given.read(ROOT, url)?));
     }
     let is_child = operation == Operation::Create || url.0.is_empty();
-    let (name, parent) = (unqualified(&name), if is_child { url.clone() } else { url.parent() });
+    let name = unqualified(&name);
+    let parent = if is_child { url.clone() } else { url.parent() };
     let is_entry = |step: &Step| step.keys.len() == keys_of(&step.name).len();
     let shape = parent.child(name).shape().filter(|_| parent.0.iter().all(is_entry));
     let shape = shape.ok_or_else(|| {

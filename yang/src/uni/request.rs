@@ -10,7 +10,7 @@ use super::decode::Given;
 use super::path::Step;
 use super::schema::STREAM;
 use super::{Error, Path};
-use crate::xml::Json;
+use crate::tree::Json;
 
 /// The header, the VLAN tag and the checksum, which `max-frame-size` leaves out.
 const FRAMING_BYTES: u32 = 22;
@@ -31,7 +31,8 @@ impl<'a> Node<'a> {
     }
 
     fn entries(&self, list: &'a str) -> impl Iterator<Item = Self> + use<'a> {
-        let (entries, parent) = (self.value[list].as_array().into_iter().flatten(), self.path.clone());
+        let entries = self.value[list].as_array().into_iter().flatten();
+        let parent = self.path.clone();
         entries.map(move |value| Self { value, path: parent.then(Step::to_entry(list, value)) })
     }
 
@@ -101,6 +102,8 @@ impl Request {
         &self.draft.name
     }
 
+    /// The place of the stream's entry; the root for a request that was found [behind](Self::behind) a
+    /// stream.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -114,8 +117,8 @@ impl Request {
         // Keys that came in a URL have not met the schema yet.
         let json = Json::deserialize(entry.value).map_err(|error| entry.invalid(error.to_string()))?;
         let value = Given::Json(json).read(STREAM, &entry.path)?;
-        let (entry, name) =
-            (Node { value: &value, ..entry.clone() }, value["stream-id"].as_str().unwrap_or_default());
+        let entry = Node { value: &value, ..entry.clone() };
+        let name = value["stream-id"].as_str().unwrap_or_default();
         let talker = entry.at("talker");
         let mut stations = vec![addresses(&talker)?];
         let rank = talker.at("stream-rank").at("rank");
@@ -137,10 +140,13 @@ impl Request {
         let bound = |user: &Node| user.value["user-to-network-requirements"]["max-latency"].as_u64();
         let max_latency =
             listeners.iter().chain([&talker]).filter_map(bound).filter(|&bound| bound > 0).min();
-        (draft.owner, draft.ieee_request) = (Some(owner.to_owned()), Some(Box::new(value.clone())));
+        draft.owner = Some(owner.to_owned());
+        draft.ieee_request = Some(Box::new(value.clone()));
         Ok(Self { draft, path: entry.path, stations, max_latency })
     }
 
+    /// The stream to plan, with the stations of `network` that have the addresses of the request.
+    ///
     /// # Errors
     /// If an address is no station's, or the stream is not sound.
     pub fn stream(&self, network: &Network) -> Result<Stream, Error> {
@@ -183,25 +189,31 @@ fn station(addresses: &[(MacAddress, Path)], network: &Network) -> Result<String
 }
 
 fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
-    let (interval, window) = (traffic.at("interval"), traffic.at("time-aware"));
-    let (nanos, parts) =
-        (interval.at("numerator").positive()? * SECOND, interval.at("denominator").positive()?);
+    let interval = traffic.at("interval");
+    let window = traffic.at("time-aware");
+    let nanos = interval.at("numerator").positive()? * SECOND;
+    let parts = interval.at("denominator").positive()?;
     let bytes = (traffic.at("max-frame-size").positive()? as u32 + FRAMING_BYTES).max(SHORTEST_FRAME);
     let mut stream = Stream::new(name, String::new(), Vec::new(), bytes, Nanos(nanos / parts));
     stream.min_frame_bytes = Some(SHORTEST_FRAME);
     stream.frames = traffic.at("max-frames-per-interval").positive()? as u32;
     stream.time_aware = window.value.is_object();
-    if !(Nanos(1)..=limits::TIME).contains(&stream.period_ns) || stream.time_aware && nanos % parts != 0 {
+    if !(Nanos(1)..=limits::TIME).contains(&stream.period_ns)
+        || stream.time_aware && !nanos.is_multiple_of(parts)
+    {
         return Err(interval
             .invalid("it must be from 1 ns to an hour, and whole nanoseconds for a time-aware talker"));
     }
     if !stream.time_aware {
         return Ok(stream);
     }
-    let (earliest, latest, jitter) =
-        (window.at("earliest-transmit-offset"), window.at("latest-transmit-offset"), window.at("jitter"));
-    let (period, stray) = (stream.period_ns.0, jitter.number().unwrap_or(0));
-    let (from, to) = (earliest.number().unwrap_or(0), latest.number().unwrap_or(period).min(period - 1));
+    let earliest = window.at("earliest-transmit-offset");
+    let latest = window.at("latest-transmit-offset");
+    let jitter = window.at("jitter");
+    let period = stream.period_ns.0;
+    let stray = jitter.number().unwrap_or(0);
+    let from = earliest.number().unwrap_or(0);
+    let to = latest.number().unwrap_or(period).min(period - 1);
     if from > to {
         return Err(earliest.invalid("it must lie within the interval, and not after latest-transmit-offset"));
     }
@@ -209,8 +221,8 @@ fn read_traffic(name: String, traffic: &Node) -> Result<Stream, Error> {
         return Err(jitter.invalid("it must be under half the interval, and not over latest-transmit-offset"));
     }
     // The plan's offset is the earliest that the talker may send, so the talker is told one `jitter` more.
-    (stream.earliest_offset_ns, stream.latest_offset_ns) =
-        (Nanos(from.saturating_sub(stray)), Some(Nanos(to - stray)));
+    stream.earliest_offset_ns = Nanos(from.saturating_sub(stray));
+    stream.latest_offset_ns = Some(Nanos(to - stray));
     stream.release_delay_ns = Nanos(2 * stray);
     Ok(stream)
 }
@@ -245,7 +257,8 @@ pub(super) fn frame_time(stream: &Stream, listener: &str, network: &Network) -> 
 }
 
 fn set_bound(stream: &mut Stream, bound: Nanos) {
-    (stream.max_latency_ns, stream.deadline_ns) = (Some(bound), stream.time_aware.then_some(bound));
+    stream.max_latency_ns = Some(bound);
+    stream.deadline_ns = stream.time_aware.then_some(bound);
 }
 
 /// A `max-latency` of 0 makes the first result the bound. Returns whether `stream` has changed.

@@ -4,7 +4,7 @@ mod checks;
 #[path = "../../yang/tests/example/mod.rs"]
 mod example;
 
-use std::io::{BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
@@ -55,7 +55,7 @@ fn switches_are_configured_over_a_veth_link() {
     }
     let unshare = || command("unshare", "--map-root-user --net", Path::new("/"));
     if !unshare().arg("true").output().is_ok_and(|output| output.status.success()) {
-        return writeln!(std::io::stderr(), "skipped: this user cannot make a network namespace").unwrap();
+        return takt_reference::skip("this user cannot make a network namespace");
     }
     let mut again = unshare();
     again.arg(std::env::current_exe().unwrap()).arg("switches_are_configured_over_a_veth_link");

@@ -71,6 +71,20 @@ impl Planner {
     /// # Errors
     /// If the scenario is not sound, or the plan has no `reservations`.
     pub fn keep(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<Self, InputError> {
+        Self::keep_with(scenario, plan, Derivation::LATEST, options)
+    }
+
+    /// As [`Self::keep`], with gate lists that follow by `derivation`. With that of the earlier plan, the
+    /// ports that the change does not reach keep their lists.
+    ///
+    /// # Errors
+    /// As [`Self::keep`].
+    pub fn keep_with(
+        scenario: &Scenario,
+        plan: &Plan,
+        derivation: Derivation,
+        options: &Options,
+    ) -> Result<Self, InputError> {
         let budget = Budget::new(options);
         scenario.validate()?;
         let mut schedules = plan.streams.iter().filter_map(PlannedStream::schedule);
@@ -80,7 +94,7 @@ impl Planner {
                 "the plan has none, so nothing can be fitted around its streams",
             ));
         }
-        let mut planner = Self::new(scenario.network.clone())?;
+        let mut planner = Self::empty(scenario.network.clone(), derivation)?;
         let Self { draft, audit } = &mut planner;
         let new = earlier::keep(draft, audit, scenario, plan);
         if !new.is_empty() {
@@ -122,8 +136,8 @@ impl Planner {
         &self.draft.network
     }
 
-    /// The rule by which its gate lists follow from its reservations. A planner that is not resumed
-    /// has the latest.
+    /// The rule by which its gate lists follow from its reservations. It is the latest, unless the planner
+    /// was made with another.
     pub fn derivation(&self) -> Derivation {
         self.audit.gate_lists.derivation
     }

@@ -1,6 +1,5 @@
 //! Where things are.
 
-use std::io::Write;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -8,22 +7,14 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use takt_model::{Scenario, read_file};
 
+/// The root of the checkout.
 pub fn repository() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/.."))
 }
 
+/// A file of `examples/`.
 pub fn example(name: &str) -> PathBuf {
     repository().join("examples").join(name)
-}
-
-/// `None`, with a notice, in a checkout that has no `../shared`.
-pub fn shared(path: &str) -> Option<PathBuf> {
-    let path = repository().join("../shared").join(path);
-    if !path.exists() {
-        // The test harness would hide `eprintln!`.
-        let _ = writeln!(std::io::stderr(), "skipped: {} is missing", path.display());
-    }
-    path.exists().then_some(path)
 }
 
 /// A program of the same build as this one.

@@ -51,7 +51,7 @@ pub use cells::chain_of_cells;
 pub use client::{Client, Flow, Reply};
 pub use control_flows::CONTROL_FLOWS;
 pub use dds::{Application, Stack, StockServer, someip_command};
-pub use files::{example, loopback_ring, program, repository, shared};
+pub use files::{example, loopback_ring, program, repository};
 pub use namespace::{
     Host, add_bridge, enter_own_network, ip, move_to_network_with_taps, move_to_own_network, system_path,
 };
@@ -62,4 +62,5 @@ pub use radio::{full_channel, links_of};
 pub use report::{Part, Row, chosen_parts, is_full, run_benchmark, stage};
 pub use rustix::process::Signal;
 pub use site::{Cnc, Site};
+pub use takt_reference::shared;
 pub use up::Up;

@@ -36,16 +36,12 @@ fn warn(text: &str) {
 
 #[cfg(test)]
 mod tests {
-    use std::path::Path;
-
     use takt_model::{Scenario, read_file};
 
     #[test]
     fn the_csv_sets_equal_their_json_forms() {
-        let scenarios = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/scenarios");
-        let Ok(folder) = scenarios.join("tsnkit").read_dir() else {
-            return super::warn(&format!("skipped: {} is missing", scenarios.display()));
-        };
+        let Some(scenarios) = takt_reference::shared("scenarios") else { return };
+        let folder = scenarios.join("tsnkit").read_dir().unwrap();
         let files: Vec<_> = folder.map(|entry| entry.unwrap().path()).collect();
         assert!(!files.is_empty());
         for json in files {

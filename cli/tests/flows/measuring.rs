@@ -7,7 +7,6 @@ use serde_json::{Value, json};
 
 use crate::build::files::{ETHERNET, pcap};
 use crate::build::packets::{ethernet, udp};
-use crate::real_captures::shared;
 use crate::{Folder, rows};
 
 /// Plain UDP: three datagrams together, every 20 ms.
@@ -80,7 +79,7 @@ fn the_periods_of_real_applications_are_found() {
         ("nxp_ros2_vlan.pcapng", "rt/cmd_vel", 10e6, 52),
         ("vehicle-pdus.pcap", "udp.40001", 100e6, 28),
     ];
-    let Some(samples) = shared("samples") else { return };
+    let Some(samples) = takt_reference::shared("samples") else { return };
     let folder = Folder::new();
     for (file, topic, period_ns, size) in cases {
         folder.write("capture", std::fs::read(samples.join(file)).unwrap());

@@ -1,24 +1,13 @@
 //! The traffic of real stacks, in `../shared/captures`.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::Value;
+use takt_reference::shared;
 
 use crate::oracle::Shown;
 use crate::{Folder, pdml};
-
-/// A folder of `../shared`. `None`, with a notice, if it is not there.
-pub(crate) fn shared(name: &str) -> Option<PathBuf> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(name);
-    if !folder.is_dir() {
-        // The test harness would swallow what `eprintln!` writes.
-        _ = writeln!(std::io::stderr(), "skipped: the flows of real captures need {}", folder.display());
-        return None;
-    }
-    Some(folder)
-}
 
 fn captures() -> Option<Vec<PathBuf>> {
     Some(shared("captures")?.read_dir().unwrap().map(|file| file.unwrap().path()).collect())

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use takt_model::{InputError, Network, Plan, Scenario, Stream};
-use takt_planner::{Derivation, Options, Planner};
+use takt_planner::{Options, Planner};
 
 use super::error::{ChangeError, LostStream};
 
@@ -113,28 +113,6 @@ pub(crate) fn set_network(
         *old = new;
     }
     Ok(())
-}
-
-/// As [`Planner::keep`], for a change that must not bring a newer rule for the gate lists with it.
-pub(crate) fn keep_with(
-    scenario: &Scenario,
-    plan: &Plan,
-    derivation: Derivation,
-    options: &Options,
-) -> Result<Planner, InputError> {
-    let kept = Planner::keep(scenario, plan, options)?;
-    if kept.derivation() == derivation {
-        return Ok(kept);
-    }
-    // A stream that had to be placed anew may fit only under the newer rule.
-    Ok(rederived(&kept, derivation).unwrap_or(kept))
-}
-
-/// The same streams and reservations, with the gate lists of another rule.
-pub(super) fn rederived(planner: &Planner, derivation: Derivation) -> Result<Planner, InputError> {
-    let mut plan = planner.plan();
-    plan.ports.clear();
-    Planner::resume_with(&planner.scenario(), &plan, derivation)
 }
 
 /// A planner for another network. Streams stay in place if they can, and if that costs no other.

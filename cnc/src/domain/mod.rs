@@ -24,7 +24,7 @@ mod tests;
 
 pub(crate) use self::draft::{Changed, Draft};
 pub(crate) use self::edits::{
-    admit, first_lost, keep_with, merge_scenario, remove, set_network, set_scenario, with_streams,
+    admit, first_lost, merge_scenario, remove, set_network, set_scenario, with_streams,
 };
 pub(crate) use self::error::ChangeError;
 pub(crate) use self::intent::{Intent, Subject, names_tag};

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use takt_device::DeviceFacts;
 use takt_model::{Network, PortName, Scenario};
 use takt_planner::{Options, Planner};
-use takt_yang::DeviceFacts;
 
 use super::draft::Draft;
 use super::edits;
@@ -71,7 +71,7 @@ impl Observed {
         if let Some(network) = self.apply(old.network()) {
             let scenario = Scenario::new(network, old.scenario().streams);
             *old = match self.limits.is_empty() {
-                true => edits::keep_with(&scenario, &old.plan(), old.derivation(), options)?,
+                true => Planner::keep_with(&scenario, &old.plan(), old.derivation(), options)?,
                 false => edits::moved(Some(old), scenario, options)?,
             };
         }

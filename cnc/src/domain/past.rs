@@ -3,8 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use takt_planner::Planner;
+
 use super::draft::{Changed, Draft};
-use super::edits::keep_with;
 use super::error::ChangeError;
 use super::intent::Intent;
 use super::running::Domain;
@@ -56,7 +57,7 @@ pub(crate) async fn roll_back_to(
         for link in &mut scenario.network.links {
             link.down = is_down.get(&(&link.a, &link.b)).copied().unwrap_or(link.down);
         }
-        *draft.planner = Some(keep_with(&scenario, &past.plan(), derivation, draft.options)?);
+        *draft.planner = Some(Planner::keep_with(&scenario, &past.plan(), derivation, draft.options)?);
         Ok(())
     };
     domain.change(intent, restore).await

@@ -4,7 +4,6 @@ use fastrand::Rng;
 use takt_model::{Nanos, Scenario};
 use takt_planner::{Derivation, Engine, Options, Planner};
 
-use super::edits::rederived;
 use super::recall;
 use crate::snapshot::{DerivationNumber, Revision, Snapshot, Undo, UnknownDerivation};
 use crate::store::{Database, Location, Rows};
@@ -121,10 +120,4 @@ fn an_undo_without_a_derivation_keeps_it_and_is_written_as_before() {
     assert_eq!(serde_json::to_string(&Undo::between(&snapshot, &snapshot)).unwrap(), earlier);
     serde_json::from_str::<Undo>(earlier).unwrap().apply(&mut snapshot);
     assert_eq!(snapshot.derivation, DerivationNumber(70));
-}
-
-#[test]
-fn gate_lists_that_are_derived_again_by_the_same_rule_are_the_same() {
-    let planner = planned_ring();
-    assert_eq!(rederived(&planner, planner.derivation()).unwrap().plan(), planner.plan());
 }

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
+use takt_device::ChangeTime;
 use takt_model::{GateList, Nanos, Network, Profile};
 use takt_planner::StreamChange;
-use takt_yang::ChangeTime;
 
 use crate::snapshot::Snapshot;
 use crate::store::LastGood;

@@ -3,11 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use takt_device::{ChangeTime, ReadBack, StreamCount, Tables};
 use takt_model::{DeviceState, InputError, Nanos, PortName};
-use takt_yang::{
-    AgentClient, AgentState, ChangeTime, ClientError, Configuration, Prepared, ReadBack, StreamCount, Tables,
-    VendorClient,
-};
+use takt_yang::{AgentClient, AgentState, ClientError, Configuration, Prepared, VendorClient};
 
 use super::access::AgentAccess;
 use super::obstacles::statuses;

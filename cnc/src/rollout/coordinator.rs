@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
+use takt_device::Tables;
 use takt_model::{DeviceState, DeviceStatus, InputError, Network, NodeKind, RolloutTiming};
-use takt_yang::{Configuration, Tables};
+use takt_yang::Configuration;
 use tokio::sync::watch;
 use tokio::task::JoinError;
 

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use prometheus_client::metrics::counter::Counter;
+use takt_device::{ChangeTime, DeviceFacts, ReadBack};
 use takt_model::Nanos;
-use takt_yang::{AgentState, ChangeTime, ClientError, DeviceFacts, Prepared, ReadBack};
+use takt_yang::{AgentState, ClientError, Prepared};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
+use takt_device::{DeviceFacts, ReadBack};
 use takt_model::RolloutTiming;
-use takt_yang::{DeviceFacts, ReadBack};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 

@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use takt_device::ChangeTime;
 use takt_model::{DeviceStatus, RolloutTiming};
-use takt_yang::ChangeTime;
 
 use crate::snapshot::Snapshot;
 

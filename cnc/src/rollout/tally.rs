@@ -6,8 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use takt_device::StreamCount;
 use takt_model::{Excess, FrameCounters, MacAddress};
-use takt_yang::StreamCount;
 
 use super::route::devices_of;
 use crate::snapshot::Snapshot;

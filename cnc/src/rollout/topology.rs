@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::Serialize;
+use takt_device::DeviceFacts;
 use takt_model::{Link, Network, Node, NodeKind, PortName, PortStatus};
-use takt_yang::DeviceFacts;
 use utoipa::ToSchema;
 
 /// For a link whose ends both keep their speed to themselves.

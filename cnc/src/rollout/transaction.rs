@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use futures_util::future::join_all;
+use takt_device::{ChangeTime, network_time};
 use takt_model::{DeviceState, DeviceStatus, Nanos, RolloutTiming};
-use takt_yang::{ChangeTime, Prepared, network_time};
+use takt_yang::Prepared;
 
 use super::change_time::Waits;
 use super::connection::Proposal;

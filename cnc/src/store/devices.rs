@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use takt_yang::Tables;
+use takt_device::Tables;
 
 use super::read::decode;
 use super::session::Store;

@@ -1,8 +1,6 @@
 //! Reads the captures in `../shared`. The CUC's tests use this file too.
 
-use std::io::Write;
 use std::net::SocketAddr;
-use std::path::Path;
 use std::time::Duration;
 
 /// A UDP datagram that starts like RTPS.
@@ -16,13 +14,7 @@ pub(crate) struct Datagram {
 
 /// For a little-endian pcap file of Ethernet and IPv4. `None`, with a notice, if there are no captures.
 pub(crate) fn read(name: &str) -> Option<Vec<Datagram>> {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/captures");
-    if !folder.is_dir() {
-        // The test harness would swallow what `eprintln!` writes.
-        _ = writeln!(std::io::stderr(), "skipped: {name} needs {}", folder.display());
-        return None;
-    }
-    let capture = std::fs::read(folder.join(name).with_extension("pcap")).unwrap();
+    let capture = std::fs::read(takt_reference::shared(&format!("captures/{name}.pcap"))?).unwrap();
     let (mut rest, mut datagrams, mut first) = (&capture[24..], Vec::new(), None);
     while let Some((header, after)) = rest.split_first_chunk::<16>() {
         let [seconds, micros, length] = [0, 1, 2].map(|i| u32::from_le_bytes(header.as_chunks().0[i]));

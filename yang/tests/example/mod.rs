@@ -2,7 +2,7 @@
 #![allow(dead_code, reason = "each test program uses a part")]
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::json;
 use takt_model::{
@@ -40,13 +40,7 @@ pub(crate) fn figure_of_eight() -> Network {
 
 /// A folder of the published modules and samples, or `None` after a notice.
 pub(crate) fn shared(folder: &str) -> Option<PathBuf> {
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/yang").join(folder);
-    if !path.exists() {
-        // Not `eprintln!`, which the harness hides for a test that passes.
-        let notice = format!("skipped: ../shared/yang/{folder} is absent\n");
-        std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
-    }
-    path.exists().then_some(path)
+    takt_reference::shared(&format!("yang/{folder}"))
 }
 
 pub(crate) struct Example {

@@ -2,9 +2,9 @@
 
 use axum::Json;
 use axum::extract::Path;
+use takt_device::ReadBack;
 use takt_model::DeviceStatus;
 use takt_service::Problem;
-use takt_yang::ReadBack;
 
 use super::request::Shared;
 use crate::api::terms::InDomain;

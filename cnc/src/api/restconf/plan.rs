@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use takt_planner::Planner;
 use takt_yang::uni::{self, Request};
 
 use crate::domain::{self, ChangeError, Draft};
@@ -53,7 +54,7 @@ pub(super) fn change(
         is_any_locked |= entry.schedule().is_some_and(|schedule| uni::lock_latency(stream, schedule));
     }
     if is_any_locked {
-        trial = domain::keep_with(&scenario, &plan, trial.derivation(), options)?;
+        trial = Planner::keep_with(&scenario, &plan, trial.derivation(), options)?;
     }
     *planner = Some(trial);
     Ok(())

@@ -2,12 +2,13 @@
 
 pub(crate) mod random;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use serde_json::Value;
 use takt_model::{Plan, Scenario, Schedule, Stream, read_file};
 use takt_planner::{Engine, Options, plan, verify};
+pub(crate) use takt_reference::shared;
 
 pub(crate) fn options(engine: Engine) -> Options {
     let mut options = Options::default();
@@ -27,17 +28,6 @@ pub(crate) fn scenario(json: Value) -> Scenario {
 
 pub(crate) fn stream(json: Value) -> Stream {
     serde_json::from_value(json).unwrap()
-}
-
-/// `None`, with a notice, in a checkout that has no `../shared`.
-pub(crate) fn shared(path: &str) -> Option<PathBuf> {
-    use std::io::Write;
-    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared").join(path);
-    if !path.exists() {
-        // The test harness would hide `eprintln!`.
-        let _ = writeln!(std::io::stderr(), "skipped: {} is missing", path.display());
-    }
-    path.exists().then_some(path)
 }
 
 /// What the independent simulator finds wrong with the plan, if anything.

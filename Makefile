@@ -15,31 +15,37 @@ DEMO_PACKAGES  := $(BUILD_PACKAGES) libfastrtps-dev
 PEER_PACKAGES  := $(DEMO_PACKAGES) cyclonedds-dev fastdds-tools python3-venv
 BED_PACKAGES   := $(DEMO_PACKAGES) busybox-static iproute2 kmod linuxptp nftables qemu-system-x86 tcpdump tshark
 DEB_PACKAGES   := dpkg-dev help2man
-TEST_PACKAGES  := $(PEER_PACKAGES) $(BED_PACKAGES) $(DEB_PACKAGES) chromium chromium-driver clang-tidy curl \
-                  libyang2-tools lua-check netconfd openssl postgresql python3-ncclient shellcheck systemd \
-                  $(if $(shell command -v npm),,npm)
+LINT_PACKAGES  := $(DEMO_PACKAGES) clang-tidy cyclonedds-dev lua-check python3-venv shellcheck $(if $(shell command -v npm),,npm)
+CHECK_PACKAGES := $(LINT_PACKAGES) curl iproute2 nftables openssl
+TEST_PACKAGES  := $(CHECK_PACKAGES) $(PEER_PACKAGES) $(BED_PACKAGES) $(DEB_PACKAGES) chromium chromium-driver \
+                  libyang2-tools netconfd postgresql python3-ncclient systemd
+
+PROGRAMS := takt takt-agent takt-cnc takt-cuc takt-switch
+# With --workspace every build has the same features, and so shares its dependencies with the others.
+BUILD    := cargo build --locked --workspace
 
 PEERS := $(APP) $(addprefix $(TARGET)/,fastdds-app-2.14 fastdds-app-3.2 cyclone-app-0.10 cyclone-app-11 \
          fastdds-server-2.14 fastdds-server-3.2 ros-app someip-app)
 
 COMPILE     := g++ -std=c++17 -Wall -Wextra -pthread
 # The system's own Python: one that was built locally can take half as long again.
-VENV        := /usr/bin/python3 -m venv
+PYTHON      := /usr/bin/python3
+VENV        := $(PYTHON) -m venv
 PIP_INSTALL := install --quiet --disable-pip-version-check
 APP_HEADERS := $(wildcard examples/fastdds/*.hpp)
 
-PYTHON_FILES := $(wildcard */tests/*.py */tests/*/*.py) agent/vectors/generate.py
+PYTHON_FILES := $(wildcard .ci/*.py */tests/*.py */tests/*/*.py) agent/vectors/generate.py
 PYTHON_PEERS := examples/ros/node.py examples/someip/app.py
-SCRIPTS      := .ci/run .ci/clippy $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
+SCRIPTS      := .ci/run $(shell grep -rl bin/ deploy --exclude-dir=systemd) fuzz/seed
 
-.PHONY: release packages check-install demo testbed test test-guest test-host rust rest build build-rust build-rest \
-        peers check-format lint lint-idly lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint bench-flows bench-group \
-        bench-loop bench-planner bench-w2rp \
-        bench-packages demo-packages discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
+.PHONY: release packages check-install demo testbed check test test-guest test-host rust rest build build-rust build-rest \
+        build-demo peers check-format check-circles lint lint-idly lint-rust lint-rest fuzz bench-api bench-discovery bench-endpoint \
+        bench-flows bench-group bench-loop bench-planner bench-w2rp bench-packages check-packages demo-packages \
+        discovery-packages endpoint-packages fuzz-packages peer-packages test-packages testbed-packages
 
 release:
 	@deploy/install-packages $(BUILD_PACKAGES)
-	cargo build --locked --release --workspace
+	$(BUILD) --release $(addprefix --bin=,$(PROGRAMS))
 
 packages: release
 	@deploy/install-packages $(DEB_PACKAGES)
@@ -53,28 +59,44 @@ check-install:
 	cargo install --locked --force --git file://$(CURDIR) --root $(TARGET)/installed --target-dir $(TARGET) takt
 	deploy/check-install $(TARGET)/installed/bin/takt
 
-demo: demo-packages $(APP) release
-	@$(TARGET)/release/demo
+# RELEASE=1 shows the times of an optimised build, which takes longer than all the rest.
+demo: demo-packages
+	$(MAKE) -j2 $(APP) build-demo
+	@$(TARGET)/$(if $(RELEASE),release,debug)/demo
+
+build-demo:
+	$(BUILD) $(if $(RELEASE),--release) --bin=takt --bin=demo
 
 # KEEP=1 leaves the testbed up, with the CNC's API at 127.0.0.1:8080. A release build would take longer than the run.
 testbed: testbed-packages $(APP) $(TOOLS)/initrd
-	cargo build --locked --workspace
+	$(BUILD)
 	@$(TARGET)/debug/testbed --output $(TARGET)/testbed $(if $(KEEP),--keep) $(if $(FULL),--frames 5000) \
 	    $(addprefix --only=,$(PARTS))
 
-# Clippy is the compiler here, since a pass of its own would check every dependency once more. Nothing is
-# built for a debugger or for a next build, and the other linters take the time that the tests leave idle.
-test: export RUSTC_WORKSPACE_WRAPPER := $(CURDIR)/.ci/clippy
-test: export CARGO_INCREMENTAL := 0
-test: export CARGO_PROFILE_DEV_DEBUG := false
-test: export CARGO_PROFILE_DEV_LTO := off
+# The tests add a line to this file for each thing that they skip.
+check test: export TAKT_SKIPPED := $(abspath $(TARGET))/skipped
+count_skipped = @touch $$TAKT_SKIPPED; \
+    sort -u $$TAKT_SKIPPED | sed 's/.*: //' | sort | uniq -c | sed 's/ *\([0-9]*\) /\1 tests skipped checks: /' | grep . || \
+    echo "0 tests skipped checks."
+
+# The formatter, the linters, and the tests that need no QEMU, browser or stock peer.
+check: check-packages
+	@rm -f $$TAKT_SKIPPED
+	$(MAKE) -j2 -O lint-rust lint-rest
+	$(MAKE) build-rust
+	@$(PYTHON) .ci/quick_tests.py
+	$(count_skipped)
+
+# The other languages' linters take the time that the tests leave idle.
 test:
+	@rm -f $$TAKT_SKIPPED
 	@deploy/install-packages $(BUILD_PACKAGES)
 	$(MAKE) -j2 rust rest
 	$(MAKE) -j3 -k -O test-guest test-host lint-idly
+	$(count_skipped)
 
 rust:
-	$(MAKE) -j1 check-format build-rust
+	$(MAKE) -j1 lint-rust build-rust
 
 rest:
 	$(MAKE) -j1 test-packages build-rest
@@ -94,12 +116,12 @@ build: test-packages build-rest build-rust
 build-rest: $(PEERS) $(TOOLS)/initrd $(TARGET)/schemathesis/installed
 
 build-rust:
-	cargo build --locked --workspace --all-targets
+	$(BUILD) --all-targets
 
 # The stock applications and servers that the tests run.
 peers: peer-packages $(PEERS)
 
-lint: test-packages lint-rust lint-rest
+lint: check-packages lint-rust lint-rest
 
 check-format:
 	cargo fmt --all --check
@@ -107,22 +129,42 @@ check-format:
 
 # No folder may import another in a circle. In the folders named with --files, no file may either.
 check-circles:
-	/usr/bin/python3 .ci/circles.py $(addprefix --files=,cnc/src dds/src/endpoint device/src planner/src verifier/src) \
+	$(PYTHON) .ci/circles.py $(addprefix --files=,cnc/src dds/src/endpoint device/src planner/src verifier/src) \
 	    $(filter-out tests/src,$(wildcard */src))
 
-lint-rust: check-format
+lint-rust: check-format check-circles
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 
-lint-rest: $(LINT)/bin/ruff $(KILTED)/installed $(WEB)/installed
+# Each of these linters runs again only if one of its files has changed.
+lint-rest: $(addprefix $(LINT)/passed-,web python python-peers c++ shell lua)
+
+$(LINT)/passed-web: $(WEB)/installed $(filter-out $(WEB),$(wildcard cnc/web/*))
 	cd cnc/web && node_modules/.bin/tsc && node_modules/.bin/eslint --max-warnings 0 .
-	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES) $(PYTHON_PEERS)
+	@mkdir -p $(@D) && touch $@
+
+$(LINT)/passed-python: $(LINT)/bin/ruff $(PYTHON_FILES)
+	$(LINT)/bin/ruff check --no-cache $(PYTHON_FILES)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/cache $(PYTHON_FILES)
+	@touch $@
+
+$(LINT)/passed-python-peers: $(LINT)/bin/ruff $(KILTED)/installed $(PYTHON_PEERS)
+	$(LINT)/bin/ruff check --no-cache $(PYTHON_PEERS)
 	$(LINT)/bin/mypy --strict --cache-dir $(LINT)/peer-cache --python-executable $(KILTED)/bin/python \
 	    --follow-untyped-imports --implicit-reexport --untyped-calls-exclude std_msgs \
 	    --untyped-calls-exclude rcl_interfaces --untyped-calls-exclude test_msgs $(PYTHON_PEERS)
+	@touch $@
+
+$(LINT)/passed-c++: $(wildcard examples/*/app.cpp) $(APP_HEADERS) examples/fastdds/.clang-tidy
 	clang-tidy --quiet --config-file=examples/fastdds/.clang-tidy examples/*/app.cpp -- -std=c++17
+	@mkdir -p $(@D) && touch $@
+
+$(LINT)/passed-shell: $(SCRIPTS)
 	shellcheck $(SCRIPTS)
+	@mkdir -p $(@D) && touch $@
+
+$(LINT)/passed-lua: $(wildcard agent/wireshark/*.lua)
 	luacheck --quiet agent/wireshark --read-globals Proto ProtoField ProtoExpert DissectorTable base expert
+	@mkdir -p $(@D) && touch $@
 
 # PARTS="rtps" runs only that. The parts: rtps server capture yang f123.
 # The lock file gives the fuzzers the product's versions, and RUSTC_BOOTSTRAP gives stable Rust the sanitizer.
@@ -135,40 +177,57 @@ fuzz: fuzz-packages $(FUZZ)/bin/cargo-fuzz
 	        -- -max_total_time=$(FUZZ_SECONDS) -max_len=32768 -timeout=10 -print_final_stats=1 || exit; \
 	done
 
+# A benchmark exits with 1 if it misses a target, or measures nothing.
+define build_benchmark
+@deploy/install-packages $(BUILD_PACKAGES)
+$(BUILD) --release $(addprefix --bin=,$(PROGRAMS) $@)
+endef
+
 # PARTS="sqlite" runs only that. The parts: sqlite postgres memory takeover.
-bench-api: release
+bench-api:
 	@deploy/install-packages postgresql
+	$(build_benchmark)
 	@$(TARGET)/release/bench-api $(PARTS)
 
 # PARTS="1x4 K1" runs only those. The parts: 1x4 1x8 K1 K2-K5 restart.
-bench-discovery: discovery-packages peers release
+bench-discovery: discovery-packages peers
+	$(build_benchmark)
 	@$(TARGET)/release/bench-discovery $(PARTS)
 
-bench-endpoint: endpoint-packages $(TARGET)/fastdds-ping release
+bench-endpoint: endpoint-packages $(TARGET)/fastdds-ping
+	$(build_benchmark) --bin=ping
 	@$(TARGET)/release/bench-endpoint
 
-bench-flows: release
+bench-flows:
 	@deploy/install-packages time tshark
+	$(build_benchmark)
 	@$(TARGET)/release/bench-flows
 
 # PARTS="seeds" runs only that. The parts: sockets bound radio seeds.
-bench-group: release
+bench-group:
 	@deploy/install-packages iproute2
+	$(build_benchmark)
 	@$(TARGET)/release/bench-group $(PARTS)
 
-bench-loop: demo-packages $(APP) release
+bench-loop: demo-packages $(APP)
+	$(build_benchmark)
 	@$(TARGET)/release/bench-loop
 
 # PARTS="car add" runs only those. The parts: tsnkit unicast multicast car large add scale.
-bench-planner: bench-packages $(if $(filter tsnkit,$(or $(PARTS),tsnkit)),$(TSNKIT)/installed) release
+bench-planner: bench-packages $(if $(filter tsnkit,$(or $(PARTS),tsnkit)),$(TSNKIT)/installed)
+	$(build_benchmark)
 	@TSNKIT_PYTHON=$(TSNKIT)/bin/python $(TARGET)/release/bench-planner $(PARTS)
 
 # PARTS="figures" runs only that. The parts: figures neighbours sockets.
-bench-w2rp: endpoint-packages $(APP) release
+bench-w2rp: endpoint-packages $(APP)
+	$(build_benchmark)
 	@$(TARGET)/release/bench-w2rp $(PARTS)
 
 bench-packages:
 	@deploy/install-packages $(BUILD_PACKAGES) python3-venv time
+
+check-packages:
+	@deploy/install-packages $(CHECK_PACKAGES)
 
 demo-packages:
 	@deploy/install-packages $(DEMO_PACKAGES)

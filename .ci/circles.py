@@ -13,6 +13,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 # A module's path from the root of its crate.
@@ -147,7 +148,7 @@ def circles(source: Path, strict: list[Path]) -> Iterator[str]:
             circle = shortest_circle(graph, start) if of_files or is_folder else []
             if circle and set(circle) not in told:
                 told.append(set(circle))
-                steps = "".join(f"\n    {graph[one][other]}" for one, other in zip(circle, circle[1:]))
+                steps = "".join(f"\n    {graph[one][other]}" for one, other in pairwise(circle))
                 yield f"{place}: a circle: {' -> '.join(circle)}{steps}"
 
 

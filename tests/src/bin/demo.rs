@@ -80,6 +80,12 @@ fn main() -> Result<()> {
         );
     }
 
+    if cfg!(debug_assertions) {
+        println!(
+            "This build is not optimised, so it takes longer to configure a flow. RELEASE=1 builds one that is."
+        );
+    }
+
     println!("\n1. Only the two cameras are configured.");
     let cameras = eventually("the cameras' streams", || {
         let cameras: Vec<Flow> = takt.api.get("/v1/static-flows")?;

@@ -115,6 +115,30 @@ impl Work {
             longest: self.longest.max(other.longest),
         }
     }
+
+    /// With `other_queues`, part of the work belongs to queues that are open at the same time, and so
+    /// the count of frames proves nothing.
+    pub(crate) fn serve(&mut self, served: Served, other_queues: bool) {
+        self.time -= served.time;
+        if !other_queues {
+            self.frames -= served.frames;
+            self.time = self.time.min(self.frames.saturating_mul(self.longest));
+        }
+    }
+}
+
+/// The least that windows take from a backlog which outlasts them.
+#[derive(Clone, Copy)]
+pub(crate) struct Served {
+    pub(crate) time: Time,
+    pub(crate) frames: i64,
+}
+
+impl Served {
+    /// By one window. The link idles only once the frame in front no longer fits.
+    pub(crate) fn of(length: Time, longest_frame: Time) -> Self {
+        Self { time: (length - longest_frame + 1).max(0), frames: length / longest_frame }
+    }
 }
 
 /// One frame of a release, or the whole load of a window, on its way through one port.

@@ -2,10 +2,15 @@
 
 use std::cell::Cell;
 
-use crate::traffic::{Span, Time, Unbounded, Work};
+use crate::traffic::{Served, Span, Time, Unbounded, Work};
 
 /// Windows that one analysis of a port may step through before it gives up.
 const STEPS: i64 = 50_000_000;
+
+/// No backlog is followed beyond this time, which is far from overflow.
+const HORIZON: Time = 1 << 61;
+/// A backlog that outlasts a repetition of its gate by so many windows is served by whole repetitions.
+const STEPPED_WINDOWS: usize = 16;
 
 thread_local! {
     static STEPS_LEFT: Cell<i64> = const { Cell::new(STEPS) };
@@ -133,27 +138,43 @@ impl Gate {
     ///
     /// With `other_queues`, part of the work belongs to queues that are open at the same time.
     pub(crate) fn finish(&self, now: Time, mut work: Work, other_queues: bool) -> Result<Time, Unbounded> {
-        const HORIZON: Time = 1 << 61;
         if self.always_open {
             return Some(now + work.time).filter(|&end| end < HORIZON / 4).ok_or(Unbounded::Backlog);
         }
         if work.longest > self.longest {
             return Err(Unbounded::NoWindow);
         }
-        for window in self.windows_from(now).take_while(|window| window.until < HORIZON) {
+        let mut windows = self.windows_from(now);
+        let mut stepped = 0;
+        while let Some(window) = windows.next().filter(|window| window.until < HORIZON) {
             let length = window.length();
             if work.time <= length {
                 return Ok(window.from + work.time);
             }
             self.spend(1)?;
-            // The link idles only once the frame in front no longer fits.
-            work.time -= (length - work.longest + 1).max(0);
-            if !other_queues {
-                work.frames -= length / work.longest;
-                work.time = work.time.min(work.frames.saturating_mul(work.longest));
+            work.serve(Served::of(length, work.longest), other_queues);
+            stepped += 1;
+            if stepped == self.windows.len() + STEPPED_WINDOWS {
+                windows = self.windows_from(self.serve_repetitions(window.until, &mut work, other_queues)?);
             }
         }
         Err(Unbounded::Backlog)
+    }
+
+    /// Goes on from the end of a window by as many whole repetitions as surely leave work for one more
+    /// window. The work and the budget end up as they would window by window. Returns the new time.
+    fn serve_repetitions(&self, now: Time, work: &mut Work, other_queues: bool) -> Result<Time, Unbounded> {
+        let by_window = || self.windows.iter().map(|window| Served::of(window.length(), work.longest));
+        let time: Time = by_window().map(|served| served.time).sum();
+        let frames: i64 = by_window().map(|served| served.frames).sum();
+        let mut repetitions = ((work.time - self.longest - 1) / time).min((HORIZON - 1 - now) / self.period);
+        if !other_queues {
+            repetitions = repetitions.min((work.frames - self.longest / work.longest - 1) / frames);
+        }
+        let repetitions = repetitions.max(0);
+        self.spend(repetitions * self.windows.len() as i64)?;
+        work.serve(Served { time: repetitions * time, frames: repetitions * frames }, other_queues);
+        Ok(now + repetitions * self.period)
     }
 
     /// The longest that a backlog lasts, at whatever phase it begins.
@@ -191,4 +212,42 @@ fn shortest_repeat(windows: &[Window], cycle: Time) -> (usize, Time) {
     (1..=total / 2)
         .find(repeats_after)
         .map_or((total, cycle), |count| (count, cycle / (total / count) as Time))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The end of the backlog, and the windows before the last.
+    fn window_by_window(gate: &Gate, now: Time, mut work: Work, other_queues: bool) -> (Time, i64) {
+        for (window, steps) in gate.windows_from(now).zip(0..) {
+            if work.time <= window.length() {
+                return (window.from + work.time, steps);
+            }
+            work.serve(Served::of(window.length(), work.longest), other_queues);
+        }
+        unreachable!("the windows never end")
+    }
+
+    #[test]
+    fn whole_repetitions_give_the_same_end_at_the_same_cost() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut long_backlogs = 0;
+        for _ in 0..5_000 {
+            let entries: Vec<_> =
+                (0..random.usize(2..9)).map(|index| (1 << (index % 2), random.i64(1..400))).collect();
+            let length = entries.iter().map(|(_, duration)| duration).sum();
+            let gate = Gate::new(&Cycle { base: random.i64(0..length), length, entries }, random.usize(..2));
+            let mut some_frames = || Work::of(random.i64(1..300), random.i64(1..=gate.longest));
+            let work = some_frames().and(some_frames());
+            let now = random.i64(-5_000..5_000);
+            let other_queues = random.bool();
+            renew_budget();
+            let end = gate.finish(now, work, other_queues).unwrap();
+            let steps = STEPS - STEPS_LEFT.get();
+            assert_eq!((end, steps), window_by_window(&gate, now, work, other_queues), "{work:?} at {now}");
+            long_backlogs += usize::from(steps > 100);
+        }
+        assert!(long_backlogs > 1_000, "{long_backlogs}");
+    }
 }

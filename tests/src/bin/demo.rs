@@ -64,6 +64,20 @@ impl Vehicle {
     }
 }
 
+/// Makes a change, and returns how many streams are left. It fails if the change has moved one of them.
+fn others_stay(api: &Client, change: impl FnOnce() -> Result<()>) -> Result<usize> {
+    let asked_before: Scenario = api.get("scenario")?;
+    let before = api.plan()?;
+    change()?;
+    let after = api.plan()?;
+    let asked_after: Scenario = api.get("scenario")?;
+    // The CUC asks for a stream anew once it has measured the flow, which may be just now.
+    for stream in asked_after.streams.iter().filter(|stream| asked_before.streams.contains(stream)) {
+        ensure!(after.stream(&stream.name) == before.stream(&stream.name), "{} has moved", stream.name);
+    }
+    Ok(after.streams.len())
+}
+
 fn main() -> Result<()> {
     let has_taps = move_to_network_with_taps()?;
     let folder = tempfile::tempdir()?;
@@ -118,16 +132,13 @@ fn main() -> Result<()> {
     }
 
     let (_writer, mut reader, flow) = pairs.pop().context("there is no flow")?;
-    let (before, stream) = (takt.api.plan()?, flow.stream.context("the flow has no stream")?);
+    let stream = flow.stream.context("the flow has no stream")?;
     println!("\n3. The reader of {} exits.\n", flow.topic);
-    reader.0.stop()?;
-    takt.api.wait_until_gone(&stream)?;
-    let after = takt.api.plan()?;
-    ensure!(after.streams.iter().all(|entry| before.streams.contains(entry)), "another stream has moved");
-    println!(
-        "   Its stream {stream} is gone. The other {} keep their routes and bounds.",
-        after.streams.len()
-    );
+    let others = others_stay(&takt.api, || {
+        reader.0.stop()?;
+        takt.api.wait_until_gone(&stream)
+    })?;
+    println!("   Its stream {stream} is gone, and that has moved none of the other {others}.");
     let switches = eventually("the switches", || {
         let switches: Vec<DeviceStatus> = takt.api.get("devices")?;
         Ok(switches

@@ -16,7 +16,7 @@ pub fn f123(mut input: &[u8]) {
     let mut rack = Rack::new(MacAddress([2; 6]), BOOT - 1);
     let mut image = Image::default();
     let mut tables = TsnType::TABLES.into_iter();
-    rack.plug(1, Profile::Sja1110, KEY);
+    rack.plug(1, &Profile::Sja1110.preset().capabilities, KEY);
     while let Some((&length, rest)) = input.split_first_chunk() {
         let piece;
         (piece, input) = rest.split_at(usize::from(u16::from_be_bytes(length)).min(rest.len()));
@@ -37,6 +37,6 @@ pub fn f123(mut input: &[u8]) {
             decode(&f123::encode(&tables, &switch).expect("what decodes encodes")),
             Ok(tables.clone())
         );
-        let _ = crate::emulator::limits::check(&tables);
+        let _ = crate::emulator::limits::check(&tables, &Profile::Sja1110.preset().capabilities);
     }
 }

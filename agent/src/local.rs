@@ -56,7 +56,7 @@ impl LocalAgent {
         })
     }
 
-    /// Emulates every bridge of `network`, and its links; bridges of profile `sja1110` with that chip's limits.
+    /// Emulates every bridge of `network` with its capabilities, and its links.
     ///
     /// The switches run on if the bridges are the same as before. Otherwise all switches start empty and
     /// the running configuration is forgotten, which clients see in `AgentState::current`.
@@ -70,7 +70,7 @@ impl LocalAgent {
             emulated.keys = SwitchKeys::generate(wanted.iter().map(|switch| switch.id))?;
             self.rack.lock().clear();
             for switch in &wanted {
-                self.rack.lock().plug(switch.id, switch.profile, emulated.keys.of(switch.id)?);
+                self.rack.lock().plug(switch.id, &switch.capabilities, emulated.keys.of(switch.id)?);
             }
             emulated.switches = wanted;
             // In this order, an edit that slips in between is forgotten, and its client sends it again.
@@ -120,7 +120,7 @@ impl LocalAgent {
         let Emulated { switches, keys, .. } = &*self.emulated.lock().await;
         let switch = find(switches, name)?;
         match on {
-            true => self.rack.lock().plug(switch.id, switch.profile, keys.of(switch.id)?),
+            true => self.rack.lock().plug(switch.id, &switch.capabilities, keys.of(switch.id)?),
             false => self.rack.lock().unplug(switch.id),
         }
         Ok(())

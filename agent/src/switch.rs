@@ -3,11 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
-use takt_model::{InputError, Network, NodeKind, PortName, Profile};
+use takt_model::{Capabilities, InputError, Network, NodeKind, PortName, Profile};
 
 pub(crate) const MOST_SWITCHES: usize = 4096;
-/// They are numbered from 0.
-pub(crate) const SJA1110_PORTS: u16 = 11;
 
 /// A switch that an agent serves. It parses from `NAME=ID`, for a switch whose ports are named by
 /// their numbers.
@@ -15,8 +13,9 @@ pub(crate) const SJA1110_PORTS: u16 = 11;
 pub struct Switch {
     pub(crate) name: String,
     pub(crate) id: u16,
-    /// The limits to enforce if it is emulated. The agent leaves limits to the switch.
     pub(crate) profile: Profile,
+    /// The limits to enforce if it is emulated. The agent leaves limits to the switch.
+    pub(crate) capabilities: Capabilities,
     /// The ports by their numbers; `None` if each port's name is its number.
     listed: Option<Vec<PortName>>,
 }
@@ -31,11 +30,13 @@ impl Switch {
         let bridges = network.nodes.iter().filter(|node| node.kind == NodeKind::Bridge);
         let switches = bridges.zip(1..=u16::MAX).map(|(node, id)| {
             let mut ports = ports.remove(node.name.as_str()).unwrap_or_default();
-            let exists = |number| node.profile != Profile::Sja1110 || number < SJA1110_PORTS;
+            let capabilities = node.effective_capabilities().into_owned();
+            let exists = |number| has_port(&capabilities, number);
             let numbered = ports.iter().all(|port| own_number(port).is_some_and(exists));
             // Shorter names first, so that swp2 comes before swp10.
             ports.sort_by_key(|port| (port.as_str().len(), port.clone()));
-            Self { name: node.name.clone(), id, profile: node.profile, listed: (!numbered).then_some(ports) }
+            let listed = (!numbered).then_some(ports);
+            Self { name: node.name.clone(), id, profile: node.profile, capabilities, listed }
         });
         let switches: Vec<_> = switches.collect();
         check_set(&switches)?;
@@ -59,6 +60,11 @@ impl Switch {
             Some(ports) => ports.get(usize::from(number)).cloned(),
         }
     }
+}
+
+/// A chip numbers its ports from 0.
+pub(crate) fn has_port(capabilities: &Capabilities, number: u16) -> bool {
+    capabilities.ports.is_none_or(|ports| u32::from(number) < ports)
 }
 
 /// `07` is no number here: it would be read back as `7`.
@@ -94,7 +100,9 @@ impl FromStr for Switch {
             return Err(format!("a switch's name has 1 to {longest} bytes and no colon"));
         }
         let id = id.parse().map_err(|_| format!("a device ID is a number from 0 to 65535, not {id:?}"))?;
-        Ok(Self { name: name.to_owned(), id, profile: Profile::Sja1110, listed: None })
+        let profile = Profile::Sja1110;
+        let capabilities = profile.preset().capabilities.clone();
+        Ok(Self { name: name.to_owned(), id, profile, capabilities, listed: None })
     }
 }
 

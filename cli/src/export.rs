@@ -9,6 +9,7 @@ use takt_model::{InputError, read_plan};
 use takt_yang::{Configuration, Revision, Tables};
 
 use crate::output::print;
+use crate::remarks;
 use crate::scenario::Source;
 
 #[derive(clap::Args)]
@@ -56,6 +57,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
     for (path, text) in &files {
         std::fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
     }
+    remarks::warn(&scenario.network, &plan);
     print(&format!("Wrote the configuration of {} devices to {}.", files.len(), arguments.output.display()));
     Ok(ExitCode::SUCCESS)
 }

@@ -14,6 +14,7 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `plan`, `verify`, `simulate`, `export` | The offline commands, from a scenario and a plan |
+//! | `profiles` | The presets of devices |
 //! | `up` | CUC, CNC, agent and emulated switches in one process |
 //! | `client`, `flows` | The clients of the CNC's and the CUC's API. `flows` also reads captures |
 //! | `token`, `store` | Tokens, backup and restore |
@@ -26,6 +27,7 @@
 //! | `scenario` | Chooses the format of a scenario, and reads it |
 //! | `tsnkit`, `stream_list`, `sheet` | The CSV formats, and the reader under them |
 //! | `plan_file`, `table`, `chart` | A plan as JSON and as a table, and plots as SVG |
+//! | `remarks` | What weakens a plan that holds |
 //! | `output`, `progress`, `runtime` | Standard output, progress and Ctrl-C, and the runtime of asynchronous commands |
 
 mod chart;
@@ -37,7 +39,9 @@ mod group;
 mod output;
 mod plan;
 mod plan_file;
+mod profiles;
 mod progress;
+mod remarks;
 mod runtime;
 mod scenario;
 mod sheet;
@@ -73,6 +77,8 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Write each device's YANG configuration. Exit 0: written, 1: the plan does not hold, 2: bad input
     Export(export::Arguments),
+    /// Show the presets of devices, or one with the source of each figure
+    Profiles(profiles::Arguments),
     /// Show the flows of a capture, or of a running CUC
     Flows(flows::Arguments),
     /// Show whether every switch and endpoint has confirmed its streams. Exit 0: yes, 1: not yet
@@ -105,6 +111,7 @@ fn main() -> ExitCode {
         Command::Verify(arguments) => verify::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
+        Command::Profiles(arguments) => profiles::run(&arguments),
         Command::Flows(arguments) => flows::run(&arguments),
         Command::Phase(arguments) => block_on(arguments.run()),
         Command::Pub(arguments) => endpoint::publish(&arguments),

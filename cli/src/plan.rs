@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use takt_model::{InputError, Plan, read_plan};
+use takt_model::{InputError, Node, Plan, read_plan};
 use takt_planner::{Engine, Options, Planner};
 
 use crate::output::print;
 use crate::scenario::Source;
-use crate::{plan_file, progress, table, tsnkit};
+use crate::{plan_file, progress, remarks, table, tsnkit};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -44,8 +44,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
     }
     let mut scenario = arguments.scenario.read()?;
     scenario.validate().map_err(|error| error.in_file(&arguments.scenario.path))?;
-    for node in &mut scenario.network.nodes {
-        node.max_gate_entries = node.max_gate_entries.into_iter().chain(arguments.max_entries).min();
+    if let Some(most) = arguments.max_entries {
+        scenario.network.nodes.iter_mut().for_each(|node| limit_entries(node, most));
     }
     let kept = arguments.keep.as_deref().map(|path| read_plan(path).map(|plan| (path, plan))).transpose()?;
     let output = arguments.output.as_deref();
@@ -78,10 +78,19 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
             print(&table::describe(&scenario.network, &plan, Some(took)));
         }
     }
+    remarks::warn(&scenario.network, &plan);
     if let Some(folder) = &arguments.tsnkit_results {
         tsnkit::write_results(folder, arguments.scenario.prefix(), &scenario, &plan)?;
     }
     Ok(ExitCode::from(u8::from(plan.streams.iter().any(|entry| entry.refusal().is_some()))))
+}
+
+/// A device's own limit stays if it is lower.
+fn limit_entries(node: &mut Node, most: u32) {
+    node.max_gate_entries = Some(node.effective_capabilities().max_gate_entries.unwrap_or(most).min(most));
+    if let Some(stated) = &mut node.capabilities {
+        stated.max_gate_entries = None;
+    }
 }
 
 fn warn_of_moves(kept: &Plan, plan: &Plan) {

@@ -14,6 +14,7 @@ use takt_simulator::{Error, Gates, Options, Report, simulate};
 
 pub(crate) use self::flags::Arguments;
 use crate::output::print;
+use crate::remarks;
 
 const MOST_RATES: usize = 16;
 
@@ -67,6 +68,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
     } else {
         summary::describe(&outcome)
     });
+    remarks::warn(&scenario.network, &plan);
     if let Some(folder) = &arguments.plots {
         plots::write(folder, &plan, &options.trace, &outcome.cases)?;
     }

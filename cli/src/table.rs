@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use takt_model::{BestEffort, GateList, Network, Plan, PortName, Schedule, Statistical};
 
+use crate::remarks;
+
 /// Nobody reads a longer table, and the plan file has the rest.
 const MOST_ROWS: usize = 1_000;
 
@@ -46,6 +48,7 @@ pub(crate) fn sections(network: &Network, plan: &Plan) -> String {
             ["PORT", "CYCLE", "ENTRIES", "BEST EFFORT", "IN FULL FRAMES", "SCHEDULED QUEUES"],
             plan.ports.iter().zip(&plan.best_effort).map(port_row),
         ),
+        remarks::shared_memory(network, plan),
         table(["REFUSED", "CODE", "PROVEN", "REASON"], refused),
     ];
     sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")

@@ -44,10 +44,9 @@ fn a_plan_is_shown_written_and_verified() {
     for part in ["ZCU1 > SW2 > SW1 > CCU", "ZCU1 > SW2 > SW3 > SW4 > SW1 > CCU", "8 of 8 streams admitted"] {
         assert!(table.contains(part), "{table}");
     }
-    assert_eq!(
-        serde_json::from_str::<Value>(&folder.takt("plan scenario -o -", 0)).unwrap(),
-        folder.json("plan")
-    );
+    let printed = folder.takt("plan scenario -o -", 0);
+    let (printed, _) = printed.split_once("warning: Cam1:1 passes no full best-effort frame").unwrap();
+    assert_eq!(serde_json::from_str::<Value>(printed).unwrap(), folder.json("plan"));
     assert!(folder.takt("verify scenario plan", 0).contains("The plan holds"));
 
     let mut plan = folder.json("plan");
@@ -139,7 +138,7 @@ fn a_kept_plan_makes_way_for_nothing() {
     streams.push(json!({"name": "fast", "talker": "ZCU1", "listeners": ["CCU"], "frame_bytes": 64, "period_ns": 100_000}));
     folder.write("scenario", &scenario.to_string());
     let output = folder.takt("plan scenario --keep plan -o plan", 0);
-    assert_eq!(output.lines().filter(|line| line.starts_with("warning: ")).count(), 1);
+    assert_eq!(output.lines().filter(|line| line.contains("could not be kept")).count(), 1);
     assert!(output.contains("warning: flow8 could not be kept"), "{output}");
     assert_eq!(
         folder.json("plan")["streams"].as_array().unwrap()[..7],

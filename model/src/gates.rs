@@ -42,9 +42,9 @@ pub struct BestEffort {
     pub port: PortName,
     /// The time for which its gate is open.
     pub share: Share,
-    /// The time in gaps that hold a frame of 1,522 bytes.
+    /// The time in gaps in which a frame of 1,522 bytes can start.
     pub usable_share: Share,
-    /// The longest entry of the list in which its gate is open.
+    /// The longest time for which its gate is open, within the list.
     pub longest_gap_ns: Nanos,
 }
 

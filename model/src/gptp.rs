@@ -36,6 +36,20 @@ impl Gptp {
     /// The values that each of the three intervals may have.
     pub const LOG_INTERVALS: RangeInclusive<i8> = -7..=7;
 
+    /// The queue of gPTP's frames, as in the Linux driver of the SJA1105 and the SJA1110.
+    pub const QUEUE: u8 = 7;
+    /// Its longest frame: an Announce whose path trace has 21 clocks.
+    pub const FRAME_BYTES: u32 = 256;
+
+    /// The most frames that one port sends in a second: Sync and Follow_Up, Announce, and the three messages
+    /// of the delay measurements in both directions.
+    pub fn frames_per_second(&self) -> f64 {
+        let rate = |log_interval: i8| 0.5f64.powi(log_interval.into());
+        2.0 * rate(self.log_sync_interval)
+            + rate(self.log_announce_interval)
+            + 3.0 * rate(self.log_pdelay_interval)
+    }
+
     /// With the intervals that 802.1AS has by default.
     pub fn new(grandmaster: String) -> Self {
         Self {

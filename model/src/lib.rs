@@ -39,6 +39,7 @@
 //! | Modules | Job |
 //! |---|---|
 //! | `network`, `stream`, `gptp`, `wireless`, `excess` | What a scenario holds |
+//! | `device`, `effective` | What a device can do, its presets, and what counts for a node |
 //! | `plan`, `gates`, `redundancy`, `refusal`, `reservation` | What a plan holds |
 //! | `status`, `ports` | What the CNC and the devices report |
 //! | `input`, `case`, `whole`, `time`, `ids` | From text to values |
@@ -46,6 +47,8 @@
 //! | `queue_gate` | When one queue of a gate list is open |
 
 mod case;
+mod device;
+mod effective;
 mod error;
 mod excess;
 mod gates;
@@ -67,13 +70,14 @@ mod validate;
 mod whole;
 mod wireless;
 
+pub use device::{Capabilities, ClosingRule, GateClosing, PortSpeeds, Preset, Profile};
 pub use error::InputError;
 pub use excess::{Excess, FrameCounters, Origin};
 pub use gates::{BestEffort, GateEntry, GateList, Share};
 pub use gptp::Gptp;
 pub use ids::{MacAddress, PortName};
 pub use input::{Syntax, decode_text, parse, read_bytes, read_file, read_plan, read_text};
-pub use network::{Link, Network, Node, NodeKind, Profile};
+pub use network::{Link, Network, Node, NodeKind};
 pub use plan::{Guarantee, Hop, Outcome, Plan, PlannedStream, Schedule};
 pub use ports::{Neighbour, PortStatus};
 pub use queue_gate::QueueGate;

@@ -32,6 +32,8 @@ pub const MBPS: u32 = 1_000_000;
 pub const TIME: Nanos = Nanos(3_600_000_000_000);
 /// Clock error, processing time and cable delay: one second.
 pub const DELAY: Nanos = Nanos(1_000_000_000);
+/// The tick of a device's gate lists: one millisecond.
+pub const TICK: Nanos = Nanos(1_000_000);
 /// The radio channels of one network.
 pub const CHANNELS: usize = 64;
 /// The stations of one radio channel.

@@ -3,7 +3,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Channel, Gptp, MacAddress, Nanos, PortName, case, whole};
+use crate::{Capabilities, Channel, Gptp, MacAddress, Nanos, PortName, Profile, case, whole};
 
 /// The bridges and stations, and the links and radio channels between them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -41,7 +41,7 @@ pub struct Node {
     pub name: String,
     /// Whether it forwards frames, or only talks and listens.
     pub kind: NodeKind,
-    /// Whose limits its gate lists obey; `generic` if absent.
+    /// The preset of what the device can do; `generic` if absent.
     #[serde(default, skip_serializing_if = "Profile::is_generic")]
     pub profile: Profile,
     /// The longest time from reception to the egress queue.
@@ -59,6 +59,18 @@ pub struct Node {
     /// The most entries in the gate list of each of its ports.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub max_gate_entries: Option<u32>,
+    /// False if a frame may start although it ends after its gate closes; as the profile says if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gate_lookahead: Option<bool>,
+    /// A bridge's frame memory for streams; as the profile says if absent.
+    #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
+    pub buffer_bytes: Option<u32>,
+    /// Figures that replace the profile's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub capabilities: Option<Box<Capabilities>>,
+    /// What the device has reported. The CNC writes this, and it counts where it is stricter.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reported: Option<Box<Capabilities>>,
     /// The address by which the CUC ties discovered endpoints to a station.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
@@ -80,6 +92,10 @@ impl Node {
             send_delay_ns: Nanos(0),
             cut_through_bytes: None,
             max_gate_entries: None,
+            gate_lookahead: None,
+            buffer_bytes: None,
+            capabilities: None,
+            reported: None,
             ip: None,
             mac: None,
         }
@@ -103,33 +119,6 @@ impl<'de> Deserialize<'de> for NodeKind {
     }
 }
 
-/// Whose limits a node's gate lists obey.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, ToSchema)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Profile {
-    /// No limits of a particular device. This is the default.
-    #[default]
-    Generic,
-    /// NXP's SJA1110: times on a 200 ns grid, and at most 8 gated ports and 4,096 entries a chip.
-    Sja1110,
-    /// Linux's taprio: no entry shorter than 60 byte times, and a cycle under 2³¹ ns.
-    Linux,
-}
-
-impl<'de> Deserialize<'de> for Profile {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let place = case::keyword(deserializer, &["generic", "sja1110", "linux"])?;
-        Ok([Self::Generic, Self::Sja1110, Self::Linux][place])
-    }
-}
-
-impl Profile {
-    fn is_generic(&self) -> bool {
-        *self == Self::Generic
-    }
-}
-
 /// A full-duplex link.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -148,6 +137,10 @@ pub struct Link {
     /// The largest frame that the link carries; 2,000 bytes, an 802.3 envelope frame, if absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub max_frame_bytes: Option<u32>,
+    /// What each direction must leave to best effort, in Mb/s, in gaps that take a full frame; no demand if
+    /// absent.
+    #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
+    pub best_effort_mbps: Option<u32>,
     /// No stream is routed over it. The CNC sets this when a device reports the failure.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub down: bool,
@@ -156,11 +149,25 @@ pub struct Link {
 impl Link {
     /// A link that is up, has no delay, and carries frames of up to 2,000 bytes.
     pub fn new(a: PortName, b: PortName, mbps: u32) -> Self {
-        Self { a, b, mbps, propagation_ns: Nanos(0), max_frame_bytes: None, down: false }
+        Self {
+            a,
+            b,
+            mbps,
+            propagation_ns: Nanos(0),
+            max_frame_bytes: None,
+            best_effort_mbps: None,
+            down: false,
+        }
     }
 
     /// The bytes of the largest frame that it carries: `max_frame_bytes`, or else 2,000.
     pub fn frame_limit(&self) -> u32 {
         self.max_frame_bytes.unwrap_or(2_000)
+    }
+
+    /// The bytes of the longest best-effort frame that a guard band allows for: 1,522, or `max_frame_bytes`
+    /// if that is more.
+    pub fn guarded_frame_bytes(&self) -> u32 {
+        self.max_frame_bytes.unwrap_or(0).max(1_522)
     }
 }

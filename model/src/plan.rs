@@ -19,8 +19,8 @@ pub struct Plan {
     /// For each of `ports`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub best_effort: Vec<BestEffort>,
-    /// Whose windows are where, so that later streams can be fitted around them. The verifier
-    /// and the devices do not read it.
+    /// Whose windows are where, so that later streams can be fitted around them. The stream gates of the
+    /// first bridges follow from it, so the verifier checks it.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub reservations: Vec<Reservation>,
 }

@@ -15,6 +15,7 @@ pub struct QueueGate {
     base: u64,
     cycle: u64,
     windows: Vec<Window>,
+    shortest: u64,
 }
 
 impl QueueGate {
@@ -38,7 +39,8 @@ impl QueueGate {
             }
             _ => {}
         }
-        let mut gate = Self { base: list.base_ns.0.checked_rem(cycle)?, cycle, windows };
+        let shortest = windows.iter().map(|window| window.end - window.start).min().unwrap_or(0);
+        let mut gate = Self { base: list.base_ns.0.checked_rem(cycle)?, cycle, windows, shortest };
         for i in (0..gate.windows.len()).rev() {
             let length = gate.windows[i].end - gate.windows[i].start;
             gate.windows[i].longer = gate.first_holding(i + 1, length + 1);
@@ -78,6 +80,24 @@ impl QueueGate {
         self.at(self.phase(now, lag)).0
     }
 
+    /// How long before `now` it was last open, by a clock that lags by `lag`: 0 if it is open, and 1 if it has
+    /// just closed. `None` if it never opens.
+    pub fn last_open(&self, now: u64, lag: u64) -> Option<u64> {
+        let phase = self.phase(now, lag);
+        let (open_for, next) = self.at(phase);
+        if open_for > 0 {
+            return Some(0);
+        }
+        match next.checked_sub(1) {
+            Some(current) => Some(phase - self.windows[current].end + 1),
+            None => Some(phase + self.cycle - self.windows.last()?.end + 1),
+        }
+    }
+
+    pub(crate) fn shortest_window(&self) -> u64 {
+        self.shortest
+    }
+
     /// How long a frame waits until it can start and end in one window; `None` if none holds it.
     #[inline]
     pub fn wait(&self, now: u64, lag: u64, length: u64) -> Option<u64> {
@@ -115,6 +135,9 @@ mod tests {
             let list = GateList::new("A:1".parse().unwrap(), Nanos(base), Nanos(cycle), entries);
             let wait = QueueGate::new(&list, 0).map_or(Some(0), |gate| gate.wait(now, lag, length));
             assert_eq!(wait, (0..cycle).find(|wait| fits(now + wait)), "{list:?} {now} {lag} {length}");
+            let was_open = |ago: u64| open[((now + cycle - ago - base - lag) % cycle) as usize];
+            let ago = QueueGate::new(&list, 0).map_or(Some(0), |gate| gate.last_open(now, lag));
+            assert_eq!(ago, (0..cycle).find(|&ago| was_open(ago)), "{list:?} {now} {lag}");
         }
     }
 }

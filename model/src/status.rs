@@ -80,12 +80,15 @@ pub struct DeviceStatus {
     /// Its chip may drop frames of running streams while it loads new tables.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub may_drop_at_change: bool,
+    /// Nothing keeps a flood of best effort from filling its frame memory.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub shares_memory: bool,
 }
 
 impl DeviceStatus {
     /// For a device that drops no frames at a change.
     pub fn new(name: String, state: DeviceState, message: Option<String>) -> Self {
-        Self { name, state, message, may_drop_at_change: false }
+        Self { name, state, message, may_drop_at_change: false, shares_memory: false }
     }
 }
 

@@ -3,7 +3,7 @@ use std::net::SocketAddr;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Excess, Fraction, Nanos, Network, Origin, Profile, whole};
+use crate::{Excess, Fraction, Nanos, Network, Origin, whole};
 
 /// A network, and the streams that are asked of it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -164,7 +164,7 @@ impl Stream {
     pub fn is_demotable(&self, network: &Network) -> bool {
         self.excess == Excess::Demote
             && self.udp.is_some()
-            && network.node(&self.talker).is_some_and(|talker| talker.profile == Profile::Linux)
+            && network.node(&self.talker).is_some_and(|talker| talker.has_software_gates())
     }
 }
 

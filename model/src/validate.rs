@@ -1,5 +1,6 @@
 //! What makes a scenario sound. Whether its streams fit is the planner's question.
 
+mod device;
 mod wireless;
 
 use std::collections::{HashMap, HashSet};
@@ -105,6 +106,7 @@ impl Network {
                 }
                 in_range("mbps", link.mbps, 1..=limits::MBPS)?;
                 optional_in_range("max_frame_bytes", link.max_frame_bytes, 64..=limits::LINK_FRAME_BYTES)?;
+                optional_in_range("best_effort_mbps", link.best_effort_mbps, 0..=link.mbps)?;
                 in_range("propagation_ns", link.propagation_ns, Nanos(0)..=limits::DELAY)
             };
             check().map_err(|error| error.within(&format!("links[{i}]")))?;
@@ -135,7 +137,7 @@ fn check_node(node: &Node) -> Checked {
         let cause = format!("{shortest} is longer than processing_ns, {}", node.processing_ns);
         return Err(InputError::new("processing_min_ns", cause));
     }
-    optional_in_range("max_gate_entries", node.max_gate_entries, 2..=u32::MAX)?;
+    device::check(node)?;
     optional_in_range("cut_through_bytes", node.cut_through_bytes, 1..=limits::LINK_FRAME_BYTES)
 }
 

@@ -43,7 +43,7 @@
 //! 5. Route and service make a *shape*: the lengths of its windows, and how they follow one another.
 //!    With times, a shape becomes a `reservation`.
 //! 6. `placement` chooses how often the windows repeat, and finds the first free times in the
-//!    `timetable`. If there are none, `refusal` says why, and the draft tries what would fit.
+//!    `timetable`. If there are none, `refusal` says why, and `advice` tries what would fit.
 //! 7. The draft writes the stream's entry: offset, queue, address, hops and promises.
 //! 8. The `audit` derives the gate lists of the ports that have changed, and gives them to
 //!    [`takt_verifier`]. Without its proof, all of this is taken back.
@@ -73,6 +73,7 @@ mod draft;
 
 mod audit;
 
+mod advice;
 mod earlier;
 
 mod planner;

@@ -4,11 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use takt_model::{InputError, Network, Plan, PlannedStream, Scenario, Stream, limits};
 
+use crate::advice::{Request, advise};
 use crate::audit::{Audit, Changes};
 use crate::draft::{Draft, place, reservation_led_by};
 use crate::earlier;
 use crate::problem::StreamId;
-use crate::run::{Budget, Options};
+use crate::run::{Budget, Engine, Options};
 use crate::service::Service;
 use crate::timetable::{Derivation, Mark};
 
@@ -41,17 +42,18 @@ impl Planner {
 
     fn empty(network: Network, derivation: Derivation) -> Result<Self, InputError> {
         network.validate().map_err(|error| error.within("network"))?;
-        let draft = Draft::new(network);
-        Ok(Self { audit: Audit::new(&draft, derivation), draft })
+        let draft = Draft::new(network, derivation);
+        Ok(Self { audit: Audit::new(&draft), draft })
     }
 
     /// Carries on from a plan that a planner made for `scenario`. Its gate lists may be left out, since
-    /// they follow from its `reservations` by [`Derivation::V1`].
+    /// they follow from its `reservations`: by the latest [`Derivation`] with which they hold and match.
     ///
     /// # Errors
     /// If the plan does not hold, or if its `reservations` do not make its gate lists.
     pub fn resume(scenario: &Scenario, plan: &Plan) -> Result<Self, InputError> {
-        Self::resume_with(scenario, plan, Derivation::V1)
+        Self::resume_with(scenario, plan, Derivation::LATEST)
+            .or_else(|error| Self::resume_with(scenario, plan, Derivation::V1).map_err(|_| error))
     }
 
     /// As [`Self::resume`], for a plan whose gate lists follow by `derivation`.
@@ -75,7 +77,8 @@ impl Planner {
     }
 
     /// As [`Self::keep`], with gate lists that follow by `derivation`. With that of the earlier plan, the
-    /// ports that the change does not reach keep their lists.
+    /// ports that the change does not reach keep their lists. The latest takes its place if the network
+    /// states something that `derivation` would ignore.
     ///
     /// # Errors
     /// As [`Self::keep`].
@@ -95,14 +98,12 @@ impl Planner {
             ));
         }
         let mut planner = Self::empty(scenario.network.clone(), derivation)?;
-        let Self { draft, audit } = &mut planner;
-        let new = earlier::keep(draft, audit, scenario, plan);
+        let new = earlier::keep(&mut planner.draft, &mut planner.audit, scenario, plan);
         if !new.is_empty() {
             // A talker need not learn a new address, and no frame of a stream that has gone matches another.
-            draft.registry.addresses.inherit(&plan.streams);
-            place(draft, &new, options.engine, &budget);
-            audit.judge_all(draft, new);
-            draft.registry.addresses.inherit([]);
+            planner.draft.registry.addresses.inherit(&plan.streams);
+            planner.decide_all(new, options.engine, &budget);
+            planner.draft.registry.addresses.inherit([]);
         }
         Ok(planner)
     }
@@ -137,9 +138,9 @@ impl Planner {
     }
 
     /// The rule by which its gate lists follow from its reservations. It is the latest, unless the planner
-    /// was made with another.
+    /// was made with another and has had streams with windows ever since.
     pub fn derivation(&self) -> Derivation {
-        self.audit.gate_lists.derivation
+        self.draft.derivation
     }
 
     /// Every stream, refused ones included.
@@ -202,9 +203,10 @@ impl Planner {
         let sound = scenario.validate();
         self.draft.network = scenario.network;
         sound?;
+        self.catch_up();
         let kept: Vec<Option<StreamId>> =
             scenario.streams.iter().map(|stream| self.keep_in_place(stream)).collect();
-        let Self { draft, audit } = self;
+        let draft = &mut self.draft;
         let staying: HashSet<StreamId> = kept.iter().flatten().copied().collect();
         for id in draft.registry.ids().filter(|id| !staying.contains(id)).collect::<Vec<_>>() {
             draft.cancel(id);
@@ -220,9 +222,17 @@ impl Planner {
             }
         }
         draft.registry.list_only(order);
-        place(draft, &new, options.engine, &budget);
-        audit.judge_all(draft, new);
+        self.decide_all(new, options.engine, &budget);
         Ok(())
+    }
+
+    /// Places listed streams that have no entry, and has the whole plan judged.
+    fn decide_all(&mut self, new: Vec<StreamId>, engine: Engine, budget: &Budget) {
+        let Self { draft, audit } = self;
+        let left = place(draft, &new, engine, budget);
+        let request = Request { streams: new.len(), left: &left, replaces: None, budget };
+        audit.judge_all(draft, new);
+        advise(draft, audit, &request);
     }
 
     /// Adds a stream, or replaces the one of that name. A refused stream changes nothing.
@@ -235,6 +245,7 @@ impl Planner {
         if let Some(entry) = self.keep_in_place(&stream).and_then(|id| self.draft.registry.entry(id)) {
             return Ok(entry.clone());
         }
+        self.catch_up();
         let Self { draft, audit } = self;
         let old = draft.registry.id_of(&stream.name);
         match old {
@@ -248,7 +259,8 @@ impl Planner {
             None => {}
         }
         let id = draft.hold(stream, None);
-        place(draft, &[id], options.engine, &budget);
+        let left = place(draft, &[id], options.engine, &budget);
+        advise(draft, audit, &Request { streams: 1, left: &left, replaces: old, budget: &budget });
         if let Some(Service::Windows(_)) = draft.service(id) {
             audit.judge_change(draft, old, id);
         }
@@ -280,6 +292,14 @@ impl Planner {
         audit.judge_removal(draft, id);
         audit.log.note_removal(name);
         true
+    }
+
+    /// An earlier derivation is kept only for the sake of running streams.
+    fn catch_up(&mut self) {
+        if self.derivation() != Derivation::LATEST && self.draft.table.reservations().next().is_none() {
+            self.draft.take_latest_derivation();
+            self.audit = Audit::new(&self.draft);
+        }
     }
 
     /// The id of the admitted stream that differs from `stream` in nothing that affects the plan.

@@ -2,10 +2,7 @@
 
 use std::collections::VecDeque;
 
-use takt_model::QueueGate;
-
-/// `None` for a queue that is always open, or that nothing uses.
-pub(crate) type PortGates = [Option<QueueGate>; 8];
+use crate::gate::PortGates;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Waiting {
@@ -29,7 +26,7 @@ impl Queues {
     pub(crate) fn next(&self, gates: &PortGates, now: u64, lag: u64) -> Option<(u64, usize)> {
         let wait = |queue: usize| {
             let length = self.fifos[queue].front()?.length;
-            Some((gates[queue].as_ref().map_or(Some(0), |gate| gate.wait(now, lag, length))?, queue))
+            Some((gates.wait(queue, now, lag, length)?, queue))
         };
         (0..8).rev().filter_map(wait).min_by_key(|&(wait, _)| wait)
     }

@@ -120,7 +120,7 @@ pub struct Throughput {
     pub flow: String,
     /// The frames that its talker released.
     pub sent: u64,
-    /// Frames that met a full queue, a cut link, or a gate that never opens for long enough.
+    /// Frames that met a full queue, a cut link, a max-SDU, or a gate that never opens for long enough.
     pub dropped: u64,
     /// The rate of those that were sent, in Mb/s.
     pub offered_mbps: f64,

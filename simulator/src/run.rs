@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use takt_model::{InputError, Nanos};
 
 use crate::chance::{self, Chance};
-use crate::flow::{self, Source};
+use crate::flow::Source;
 use crate::frames::Frames;
 use crate::outage::Outage;
 use crate::queues::{Queues, Waiting};
@@ -169,21 +169,19 @@ impl Run<'_> {
     }
 
     fn enqueue(&mut self, frame: usize, hop: usize) {
-        let Setup { options, topology, flows, .. } = self.setup;
+        let Setup { options, topology, flows, gates, .. } = self.setup;
         let flow = &flows[self.frames[frame].flow];
         let port = flow.hops[hop].port;
         let queue = if options.gates == Gates::Off { 0 } else { flow.priority() };
         let fifo = &mut self.ports[port].fifos[queue];
         // A talker keeps its streams' bursts in its own memory.
         let limited = queue == 0 && (flow.stream().is_none() || flow.hops[hop].node != flow.talker);
-        if !self.frames[frame].is_first_at(hop) || (limited && fifo.len() >= options.queue_frames as usize) {
+        let is_full = limited && fifo.len() >= options.queue_frames as usize;
+        let length = topology.ports[port].time_of(self.frames[frame].wire_bytes);
+        if !self.frames[frame].is_first_at(hop) || is_full || !gates[port].accepts(queue, length) {
             return self.frames.drop_copy(frame);
         }
-        fifo.push_back(Waiting {
-            frame,
-            hop,
-            length: topology.ports[port].time_of(self.frames[frame].wire_bytes),
-        });
+        fifo.push_back(Waiting { frame, hop, length });
         if fifo.len() == 1 {
             self.wake_by(port, self.now.max(self.ports[port].free_at));
         }
@@ -209,8 +207,7 @@ impl Run<'_> {
         let mut busy = 0;
         // It stops with the talkers, or it could keep a frame from its window for ever.
         if self.trial.hostile && queues.free_at < now && now < self.start + self.trial.duration {
-            let largest = egress.time_of(flow::wire_bytes(egress.link.frame_limit()));
-            busy = gates[0].as_ref().map_or(largest, |gate| largest.min(gate.open_for(now, lag)));
+            busy = gates.blocking(now, lag, now - queues.free_at);
         }
         if let Some(head) = queues.fifos[queue].pop_front_if(|_| busy == 0) {
             busy = head.length;

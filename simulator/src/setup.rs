@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use takt_model::{Nanos, Plan, QueueGate, Scenario};
+use takt_model::{Nanos, Plan, Scenario};
 
 use crate::error::require;
 use crate::flow::{self, Flow};
+use crate::gate::PortGates;
 use crate::outage::Outage;
-use crate::queues::PortGates;
 use crate::run::{self, Trial};
 use crate::tally::Tally;
 use crate::topology::Topology;
@@ -66,7 +66,7 @@ impl<'a> Setup<'a> {
         }
         let gates = topology.ports.iter().zip(used).map(|(port, used)| {
             let list = port.list.filter(|_| options.gates == Gates::On);
-            std::array::from_fn(|queue| QueueGate::new(list.filter(|_| used >> queue & 1 == 1)?, queue))
+            PortGates::new(list, used, &scenario.network.nodes[port.node].effective_capabilities(), port.link)
         });
         Ok(Self {
             options,

@@ -48,7 +48,9 @@ fn is_admitted_whole(name: &str, engine: &str) {
         program("takt").unwrap().args(["plan", "--engine", engine]).arg(&files[0]).arg("-o").arg(&files[1]),
     );
     succeeds(program("takt").unwrap().arg("verify").args(&files));
-    succeeds(Command::new("/usr/bin/python3").arg(shared.join("tools/check-plan")).args(&files));
+    succeeds(
+        Command::new("/usr/bin/python3").arg(shared.join("tools/check-plan")).args(&files).arg("--chips"),
+    );
     let (scenario, modules): (Scenario, _) = (read_file(&files[0]).unwrap(), shared.join("yang/modules"));
     let configuration = bridges(&scenario, &read_file(&files[1]).unwrap());
     lint(&configuration, &modules, folder.path());

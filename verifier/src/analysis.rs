@@ -6,15 +6,16 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 
 use num_integer::Integer;
-use takt_model::{GateList, MacAddress, Network, PortName, Schedule, Stream, limits};
+use takt_model::{GateList, MacAddress, Network, PortName, Reservation, Schedule, Stream, limits};
 
 use crate::fault::{Cause, Fault, Place};
 use crate::listing::ListingFault;
-use crate::port::{Departures, Gates, QueueFault};
-use crate::stream::{AdmittedStream, ScheduleFault};
+use crate::port::{Closing, Departures, Gates, QueueFault, check_exposure, check_unscheduled};
+use crate::resources::{Ledger, check_queues};
+use crate::stream::{AdmittedStream, Hop, ScheduleFault};
 use crate::topology::Topology;
-use crate::traffic::{Time, User};
-use crate::{arrivals, claims, devices, parallel};
+use crate::traffic::{Time, User, queues_of};
+use crate::{arrivals, claims, devices, parallel, settings};
 
 /// How often one port is looked at before its bounds count as growing without end.
 const MOST_VISITS: u32 = 500;
@@ -46,11 +47,12 @@ struct PortState {
 /// The worst cases of a network's wired streams. After a change it visits only the ports that this affects.
 #[derive(Clone)]
 pub struct Analysis {
-    topology: Topology,
+    pub(crate) topology: Topology,
     method: Method,
     ports: Vec<PortState>,
     streams: Vec<Option<AdmittedStream>>,
     identities: HashSet<(u16, MacAddress)>,
+    ledger: Ledger,
     changed_ports: VecDeque<usize>,
     changed_nodes: BTreeSet<usize>,
     changed_streams: BTreeSet<usize>,
@@ -63,6 +65,7 @@ impl Analysis {
         let topology = Topology::new(network);
         Self {
             ports: topology.ports.iter().map(|_| PortState::default()).collect(),
+            ledger: Ledger::new(&topology),
             topology,
             method,
             streams: Vec::new(),
@@ -84,7 +87,8 @@ impl Analysis {
         {
             Ok(cycle) if cycle.as_ref() == self.ports[port].gates.as_ref().map(|gates| &gates.cycle) => {}
             Ok(cycle) => {
-                self.ports[port].gates = cycle.map(Gates::new);
+                let closing = Closing::new(&self.topology.nodes[egress.node].capabilities, egress);
+                self.ports[port].gates = cycle.map(|cycle| Gates::new(cycle, closing));
                 self.changed_nodes.insert(egress.node);
                 self.enqueue(port);
             }
@@ -148,6 +152,7 @@ impl Analysis {
     pub fn remove(&mut self, id: usize) {
         let Some(stream) = self.streams.get_mut(id).and_then(Option::take) else { return };
         self.identities.remove(&stream.identity);
+        self.ledger.strike(id);
         for hop in &stream.hops {
             self.ports[hop.port].users.retain(|&(user, _)| user != id);
             self.enqueue(hop.port);
@@ -187,18 +192,84 @@ impl Analysis {
             self.faults.push(self.fault_at(port, cause));
         }
         if self.faults.is_empty() {
-            let changed: Vec<&AdmittedStream> = std::mem::take(&mut self.changed_streams)
-                .into_iter()
-                .filter_map(|id| self.streams[id].as_ref())
-                .collect();
-            let broken = parallel::map(&changed, |stream| {
-                claims::check(stream, &self.topology)
-                    .err()
-                    .map(|cause| Fault::new(Place::Stream(stream.name.clone()), cause))
-            });
-            self.faults.extend(broken.into_iter().flatten());
+            self.check_changed_streams();
+            self.check_bridges(visits.into_keys());
         }
         std::mem::take(&mut self.faults)
+    }
+
+    /// Whether a reservation agrees with the gate lists and with the frames of the stream under `id`.
+    /// The analysis must have settled without a fault.
+    pub fn check_reservation(&self, id: usize, reservation: &Reservation) -> Option<Fault> {
+        let stream = self.streams.get(id)?.as_ref()?;
+        let is_open = |port, time| {
+            self.gates(port).is_ok_and(|gates| gates.of(stream.queue).is_open_throughout(time, time))
+        };
+        let cause = settings::check_reservation(stream, reservation, &self.topology, is_open).err()?;
+        Some(Fault::new(Place::Stream(stream.name.clone()), cause))
+    }
+
+    fn check_changed_streams(&mut self) {
+        let changed: Vec<(usize, &AdmittedStream)> = std::mem::take(&mut self.changed_streams)
+            .into_iter()
+            .filter_map(|id| Some((id, self.streams[id].as_ref()?)))
+            .collect();
+        let broken = parallel::map(&changed, |(_, stream)| {
+            let bound = claims::check(stream, &self.topology).err().map(Cause::from);
+            let cause =
+                bound.or_else(|| Some(settings::check_recovery(stream, &self.topology).err()?.into()))?;
+            Some(Fault::new(Place::Stream(stream.name.clone()), cause))
+        });
+        self.faults.extend(broken.into_iter().flatten());
+        for (id, stream) in changed {
+            self.ledger.enter(id, stream, &self.topology);
+        }
+    }
+
+    /// The queues of the `visited` ports, and the bridges that have taken on more.
+    fn check_bridges(&mut self, visited: impl Iterator<Item = usize>) {
+        let queue_limit = |port: usize| {
+            let node = &self.topology.nodes[self.topology.ports[port].node];
+            Some((port, node.capabilities.queue_frames.filter(|_| node.forwards)?))
+        };
+        let limited: BTreeMap<usize, u32> = visited.filter_map(queue_limit).collect();
+        for (port, limit) in limited {
+            if let Err(shortage) = check_queues(self.users_of(port), limit, |id| self.name_of(id)) {
+                self.faults.push(Fault::new(Place::Port(self.topology.ports[port].name.clone()), shortage));
+            }
+        }
+        for node in self.ledger.take_changed() {
+            let checked =
+                self.ledger.check(node, &self.topology, || self.crossing(node), |id| self.name_of(id));
+            if let Err(shortage) = checked {
+                self.faults.push(Fault::new(Place::Node(self.topology.nodes[node].name.clone()), shortage));
+            }
+        }
+    }
+
+    pub(crate) fn streams(&self) -> impl Iterator<Item = &AdmittedStream> {
+        self.streams.iter().flatten()
+    }
+
+    pub(crate) fn users_of(
+        &self,
+        port: usize,
+    ) -> impl Iterator<Item = (usize, &AdmittedStream, &Hop)> + Clone {
+        self.ports[port].users.iter().filter_map(|&(id, hop)| {
+            let stream = self.streams[id].as_ref()?;
+            Some((id, stream, &stream.hops[hop]))
+        })
+    }
+
+    /// The streams that leave a node, by their ids.
+    pub(crate) fn crossing(&self, node: usize) -> Vec<(usize, &AdmittedStream)> {
+        let users = self.topology.nodes[node].ports.iter().flat_map(|&port| self.users_of(port));
+        let by_id: BTreeMap<_, _> = users.map(|(id, stream, _)| (id, stream)).collect();
+        by_id.into_iter().collect()
+    }
+
+    fn name_of(&self, id: usize) -> String {
+        self.streams[id].as_ref().map(|stream| stream.name.clone()).unwrap_or_default()
     }
 
     fn fault_at(&self, port: usize, cause: QueueFault) -> Fault {
@@ -212,15 +283,19 @@ impl Analysis {
             .iter()
             .filter_map(|&(id, hop)| Some((id, self.streams[id].as_ref()?, hop)));
         let mut users: Vec<User> = present.map(|(id, stream, hop)| self.user(id, stream, hop)).collect();
-        if users.is_empty() {
+        if users.is_empty() && self.ports[port].gates.is_none() {
             return Ok(users);
         }
         let gates = self.gates(port)?;
-        gates.pass(&mut users, self.departures(port))?;
-        if let Some(stream) = gates.first_exposed(&users).and_then(|user| self.streams[user.stream].as_ref())
-        {
-            return Err(QueueFault::Exposed(stream.name.clone()));
+        let egress = &self.topology.ports[port];
+        let scheduled = queues_of(&users);
+        let most_queues = self.topology.nodes[egress.node].capabilities.max_scheduled_queues;
+        if let Some(most) = most_queues.filter(|&most| scheduled.count_ones() > most) {
+            return Err(QueueFault::TooManyQueues(scheduled.count_ones(), most));
         }
+        gates.pass(&mut users, self.departures(port))?;
+        check_exposure(gates, &users, |user| self.name_of(user.stream))?;
+        check_unscheduled(&gates.cycle, &gates.closing, egress, scheduled, self.topology.gptp.as_ref())?;
         if users
             .iter()
             .flat_map(|user| &user.passages)

@@ -4,7 +4,7 @@ use takt_model::Nanos;
 
 use crate::stream::{AdmittedStream, Claim};
 use crate::topology::Topology;
-use crate::traffic::{Source, Span, Time};
+use crate::traffic::{Span, Time};
 
 /// A worst case at one listener that exceeds its limit.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -67,10 +67,9 @@ pub(crate) fn check(stream: &AdmittedStream, topology: &Topology) -> Result<(), 
 }
 
 /// Latency and jitter at one listener. Any copy may be the one that survives a link failure.
-fn worst_case(stream: &AdmittedStream, claim: &Claim, topology: &Topology) -> (Time, Time) {
+pub(crate) fn worst_case(stream: &AdmittedStream, claim: &Claim, topology: &Topology) -> (Time, Time) {
     let last_hops = || stream.hops.iter().filter(|hop| topology.ports[hop.port].peer == claim.node);
-    let frames_keep_their_place = last_hops()
-        .all(|hop| !hop.shuffled && hop.passages.iter().all(|p| matches!(p.source, Source::Release { .. })));
+    let frames_keep_their_place = last_hops().all(|hop| !hop.shuffled && hop.follows_releases());
     let mut by_frame: Vec<Option<Span>> =
         vec![None; if frames_keep_their_place { stream.frames as usize } else { 1 }];
     for hop in last_hops() {

@@ -1,16 +1,11 @@
 //! Whether gate lists are well formed, and whether their devices can hold them.
 
 use foldhash::HashSet;
-use takt_model::{GateList, Nanos, Profile, limits};
+use takt_model::{GateList, Nanos, limits};
 
 use crate::port::Cycle;
 use crate::topology::{Node, Port};
 use crate::traffic::Time;
-
-const SJA1110_TICK: Time = 200;
-const SJA1110_PORTS: usize = 8;
-const SJA1110_ENTRIES: usize = 4096;
-const SJA1110_LONGEST_ENTRY: Time = 52_428_600;
 
 /// Why a gate list is malformed, or more than its device can hold.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -28,24 +23,27 @@ pub enum DeviceFault {
     /// The sum of the entries, and the cycle from which it differs.
     #[error("the entries add up to {} ns, not to the cycle of {} ns", .0.0, .1.0)]
     WrongSum(Nanos, Nanos),
-    /// The base time or an entry is no multiple of the SJA1110's tick.
-    #[error("a time is off the SJA1110's 200 ns grid")]
-    OffGrid,
-    /// An entry is longer than the SJA1110 can count.
-    #[error("an entry is longer than the SJA1110's 52,428,600 ns")]
-    EntryTooLong,
-    /// An entry is shorter than the least that taprio takes.
-    #[error("taprio refuses an entry under 60 byte times")]
-    EntryTooShort,
-    /// The cycle does not fit into the signed 32 bits of taprio.
-    #[error("taprio refuses a cycle of 2^31 ns or more")]
-    CycleTooLong,
-    /// So many ports of one chip have gate lists.
-    #[error("{0} gated ports exceed the SJA1110's {SJA1110_PORTS}")]
-    TooManyGatedPorts(usize),
-    /// The lists of one chip have so many entries together.
-    #[error("{0} gate entries exceed the SJA1110's {SJA1110_ENTRIES}")]
-    ChipFull(usize),
+    /// The base time or an entry is no multiple of this tick.
+    #[error("a time is off the device's {0} grid")]
+    OffGrid(Nanos),
+    /// An entry is longer than this, which is all that the device can count.
+    #[error("an entry is longer than the device's longest_entry_ns of {}", .0.0)]
+    EntryTooLong(Nanos),
+    /// An entry is shorter than this, which is the least that the device takes.
+    #[error("the device refuses an entry under {0}")]
+    EntryTooShort(Nanos),
+    /// The cycle is longer than this, which is the most that the device takes.
+    #[error("the cycle is longer than the device's longest_cycle_ns of {}", .0.0)]
+    CycleTooLong(Nanos),
+    /// This queue has several windows in a cycle, and the device has room for one.
+    #[error("queue {0} opens more than once in a cycle, and the device has one_window_per_queue")]
+    SeveralWindows(usize),
+    /// The ports of one chip that have gate lists, and its limit.
+    #[error("{0} gated ports exceed the device's max_gated_ports of {1}")]
+    TooManyGatedPorts(usize, u32),
+    /// The entries in the lists of one chip together, and its limit.
+    #[error("{0} gate entries exceed the device's max_chip_gate_entries of {1}")]
+    ChipFull(usize, u32),
     /// Of two cycles on one chip, the shorter does not divide the longer.
     #[error("the cycles of its ports are not multiples of one another")]
     UnrelatedCycles,
@@ -55,7 +53,8 @@ pub enum DeviceFault {
 }
 
 pub(crate) fn read_list(list: &GateList, port: &Port, node: &Node) -> Result<Cycle, DeviceFault> {
-    if let Some(most) = node.most_entries.filter(|&most| list.entries.len() > most as usize) {
+    let can = &node.capabilities;
+    if let Some(most) = can.max_gate_entries.filter(|&most| list.entries.len() > most as usize) {
         return Err(DeviceFault::TooManyEntries(list.entries.len(), most));
     }
     if list.cycle_ns.0 == 0 || list.cycle_ns > limits::TIME {
@@ -73,30 +72,43 @@ pub(crate) fn read_list(list: &GateList, port: &Port, node: &Node) -> Result<Cyc
         length: list.cycle_ns.0 as Time,
         entries: list.entries.iter().map(|entry| (entry.gates, entry.duration_ns.0 as Time)).collect(),
     };
-    let any_entry =
-        |is_bad: &dyn Fn(Time) -> bool| cycle.entries.iter().any(|&(_, duration)| is_bad(duration));
-    match node.profile {
-        Profile::Sja1110 if cycle.base % SJA1110_TICK != 0 || any_entry(&|d| d % SJA1110_TICK != 0) => {
-            Err(DeviceFault::OffGrid)
-        }
-        Profile::Sja1110 if any_entry(&|d| d > SJA1110_LONGEST_ENTRY) => Err(DeviceFault::EntryTooLong),
-        Profile::Linux if any_entry(&|d| d < port.time_for(60)) => Err(DeviceFault::EntryTooShort),
-        Profile::Linux if cycle.length >= 1 << 31 => Err(DeviceFault::CycleTooLong),
-        _ => Ok(cycle),
+    let durations = || cycle.entries.iter().map(|&(_, duration)| duration as u64);
+    if let Some(tick) = can.tick_ns
+        && durations().chain([cycle.base as u64]).any(|time| time % tick.0 != 0)
+    {
+        return Err(DeviceFault::OffGrid(tick));
     }
+    if let Some(most) = can.longest_entry_ns.filter(|most| durations().any(|duration| duration > most.0)) {
+        return Err(DeviceFault::EntryTooLong(most));
+    }
+    let least_by_bytes = can.shortest_entry_bytes.map(|bytes| Nanos(port.time_for(bytes.into()) as u64));
+    let least = can.shortest_entry_ns.max(least_by_bytes);
+    if let Some(least) = least.filter(|least| durations().any(|duration| duration < least.0)) {
+        return Err(DeviceFault::EntryTooShort(least));
+    }
+    if let Some(most) = can.longest_cycle_ns.filter(|&most| list.cycle_ns > most) {
+        return Err(DeviceFault::CycleTooLong(most));
+    }
+    if can.one_window_per_queue == Some(true)
+        && let Some(queue) = (0..8).find(|queue| cycle.windows(|gates| gates >> queue & 1 == 1).len() > 1)
+    {
+        return Err(DeviceFault::SeveralWindows(queue));
+    }
+    Ok(cycle)
 }
 
 /// The limits that the lists of one chip share.
 pub(crate) fn check_chip(node: &Node, lists: &mut [&Cycle]) -> Result<(), DeviceFault> {
-    if node.profile != Profile::Sja1110 {
-        return Ok(());
+    let can = &node.capabilities;
+    if let Some(most) = can.max_gated_ports.filter(|&most| lists.len() > most as usize) {
+        return Err(DeviceFault::TooManyGatedPorts(lists.len(), most));
     }
     let entries: usize = lists.iter().map(|list| list.entries.len()).sum();
-    if lists.len() > SJA1110_PORTS {
-        return Err(DeviceFault::TooManyGatedPorts(lists.len()));
+    if let Some(most) = can.max_chip_gate_entries.filter(|&most| entries > most as usize) {
+        return Err(DeviceFault::ChipFull(entries, most));
     }
-    if entries > SJA1110_ENTRIES {
-        return Err(DeviceFault::ChipFull(entries));
+    if can.shared_schedule != Some(true) {
+        return Ok(());
     }
     lists.sort_by_key(|list| list.length);
     if lists.windows(2).any(|pair| pair[1].length % pair[0].length != 0) {

@@ -9,6 +9,8 @@ use crate::devices::DeviceFault;
 use crate::listing::ListingFault;
 use crate::port::QueueFault;
 use crate::radio::RadioFault;
+use crate::resources::Shortage;
+use crate::settings::SettingFault;
 use crate::stream::ScheduleFault;
 
 /// One way in which a plan does not hold.
@@ -24,6 +26,14 @@ pub struct Fault {
 impl Fault {
     pub(crate) fn new(place: Place, cause: impl Into<Cause>) -> Self {
         Self { place, cause: cause.into() }
+    }
+
+    /// The faults to report, of those that each [`Method`](crate::Method) has found. The fine one mostly
+    /// says more, but a method that has proven all but the bridges' room has come closer.
+    pub fn more_telling(coarse: Vec<Self>, fine: Vec<Self>) -> Vec<Self> {
+        let lacks_only_room =
+            |faults: &[Self]| faults.iter().all(|fault| matches!(fault.cause, Cause::Shortage(_)));
+        if coarse.is_empty() || lacks_only_room(&coarse) && !lacks_only_room(&fine) { coarse } else { fine }
     }
 }
 
@@ -78,6 +88,12 @@ pub enum Cause {
     /// A worst case exceeds a promise or a deadline.
     #[error(transparent)]
     Bound(#[from] BrokenBound),
+    /// The streams need more memory or entries than a bridge has.
+    #[error(transparent)]
+    Shortage(#[from] Shortage),
+    /// A recovery function or a stream gate does not suit the frames.
+    #[error(transparent)]
+    Setting(#[from] SettingFault),
     /// A statistical bound does not hold.
     #[error(transparent)]
     Radio(#[from] RadioFault),

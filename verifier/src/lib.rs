@@ -1,10 +1,11 @@
 //! Scenario and plan in, typed faults out. It proves that a plan holds in every run, or says why it cannot.
 //!
-//! The verifier reads only routes, offsets and gate lists, so it judges the plan of any scheduler. It
+//! The verifier reads only what the devices are told, so it judges the plan of any scheduler. It
 //! depends on neither the planner nor Z3, and a mistake in those cannot hide here as well.
 //! `docs/timing.md` has the model.
 //!
-//! [`verify`] judges a whole plan. An [`Analysis`] keeps its worst cases while streams come and go.
+//! [`verify`] judges a whole plan, [`examine`] gives its bounds too, and [`warnings()`] says what weakens it.
+//! An [`Analysis`] keeps its worst cases while streams come and go.
 //!
 //! ```
 //! use serde_json::{from_value, json};
@@ -51,6 +52,8 @@
 //! | `stream` | Do the route and the terms suit the request? | [`ScheduleFault`] |
 //! | `arrivals`, `port` | When can frames join each queue, and when have they left it? | [`QueueFault`] |
 //! | `claims` | Are the worst cases within the promises? | [`BrokenBound`] |
+//! | `settings` | Do FRER's settings and the stream gates suit the frames? | [`SettingFault`] |
+//! | `resources` | Do the bridges' memory and tables suffice? | [`Shortage`] |
 //!
 //! `analysis` visits the ports until no bound grows. `traffic` has the intervals that it passes between them.
 
@@ -59,21 +62,29 @@ mod arrivals;
 mod claims;
 mod devices;
 mod fault;
+mod findings;
 mod listing;
 mod parallel;
 mod plan;
 mod port;
 mod radio;
+mod resources;
+mod settings;
 mod stream;
 mod topology;
 mod traffic;
+mod warnings;
 
 pub use analysis::{Analysis, Method};
 pub use claims::{Bound, BrokenBound};
 pub use devices::DeviceFault;
 pub use fault::{Cause, Fault, Place};
+pub use findings::{Findings, WorstCase, examine};
 pub use listing::ListingFault;
 pub use plan::verify;
 pub use port::QueueFault;
 pub use radio::{RadioFault, check_statistical};
+pub use resources::{Buffer, QueueBacklog, Resource, Shortage, TableUse};
+pub use settings::SettingFault;
 pub use stream::{ScheduleFault, TreeFault};
+pub use warnings::{Warning, network_warnings, warnings};

@@ -17,19 +17,25 @@ use crate::radio;
 /// # Errors
 /// If the scenario itself is not sound.
 pub fn verify(scenario: &Scenario, plan: &Plan) -> Result<Vec<Fault>, InputError> {
-    scenario.validate()?;
-    let faults = check_listing(scenario, plan);
-    if !faults.is_empty() {
-        return Ok(faults);
-    }
-    let faults = check_radio(scenario, plan);
+    let faults = check_form(scenario, plan)?;
     if !faults.is_empty() {
         return Ok(faults);
     }
     let (scenario, plan) = &scenario.wired(plan);
     // Each method is sound, so one proof is enough.
-    let coarse = analyse(scenario, plan, Method::Coarse);
-    Ok(if coarse.is_empty() { coarse } else { analyse(scenario, plan, Method::Fine) })
+    let (_, coarse) = analyse(scenario, plan, Method::Coarse);
+    Ok(if coarse.is_empty() {
+        coarse
+    } else {
+        Fault::more_telling(coarse, analyse(scenario, plan, Method::Fine).1)
+    })
+}
+
+/// The checks that need no analysis of the wired network.
+pub(crate) fn check_form(scenario: &Scenario, plan: &Plan) -> Result<Vec<Fault>, InputError> {
+    scenario.validate()?;
+    let faults = check_listing(scenario, plan);
+    Ok(if faults.is_empty() { check_radio(scenario, plan) } else { faults })
 }
 
 fn check_listing(scenario: &Scenario, plan: &Plan) -> Vec<Fault> {
@@ -50,7 +56,7 @@ fn check_radio(scenario: &Scenario, plan: &Plan) -> Vec<Fault> {
     streams.chain(channels).collect()
 }
 
-fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> Vec<Fault> {
+pub(crate) fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> (Analysis, Vec<Fault>) {
     let mut analysis = Analysis::new(&scenario.network, method);
     for list in &plan.ports {
         analysis.set_gates(&list.port, Some(list));
@@ -63,5 +69,14 @@ fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> Vec<Fault> {
         .enumerate()
         .filter_map(|(id, stream)| Some((id, stream, (*schedules.get(stream.name.as_str())?)?)));
     analysis.add(&admitted.collect::<Vec<_>>());
-    analysis.settle()
+    let mut faults = analysis.settle();
+    if faults.is_empty() {
+        let ids: HashMap<&str, usize> =
+            scenario.streams.iter().map(|stream| stream.name.as_str()).zip(0..).collect();
+        for reservation in &plan.reservations {
+            let held = reservation.streams.iter().filter_map(|name| ids.get(name.as_str()));
+            faults.extend(held.filter_map(|&id| analysis.check_reservation(id, reservation)));
+        }
+    }
+    (analysis, faults)
 }

@@ -1,17 +1,25 @@
 //! The network, indexed. The planner has its own copy of this, so that no mistake is common to both.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
-use takt_model::{Network, NodeKind, PortName, Profile};
+use takt_model::{Capabilities, Gptp, Network, NodeKind, PortName};
 
 use crate::traffic::{Span, Time};
+
+/// Preamble and inter-frame gap.
+pub(crate) const FRAMING_BYTES: i64 = 20;
+
+/// The port at the other end of the link.
+pub(crate) fn opposite(port: usize) -> usize {
+    port ^ 1
+}
 
 #[derive(Clone)]
 pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) forwards: bool,
-    pub(crate) profile: Profile,
-    pub(crate) most_entries: Option<u32>,
+    pub(crate) capabilities: Cow<'static, Capabilities>,
     pub(crate) processing: Span,
     pub(crate) cut_through_bytes: Option<i64>,
     pub(crate) ports: Vec<usize>,
@@ -28,17 +36,26 @@ pub(crate) struct Port {
     pub(crate) send_delay: Time,
     pub(crate) frame_limit: u32,
     pub(crate) is_down: bool,
+    /// The longest best-effort frame that can run past a closing gate.
+    pub(crate) guarded_frame_bytes: u32,
+    pub(crate) best_effort_mbps: Option<u32>,
 }
 
 impl Port {
     pub(crate) fn time_for(&self, bytes: i64) -> Time {
         (bytes * 8000 + self.mbps - 1) / self.mbps
     }
+
+    /// The time of a frame with its preamble and gap.
+    pub(crate) fn time_for_frame(&self, frame_bytes: u32) -> Time {
+        self.time_for(i64::from(frame_bytes) + FRAMING_BYTES)
+    }
 }
 
 #[derive(Clone)]
 pub(crate) struct Topology {
     pub(crate) sync_error: Time,
+    pub(crate) gptp: Option<Gptp>,
     pub(crate) nodes: Vec<Node>,
     pub(crate) ports: Vec<Port>,
     pub(crate) node_named: HashMap<String, usize>,
@@ -52,8 +69,7 @@ impl Topology {
             .map(|node| Node {
                 name: node.name.clone(),
                 forwards: node.kind == NodeKind::Bridge,
-                profile: node.profile,
-                most_entries: node.max_gate_entries,
+                capabilities: node.effective_capabilities(),
                 processing: Span::new(
                     node.processing_min_ns.unwrap_or(node.processing_ns).0 as Time,
                     node.processing_ns.0 as Time,
@@ -76,11 +92,20 @@ impl Topology {
                     send_delay: network.nodes[node].send_delay_ns.0 as Time,
                     frame_limit: link.frame_limit(),
                     is_down: link.down,
+                    guarded_frame_bytes: link.guarded_frame_bytes(),
+                    best_effort_mbps: link.best_effort_mbps,
                 });
             }
         }
         let port_named = ports.iter().map(|port| port.name.clone()).zip(0..).collect();
-        Self { sync_error: network.sync_error_ns.0 as Time, nodes, ports, node_named, port_named }
+        Self {
+            sync_error: network.sync_error_ns.0 as Time,
+            gptp: network.gptp.clone(),
+            nodes,
+            ports,
+            node_named,
+            port_named,
+        }
     }
 
     /// The nodes that a frame from `talker` can reach if one link is down.

@@ -197,6 +197,11 @@ impl User {
     }
 }
 
+/// The queues that these users are in; bit n is queue n.
+pub(crate) fn queues_of(users: &[User]) -> u8 {
+    users.iter().fold(0, |used, user| used | 1 << user.queue)
+}
+
 /// Why no bound was found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Unbounded {

@@ -6,7 +6,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, ValueEnum};
+use clap::Parser;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use prometheus_client::registry::Registry;
 use takt_agent::{Emulator, SwitchKeys, SwitchPort};
 use takt_model::Profile;
@@ -27,9 +28,9 @@ struct Arguments {
     /// An interface that is a port of a switch, at 1000 Mb/s unless a speed follows. May be repeated
     #[arg(long, value_name = "[ID:]PORT=INTERFACE[@MBPS]")]
     port: Vec<SwitchPort>,
-    /// Whose limits to enforce
-    #[arg(long, default_value = "sja1110")]
-    profile: Limits,
+    /// Whose limits and gates the switches have
+    #[arg(long, default_value = "sja1110", value_parser = profiles())]
+    profile: Profile,
     /// Serves /healthz and /metrics over HTTP here
     #[arg(long, value_name = "ADDR")]
     metrics: Option<SocketAddr>,
@@ -37,10 +38,9 @@ struct Arguments {
     http: takt_service::HttpOptions,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Limits {
-    Sja1110,
-    Generic,
+fn profiles() -> impl TypedValueParser<Value = Profile> {
+    PossibleValuesParser::new(Profile::ALL.iter().map(|profile| profile.preset().name))
+        .try_map(|name| name.parse::<Profile>())
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -49,12 +49,9 @@ async fn main() -> ExitCode {
 }
 
 async fn serve(arguments: Arguments) -> anyhow::Result<()> {
-    let profile = match arguments.profile {
-        Limits::Sja1110 => Profile::Sja1110,
-        Limits::Generic => Profile::Generic,
-    };
     let keys = SwitchKeys::read(&arguments.switch_keys)?;
-    let emulator = Emulator::start(&arguments.interface, &arguments.device_id, &keys, profile).await?;
+    let emulator =
+        Emulator::start(&arguments.interface, &arguments.device_id, &keys, arguments.profile).await?;
     let emulator = emulator.with_ports(&arguments.port)?;
     tracing::info!(device_ids = ?arguments.device_id, "the switch is ready");
     let mut metrics = Registry::default();

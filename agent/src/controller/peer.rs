@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use takt_device::{ChangeTime, DeviceFacts};
-use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus, Profile};
+use takt_model::{DeviceState, DeviceStatus, MacAddress, NodeKind, PortStatus};
 
 use super::error::SwitchError;
 use super::exchange::Exchange;
@@ -166,7 +166,7 @@ impl Peer {
         };
         let mut status = DeviceStatus::new(self.switch.name.clone(), state, message);
         // The chip resets its switching core to load a static configuration.
-        status.may_drop_at_change = self.switch.profile == Profile::Sja1110;
+        status.may_drop_at_change = self.switch.capabilities.drops_at_change == Some(true);
         let mut facts = DeviceFacts::new(status, NodeKind::Bridge, self.switch.profile);
         facts.ports.extend(
             self.links

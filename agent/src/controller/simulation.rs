@@ -71,7 +71,7 @@ impl Simulation {
     }
 
     pub(super) fn plug(&mut self, id: u16) {
-        self.rack.plug(id, Profile::Sja1110, self.keys.of(id).unwrap());
+        self.rack.plug(id, &Profile::Sja1110.preset().capabilities, self.keys.of(id).unwrap());
     }
 
     pub(super) fn restart_switch(&mut self, id: u16) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use takt_device::{ChangeTime, Tables};
-use takt_model::{PortName, Profile};
+use takt_model::{Capabilities, PortName};
 
 use super::{Counters, limits};
 use crate::f123::counts::{self, FIRST_PAGE};
@@ -33,7 +33,7 @@ pub(super) struct Chip {
     pub key: SwitchKey,
     /// Of the last commit.
     pub change_time: ChangeTime,
-    profile: Profile,
+    capabilities: Capabilities,
     boot: u64,
     committed: (Image, Summary),
     staged: Option<(Image, Summary, Tables)>,
@@ -59,10 +59,10 @@ struct Change {
 }
 
 impl Chip {
-    pub(super) fn new(profile: Profile, key: SwitchKey, boot: u64, counters: Counters) -> Self {
+    pub(super) fn new(capabilities: Capabilities, key: SwitchKey, boot: u64, counters: Counters) -> Self {
         let committed = (Image::default(), Image::default().summary());
         let change_time = ChangeTime::default();
-        Self { key, change_time, profile, boot, committed, staged: None, newest: None, counters }
+        Self { key, change_time, capabilities, boot, committed, staged: None, newest: None, counters }
     }
 
     pub(super) fn answer(&mut self, request: &Frame, board: Board) -> Frame {
@@ -144,9 +144,7 @@ impl Chip {
             return Ok((Status::Mismatch, Vec::new()));
         }
         let decoded = f123::decode(&tables, &|number| format!("port:{number}").parse::<PortName>().ok())?;
-        if self.profile == Profile::Sja1110
-            && let Err(cause) = limits::check(&decoded)
-        {
+        if let Err(cause) = limits::check(&decoded, &self.capabilities) {
             self.counters.refused.inc();
             return Ok((Status::Refused, cause.to_string().into_bytes()));
         }

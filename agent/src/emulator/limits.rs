@@ -1,30 +1,29 @@
-//! What an SJA1110 can hold. The planner keeps to the same limits with code of its own.
+//! What an emulated chip can hold. The planner keeps to the same capabilities with code of its own.
 
 use std::collections::HashSet;
 
-use takt_device::Tables;
-use takt_model::{GateList, Nanos, PortName};
+use takt_device::{StreamFunctions, Tables};
+use takt_model::{Capabilities, GateList, Nanos, PortName};
 
-use crate::switch::SJA1110_PORTS;
-
-const GATED_PORTS: usize = 8;
-const GATE_ENTRIES: usize = 4096;
-const TICK: Nanos = Nanos(200);
-const LONGEST_ENTRY: Nanos = Nanos(52_428_600);
+use crate::switch::has_port;
 
 /// The switch knows its ports by their numbers alone, so that is how the messages name them.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum LimitError {
-    #[error("port {}: the SJA1110 has ports 0 to {}", .0.port(), SJA1110_PORTS - 1)]
-    NoSuchPort(PortName),
-    #[error("{0} gated ports exceed the SJA1110's {GATED_PORTS}")]
-    GatedPorts(usize),
-    #[error("{0} gate entries exceed the SJA1110's {GATE_ENTRIES}")]
-    GateEntries(usize),
-    #[error("port {}: {time} is off the grid of {TICK}", .port.port())]
-    OffGrid { port: PortName, time: Nanos },
-    #[error("port {}: an entry of {duration} is longer than {LONGEST_ENTRY}", .port.port())]
-    LongEntry { port: PortName, duration: Nanos },
+    #[error("port {}: the chip has ports 0 to {last}", .port.port())]
+    NoSuchPort { port: PortName, last: u32 },
+    #[error("{count} {what} exceed the chip's {most}")]
+    Full { what: &'static str, count: usize, most: u32 },
+    #[error("port {}: {count} gate entries exceed the port's {most}", .port.port())]
+    LongList { port: PortName, count: usize, most: u32 },
+    #[error("port {}: {time} is off the grid of {tick}", .port.port())]
+    OffGrid { port: PortName, time: Nanos, tick: Nanos },
+    #[error("port {}: {what} of {time} is longer than {most}", .port.port())]
+    TooLong { port: PortName, what: &'static str, time: Nanos, most: Nanos },
+    #[error("port {}: an entry of {time} is shorter than {least}", .port.port())]
+    TooShort { port: PortName, time: Nanos, least: Nanos },
+    #[error("port {}: queue {queue} opens more than once in a cycle", .port.port())]
+    SeveralWindows { port: PortName, queue: u8 },
     #[error("{}: the cycle of {longer} is no multiple of {shorter}", both(.ports))]
     Cycles { ports: [PortName; 2], shorter: Nanos, longer: Nanos },
     #[error("{}: both switch gates in the same tick, {time} into {cycle}", both(.ports))]
@@ -36,24 +35,33 @@ fn both([one, other]: &[PortName; 2]) -> String {
 }
 
 /// The ports of `tables` are named by their numbers, and each gate list fills its cycle.
-pub(crate) fn check(tables: &Tables) -> Result<(), LimitError> {
-    let exists = |port: &str| port.parse().is_ok_and(|number: u16| number < SJA1110_PORTS);
-    if let Some(port) = tables.ports().into_iter().find(|port| !exists(port.port())) {
-        return Err(LimitError::NoSuchPort(port.clone()));
+pub(crate) fn check(tables: &Tables, can: &Capabilities) -> Result<(), LimitError> {
+    let is_missing = |port: &&PortName| port.port().parse().is_ok_and(|number| !has_port(can, number));
+    if let Some((port, ports)) =
+        can.ports.and_then(|ports| Some((tables.ports().into_iter().find(is_missing)?, ports)))
+    {
+        return Err(LimitError::NoSuchPort { port: port.clone(), last: ports - 1 });
     }
     let mut lists: Vec<_> = tables.gate_lists.iter().collect();
-    if lists.len() > GATED_PORTS {
-        return Err(LimitError::GatedPorts(lists.len()));
-    }
-    let entries: usize = lists.iter().map(|list| list.entries.len()).sum();
-    if entries > GATE_ENTRIES {
-        return Err(LimitError::GateEntries(entries));
+    let counts = [
+        ("gated ports", lists.len(), can.max_gated_ports),
+        ("gate entries", lists.iter().map(|list| list.entries.len()).sum(), can.max_chip_gate_entries),
+        ("forwarding entries", tables.forwarding.len(), can.forwarding_entries),
+        ("VLANs", tables.vlans.len(), can.vlans),
+        ("policers", policers(&tables.streams, can), can.policers),
+        ("stream identities", tables.streams.len(), can.stream_identities),
+    ];
+    for (what, count, most) in counts {
+        if let Some(most) = most.filter(|&most| count > most as usize) {
+            return Err(LimitError::Full { what, count, most });
+        }
     }
     for list in &lists {
-        check_times(list)?;
+        check_times(list, can)?;
+        check_entries(list, can)?;
     }
     lists.sort_by_key(|list| list.cycle_ns);
-    for (i, shorter) in lists.iter().enumerate() {
+    for (i, shorter) in lists.iter().enumerate().filter(|_| can.shared_schedule == Some(true)) {
         for longer in &lists[i + 1..] {
             check_pair(shorter, longer)?;
         }
@@ -61,13 +69,52 @@ pub(crate) fn check(tables: &Tables) -> Result<(), LimitError> {
     Ok(())
 }
 
-fn check_times(list: &GateList) -> Result<(), LimitError> {
-    let durations = || list.entries.iter().map(|entry| entry.duration_ns);
-    if let Some(time) = durations().chain([list.base_ns]).find(|time| !time.0.is_multiple_of(TICK.0)) {
-        return Err(LimitError::OffGrid { port: list.port.clone(), time });
+fn policers(streams: &[StreamFunctions], can: &Capabilities) -> usize {
+    let metered = streams.iter().filter_map(|stream| {
+        let filter = stream.filter.as_ref().filter(|filter| filter.meter.is_some())?;
+        Some((&stream.identify, filter.priority))
+    });
+    match can.policers_by_priority {
+        // The tables do not say which of several ports leads to the talker.
+        Some(true) => metered.filter(|(ports, _)| ports.len() == 1).collect::<HashSet<_>>().len(),
+        _ => metered.count(),
     }
-    match durations().find(|&duration| duration > LONGEST_ENTRY) {
-        Some(duration) => Err(LimitError::LongEntry { port: list.port.clone(), duration }),
+}
+
+fn check_times(list: &GateList, can: &Capabilities) -> Result<(), LimitError> {
+    let port = || list.port.clone();
+    let durations = || list.entries.iter().map(|entry| entry.duration_ns);
+    if let Some(tick) = can.tick_ns
+        && let Some(time) = durations().chain([list.base_ns]).find(|time| !time.0.is_multiple_of(tick.0))
+    {
+        return Err(LimitError::OffGrid { port: port(), time, tick });
+    }
+    let longest = [
+        ("an entry", durations().max(), can.longest_entry_ns),
+        ("a cycle", Some(list.cycle_ns), can.longest_cycle_ns),
+    ];
+    for (what, time, most) in longest {
+        if let Some((time, most)) = time.zip(most).filter(|(time, most)| time > most) {
+            return Err(LimitError::TooLong { port: port(), what, time, most });
+        }
+    }
+    match durations().min().zip(can.shortest_entry_ns).filter(|(time, least)| time < least) {
+        Some((time, least)) => Err(LimitError::TooShort { port: port(), time, least }),
+        None => Ok(()),
+    }
+}
+
+fn check_entries(list: &GateList, can: &Capabilities) -> Result<(), LimitError> {
+    let count = list.entries.len();
+    if let Some(most) = can.max_gate_entries.filter(|&most| count > most as usize) {
+        return Err(LimitError::LongList { port: list.port.clone(), count, most });
+    }
+    let opens_twice = |queue: &u8| {
+        let steps = list.entries.iter().zip(list.entries.iter().cycle().skip(1));
+        steps.filter(|(before, after)| (!before.gates & after.gates) >> queue & 1 == 1).count() > 1
+    };
+    match (0..8).filter(|_| can.one_window_per_queue == Some(true)).find(opens_twice) {
+        Some(queue) => Err(LimitError::SeveralWindows { port: list.port.clone(), queue }),
         None => Ok(()),
     }
 }

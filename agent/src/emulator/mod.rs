@@ -39,7 +39,7 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    /// One switch for each device ID. Only [`Profile::Sja1110`] has limits beyond the format's.
+    /// One switch for each device ID. Each has the limits and the gates of `profile`.
     pub async fn start(
         interface: &str,
         device_ids: &[u16],
@@ -52,7 +52,7 @@ impl Emulator {
         let keys: Vec<_> = device_ids.iter().map(|&id| keys.of(id)).collect::<Result<_, _>>()?;
         let Link { address, send, mut frames } = Link::raw(interface)?;
         let mut rack = Rack::new(address, random_number()?);
-        device_ids.iter().zip(keys).for_each(|(&id, key)| rack.plug(id, profile, key));
+        device_ids.iter().zip(keys).for_each(|(&id, key)| rack.plug(id, &profile.preset().capabilities, key));
         let rack = Arc::new(LiveRack::new(rack));
         let answering = rack.clone();
         let mut tasks = JoinSet::new();

@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use takt_model::{InputError, Profile, limits};
 
-use crate::switch::SJA1110_PORTS;
 use crate::tap::{MOST_DEVICES, check_name};
 
 const USUAL_MBPS: u32 = 1000;
@@ -41,8 +40,10 @@ impl SwitchPort {
             if ids.len() == MOST_DEVICES {
                 return Err(fault(&format!("the limit is {MOST_DEVICES} ports")));
             }
-            if profile == Profile::Sja1110 && port.number >= SJA1110_PORTS {
-                return Err(fault(&format!("the SJA1110 has ports 0 to {}", SJA1110_PORTS - 1)));
+            if let Some(ports) =
+                profile.preset().capabilities.ports.filter(|&ports| u32::from(port.number) >= ports)
+            {
+                return Err(fault(&format!("the chip has ports 0 to {}", ports - 1)));
             }
             if port.interface == control {
                 return Err(fault("that interface leads to the agent"));
@@ -111,7 +112,7 @@ mod tests {
         for (texts, error) in [
             ("1=a", "--port 1=a: there are several switches, so write ID:PORT=INTERFACE"),
             ("3:1=a", "--port 3:1=a: no switch has that device ID"),
-            ("1:11=a", "--port 1:11=a: the SJA1110 has ports 0 to 10"),
+            ("1:11=a", "--port 1:11=a: the chip has ports 0 to 10"),
             ("1:1=control", "--port 1:1=control: that interface leads to the agent"),
             ("1:1=a 2:1=a", "--port 2:1=a: that interface is another port already"),
             ("1:1=a 1:1=b", "--port 1:1=b: that port has another interface already"),

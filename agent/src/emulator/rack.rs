@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::registry::Registry;
-use takt_model::{MacAddress, Profile};
+use takt_model::{Capabilities, MacAddress};
 
 use super::chip::{Board, Chip};
 use crate::f123::{Frame, Status, SwitchKey, claimed_device};
@@ -67,12 +67,12 @@ impl Rack {
     }
 
     /// Adds a switch with empty tables, unless it is there.
-    pub(crate) fn plug(&mut self, id: u16, profile: Profile, key: SwitchKey) {
+    pub(crate) fn plug(&mut self, id: u16, capabilities: &Capabilities, key: SwitchKey) {
         self.last_boot = self.last_boot.wrapping_add(1);
         self.chips
             .entry(id)
-            .or_insert_with(|| Chip::new(profile, key, self.last_boot, self.counters.clone()));
-        self.plane.plug(id, profile);
+            .or_insert_with(|| Chip::new(capabilities.clone(), key, self.last_boot, self.counters.clone()));
+        self.plane.plug(id, capabilities);
     }
 
     pub(crate) fn set_link(&mut self, id: u16, port: u16, up: bool) {

@@ -2,6 +2,8 @@ use takt_device::{ChangeTime, Tables};
 use takt_model::{GateEntry, GateList, MacAddress, Nanos, Profile};
 
 use super::Rack;
+use crate::Switch;
+use crate::example::{Example, REDUNDANT, ring};
 use crate::f123::{
     self, FRAGMENT_BYTES, Frame, Image, Operation, Status, Summary, SwitchKey, TsnType, payload,
 };
@@ -13,7 +15,7 @@ const BOOT: u64 = 9;
 
 fn rack(profile: Profile) -> Rack {
     let mut rack = Rack::new(SWITCH, BOOT - 1);
-    rack.plug(1, profile, KEY);
+    rack.plug(1, &profile.preset().capabilities, KEY);
     rack
 }
 
@@ -87,9 +89,9 @@ fn each_limit_of_the_chip_holds_at_its_edge() {
     let ports = |count| gates(&(0..count).map(|port| (port, port * 200, &[2_000][..])).collect::<Vec<_>>());
     let entries = |count| gates(&[(0, 0, &[400; 2_048]), (1, 200, &vec![400; count])]);
     for (within, beyond, cause) in [
-        (gates(&[(10, 0, &[200])]), gates(&[(11, 0, &[200])]), "port 11: the SJA1110 has ports 0 to 10"),
-        (ports(8), ports(9), "9 gated ports exceed the SJA1110's 8"),
-        (entries(2_048), entries(2_049), "4097 gate entries exceed the SJA1110's 4096"),
+        (gates(&[(10, 0, &[200])]), gates(&[(11, 0, &[200])]), "port 11: the chip has ports 0 to 10"),
+        (ports(8), ports(9), "9 gated ports exceed the chip's 8"),
+        (entries(2_048), entries(2_049), "4097 gate entries exceed the chip's 4096"),
         (gates(&[(1, 200, &[200])]), gates(&[(1, 100, &[200])]), "port 1: 100 ns is off the grid of 200 ns"),
         (gates(&[(1, 0, &[400])]), gates(&[(1, 0, &[300, 100])]), "port 1: 300 ns is off the grid of 200 ns"),
         (
@@ -112,6 +114,56 @@ fn each_limit_of_the_chip_holds_at_its_edge() {
         assert_eq!(verdict(Profile::Sja1110, &beyond), cause);
         assert_eq!(verdict(Profile::Generic, &beyond), "");
     }
+}
+
+#[test]
+fn each_preset_has_its_own_limits() {
+    let list = |lengths: &[u64]| gates(&[(1, 0, lengths)]);
+    for (profile, within, beyond, cause) in [
+        (Profile::Felix, list(&[100; 63]), list(&[100; 64]), "port 1: 64 gate entries exceed the port's 63"),
+        (
+            Profile::Sja1105,
+            list(&[200; 1_024]),
+            list(&[200; 1_025]),
+            "1025 gate entries exceed the chip's 1024",
+        ),
+        (Profile::Lan966x, list(&[1_000]), list(&[999]), "port 1: an entry of 999 ns is shorter than 1 µs"),
+        (
+            Profile::I226,
+            list(&[1_000_000_000]),
+            list(&[2_000_000_000]),
+            "port 1: a cycle of 2 s is longer than 1 s",
+        ),
+    ] {
+        assert_eq!([verdict(profile, &within), verdict(profile, &beyond)], ["", cause]);
+    }
+}
+
+#[test]
+fn tables_beyond_the_chips_are_refused() {
+    let example = Example::new(ring(), &["ZCU1 SW2 SW1 CCU", REDUNDANT]);
+    let switch = Switch::all_in(&example.network).unwrap().remove(1);
+    let mut tables = example.configuration().into_devices().remove(&switch.name).unwrap();
+    tables.gate_lists.clear();
+    for (field, what, count) in [
+        ("forwarding_entries", "forwarding entries", tables.forwarding.len()),
+        ("vlans", "VLANs", 2),
+        ("policers", "policers", 2),
+        ("stream_identities", "stream identities", 2),
+    ] {
+        let check = |most: usize| {
+            let capabilities = serde_json::from_value(serde_json::json!({field: most})).unwrap();
+            super::limits::check(&tables, &capabilities).map_err(|error| error.to_string())
+        };
+        assert_eq!(
+            [check(count), check(count - 1)],
+            [Ok(()), Err(format!("{count} {what} exceed the chip's {}", count - 1))]
+        );
+    }
+    let entries = [1, 2, 1, 4].map(|gates| GateEntry { gates, duration_ns: Nanos(1_000) });
+    tables.gate_lists.push(GateList::new("SW:1".parse().unwrap(), Nanos(0), Nanos(4_000), entries.into()));
+    let refusal = super::limits::check(&tables, &Profile::I225.preset().capabilities).unwrap_err();
+    assert_eq!(refusal.to_string(), "port 1: queue 0 opens more than once in a cycle");
 }
 
 #[test]

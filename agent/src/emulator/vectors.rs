@@ -26,7 +26,7 @@ fn the_switch_gives_the_replies_of_the_test_vectors() {
     let generated = Command::new("python3").arg(format!("{FOLDER}/vectors/generate.py")).output().unwrap();
     assert_eq!(String::from_utf8_lossy(&generated.stdout), VECTORS);
     let mut rack = Rack::new(MacAddress(value("address")), u64::from_be_bytes(value("boot")) - 1);
-    rack.plug(1, Profile::Sja1110, SwitchKey(value("key")));
+    rack.plug(1, &Profile::Sja1110.preset().capabilities, SwitchKey(value("key")));
     rack.set_link(1, 3, true);
     let replies: Vec<_> =
         values("request").map(|request| rack.handle(0, &request).unwrap_or_default()).collect();

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 
 use bytes::Bytes;
 use takt_device::{ChangeTime, StreamKey, Tables};
-use takt_model::{FrameCounters, Profile, UdpFlow};
+use takt_model::{Capabilities, ClosingRule, FrameCounters, UdpFlow};
 
 use super::addresses::Addresses;
 use super::frame::{self, Header};
@@ -19,12 +19,12 @@ use crate::frer;
 const LINGER_NS: u64 = 1_000_000_000;
 /// The withdrawn streams that are provided for in that way.
 const MOST_LINGERING: usize = 65_536;
-/// Linux's driver of the chip shares out its memory so.
-const SJA1110_QUEUE_FRAMES: usize = 64;
+/// The most that a queue holds, whatever its chip.
 const QUEUE_FRAMES: usize = 1024;
 
 pub(super) struct Bridge {
     pub queue_frames: usize,
+    closing: ClosingRule,
     pub addresses: Addresses,
     /// By port. A port that has none is always open.
     pub gates: BTreeMap<u16, Gates>,
@@ -50,9 +50,12 @@ pub(super) enum Verdict {
 }
 
 impl Bridge {
-    pub(super) fn new(profile: Profile) -> Self {
+    pub(super) fn new(capabilities: &Capabilities) -> Self {
         Self {
-            queue_frames: if profile == Profile::Sja1110 { SJA1110_QUEUE_FRAMES } else { QUEUE_FRAMES },
+            queue_frames: capabilities
+                .queue_frames
+                .map_or(QUEUE_FRAMES, |most| QUEUE_FRAMES.min(most as usize)),
+            closing: ClosingRule::new(capabilities),
             addresses: Addresses::default(),
             gates: BTreeMap::new(),
             streams: Vec::new(),
@@ -67,7 +70,7 @@ impl Bridge {
         self.index_tagging();
         let lists: BTreeMap<_, _> = tables.gate_lists.iter().map(|list| (number(&list.port), list)).collect();
         for &port in lists.keys() {
-            self.gates.entry(port).or_default();
+            self.gates.entry(port).or_insert_with(|| Gates::new(self.closing));
         }
         for (port, gates) in &mut self.gates {
             gates.change(now, lists.get(port).copied(), at.change.0, forget_at);

@@ -1,6 +1,6 @@
 //! One port's gates (802.1Qbv), and the change from one list to the next.
 
-use takt_model::{GateList, QueueGate};
+use takt_model::{ClosingRule, GateList, QueueGate};
 
 use super::queues::QUEUES;
 
@@ -9,6 +9,7 @@ type Openings = [Option<QueueGate>; QUEUES];
 
 #[derive(Default)]
 pub(super) struct Gates {
+    closing: ClosingRule,
     /// That of the last commit.
     list: Option<GateList>,
     running: Openings,
@@ -19,6 +20,10 @@ pub(super) struct Gates {
 }
 
 impl Gates {
+    pub(super) fn new(closing: ClosingRule) -> Self {
+        Self { closing, ..Self::default() }
+    }
+
     /// `list` takes over at the first start of its cycle from `change_at` on.
     pub(super) fn change(&mut self, now: u64, list: Option<&GateList>, change_at: u64, settled_at: u64) {
         if self.list.as_ref() == list {
@@ -41,16 +46,48 @@ impl Gates {
         }
     }
 
-    /// How long a frame that takes `length` waits before its gate is worth another look, where 0 lets it go.
-    /// `None` if no window will ever hold it.
-    pub(super) fn wait(&mut self, now: u64, queue: usize, length: u64, queued_at: u64) -> Option<u64> {
+    /// How long a frame that takes `length` at `mbps` waits before its gate is worth another look, where 0
+    /// lets it go. `None` if no window will ever hold it.
+    pub(super) fn wait(
+        &mut self,
+        now: u64,
+        queue: usize,
+        length: u64,
+        mbps: u32,
+        queued_at: u64,
+    ) -> Option<u64> {
         self.catch_up(now);
         let Some(gate) = &self.running[queue] else { return Some(0) };
-        match (gate.wait(now, 0, length), &self.next) {
+        let needed = self.closing.open_time_needed(queue, gate, length, mbps);
+        match (needed.and_then(|needed| gate.wait(now, 0, needed)), &self.next) {
             (Some(wait), Some((start, _))) => Some(wait.min(start - now)),
             (Some(wait), None) => Some(wait),
             // A change must not strand a frame, so one whose window has gone leaves without one.
             (None, _) => (queued_at < self.settled_at).then_some(0),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use takt_model::{GateEntry, Nanos, Profile};
+
+    use super::*;
+
+    /// Queue 0 is open for the first 20 µs of each 100.
+    #[test]
+    fn the_last_start_in_a_window_is_that_of_the_chip() {
+        let entries =
+            [(1, 20_000), (2, 80_000)].map(|(gates, time)| GateEntry { gates, duration_ns: Nanos(time) });
+        let list = GateList::new("SW:1".parse().unwrap(), Nanos(0), Nanos(100_000), entries.into());
+        for (profile, last_start) in
+            [(Profile::Generic, 19_000), (Profile::Sja1110, 19_999), (Profile::Felix, 7_564)]
+        {
+            let mut gates = Gates::new(ClosingRule::new(&profile.preset().capabilities));
+            gates.change(0, Some(&list), 0, 0);
+            let waits = [last_start, last_start + 1].map(|now| gates.wait(now, 0, 1_000, 1_000, 0));
+            assert_eq!(waits, [Some(0), Some(99_999 - last_start)], "{profile}");
+            assert_eq!(gates.wait(100_000, 0, 13_000, 1_000, 0).is_none(), profile == Profile::Felix);
         }
     }
 }

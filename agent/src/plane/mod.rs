@@ -26,7 +26,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use prometheus_client::metrics::counter::Counter;
 use takt_device::{ChangeTime, StreamKey, Tables};
-use takt_model::{FrameCounters, Profile};
+use takt_model::{Capabilities, FrameCounters};
 
 use self::bridge::{Bridge, Verdict};
 pub(crate) use self::cable::{Cable, Carries, End};
@@ -127,8 +127,8 @@ impl Plane {
     }
 
     /// Adds a switch with empty tables, unless it is there.
-    pub(crate) fn plug(&mut self, id: u16, profile: Profile) {
-        self.bridges.entry(id).or_insert_with(|| Bridge::new(profile));
+    pub(crate) fn plug(&mut self, id: u16, capabilities: &Capabilities) {
+        self.bridges.entry(id).or_insert_with(|| Bridge::new(capabilities));
         self.is_stale = true;
     }
 

@@ -53,7 +53,7 @@ impl Queues {
         has_room
     }
 
-    /// The highest queue sends whose first frame ends before its gate closes.
+    /// The highest queue sends whose gate lets its first frame start.
     pub(super) fn turn(&mut self, now: u64, mbps: u32, mut gates: Option<&mut Gates>) -> Turn {
         if self.filled != 0 && now < self.busy_until {
             return Turn::WaitUntil(self.busy_until);
@@ -64,7 +64,7 @@ impl Queues {
             untried ^= 1 << queue;
             let Some(first) = self.frames[queue].front() else { continue };
             let length = wire_time(&first.frame, mbps);
-            match gates.as_mut().map_or(Some(0), |gates| gates.wait(now, queue, length, first.since)) {
+            match gates.as_mut().map_or(Some(0), |gates| gates.wait(now, queue, length, mbps, first.since)) {
                 None => return self.pop(queue).map_or(Turn::Idle, Turn::Drop),
                 Some(0) => {
                     self.busy_until = now + length;

@@ -1,5 +1,7 @@
 //! A simulation, for people.
 
+use std::collections::BTreeSet;
+
 use comfy_table::{CellAlignment, Table, presets};
 use takt_model::Nanos;
 use takt_simulator::{Reception, Verdict};
@@ -7,6 +9,7 @@ use takt_simulator::{Reception, Verdict};
 use super::{Case, Outcome};
 
 const MOST_ROWS: usize = 1_000;
+const MOST_NAMED: usize = 6;
 
 pub(super) fn describe(outcome: &Outcome) -> String {
     let cases = &outcome.cases;
@@ -98,8 +101,19 @@ fn conclusion(Outcome { seed, runs, refused, cases, .. }: &Outcome) -> String {
     }
     let broken: Vec<_> = cases.iter().filter(|case| !case.holds).map(|case| case.label.as_str()).collect();
     lines.push(match broken.as_slice() {
-        [] => "Every bound held.".to_owned(),
+        [] => format!("Every bound held{}.", starved(cases).unwrap_or_default()),
         _ => format!("Not every bound held with: {}.", broken.join("; ")),
     });
     lines.join("\n")
+}
+
+/// The end of a sentence about the best-effort flows of which no frame arrived.
+fn starved(cases: &[Case]) -> Option<String> {
+    let flows = cases.iter().flat_map(|case| &case.report.best_effort);
+    let starved = flows.filter(|flow| flow.sent > 0 && flow.dropped == flow.sent);
+    let names: BTreeSet<&str> = starved.map(|flow| flow.flow.as_str()).collect();
+    let named: Vec<&str> = names.iter().copied().take(MOST_NAMED).collect();
+    let rest = if names.len() > named.len() { " and others" } else { "" };
+    (!names.is_empty())
+        .then(|| format!(", but every best-effort frame of {}{rest} was dropped", named.join(", ")))
 }

@@ -23,7 +23,7 @@ struct Observed {
     down: HashSet<PortName>,
     /// Those that were not up at the last look. A link that the operator has marked as down stays so otherwise.
     risen: HashSet<PortName>,
-    /// By node: a limit of gate entries that the plan exceeds.
+    /// By node: a limit of gate entries that the plan exceeds, or that replaces an earlier report.
     limits: BTreeMap<String, u32>,
 }
 
@@ -45,6 +45,12 @@ impl Observed {
             let exceeded = limits.get(port.node()).filter(|&&most| gates.0.entries.len() > most as usize);
             observed.limits.extend(exceeded.map(|&most| (port.node().to_owned(), most)));
         }
+        for node in &snapshot.network.nodes {
+            let earlier = node.reported.as_ref().and_then(|reported| reported.max_gate_entries);
+            let changed =
+                limits.get(node.name.as_str()).filter(|&&most| earlier.is_some_and(|was| was != most));
+            observed.limits.extend(changed.map(|&most| (node.name.clone(), most)));
+        }
         observed
     }
 
@@ -59,8 +65,9 @@ impl Observed {
             link.down = any(&self.down) || link.down && !any(&self.risen);
         }
         for node in &mut seen.nodes {
-            node.max_gate_entries =
-                node.max_gate_entries.into_iter().chain(self.limits.get(&node.name).copied()).min();
+            if let Some(&most) = self.limits.get(&node.name) {
+                node.reported.get_or_insert_default().max_gate_entries = Some(most);
+            }
         }
         Some(seen).filter(|seen| seen != network)
     }

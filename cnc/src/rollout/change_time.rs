@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use takt_device::ChangeTime;
-use takt_model::{GateList, Nanos, Network, Profile};
+use takt_model::{GateList, Nanos, Network, Node};
 use takt_planner::StreamChange;
 
 use crate::snapshot::Snapshot;
@@ -41,7 +41,7 @@ impl Waits {
             let running: &[GateList] = old.get(name).map_or(&[], |device| &device.tables.gate_lists);
             let changed = device.tables.gate_lists.iter().filter(|list| !running.contains(list));
             lists.extend(changed.map(|list| (list.base_ns.0, list.cycle_ns.0.max(1))));
-            if after.network.node(name).is_some_and(|node| node.profile == Profile::Linux) {
+            if after.network.node(name).is_some_and(Node::has_software_gates) {
                 gap = running.iter().map(|list| list.cycle_ns.0).fold(gap, u64::max);
             }
         }

@@ -1,7 +1,7 @@
 //! What the servers' reports and the last rollout say about a device, and about a stream.
 
 use serde::Serialize;
-use takt_model::{DeviceState, DeviceStatus, Excess, NodeKind, RolloutState, StreamStatus};
+use takt_model::{DeviceState, DeviceStatus, Excess, Node, NodeKind, RolloutState, StreamStatus};
 use takt_planner::StreamChange;
 use utoipa::ToSchema;
 
@@ -36,13 +36,17 @@ impl Rollout {
     /// Every bridge, and the stations that an agent serves.
     pub(crate) fn devices(&self, snapshot: &Snapshot) -> Vec<DeviceStatus> {
         let progress = self.progress.borrow().clone();
-        let status = |name| self.device(name, &progress, snapshot.revision, false);
+        let status = |node: &Node| {
+            let mut status = self.device(&node.name, &progress, snapshot.revision, false);
+            status.shares_memory = node.shares_memory();
+            status
+        };
         let shown = snapshot
             .network
             .nodes
             .iter()
             .filter(|node| node.kind == NodeKind::Bridge || self.is_served(&node.name));
-        shown.map(|node| status(&node.name)).collect()
+        shown.map(status).collect()
     }
 
     pub(crate) fn stream(
@@ -68,7 +72,9 @@ impl Rollout {
             .chain(schedule.hops.iter().map(|hop| hop.port.node()).filter(|&node| node != stream.talker))
         {
             if status.devices.iter().all(|device| device.name != node) {
-                status.devices.push(self.device(node, &progress, snapshot.revision, is_in_force));
+                let mut device = self.device(node, &progress, snapshot.revision, is_in_force);
+                device.shares_memory = snapshot.network.node(node).is_some_and(Node::shares_memory);
+                status.devices.push(device);
             }
         }
         let any = |state| status.devices.iter().any(|device| device.state == state);
@@ -90,7 +96,8 @@ impl Rollout {
         let is_demoted = talker.is_some() && stream.is_demotable(&snapshot.network);
         status.excess = is_policed.then_some(if is_demoted { Excess::Demote } else { Excess::Drop });
         status.counters = self.tally.of(&stream.name);
-        status.warnings = warnings::of(&stream, &status);
+        status.warnings = warnings::of_plan(&stream, schedule, snapshot);
+        status.warnings.extend(warnings::of_traffic(&stream, &status));
         status
     }
 

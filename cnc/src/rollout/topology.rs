@@ -15,7 +15,7 @@ pub(crate) struct Topology {
     ports: Vec<PortStatus>,
     /// It lacks what no device can tell: processing times, clock error, cable delays and IP addresses.
     draft: Network,
-    /// Where the stored network differs from the cables.
+    /// Where the stored network differs from the cables, or from what its devices have.
     pub(crate) warnings: Vec<String>,
 }
 
@@ -107,7 +107,8 @@ fn warnings(network: &Network, ports: &[PortStatus], far_ends: &FarEnds) -> Vec<
                 far.map(|far| format!("{port} is cabled to {far}, but the network has no link there"))
             }
         };
-    ports.iter().filter_map(warning).collect()
+    let of_devices = takt_verifier::network_warnings(network).into_iter().map(|warning| warning.to_string());
+    ports.iter().filter_map(warning).chain(of_devices).collect()
 }
 
 #[cfg(test)]

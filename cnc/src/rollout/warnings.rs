@@ -1,8 +1,49 @@
 //! What weakens a stream's guarantee, in words.
 
-use takt_model::{Excess, Origin, Stream, StreamStatus};
+use takt_model::{Excess, GateClosing, Gptp, Origin, Schedule, Stream, StreamStatus};
+use takt_planner::Derivation;
+use takt_verifier::Warning;
 
-pub(super) fn of(stream: &Stream, status: &StreamStatus) -> Vec<String> {
+use crate::snapshot::Snapshot;
+
+/// What follows from the plan, whatever the devices have done with it.
+pub(super) fn of_plan(stream: &Stream, schedule: &Schedule, snapshot: &Snapshot) -> Vec<String> {
+    let mut warnings = Vec::from_iter(missing_guard_bands(schedule, snapshot));
+    if snapshot.network.gptp.is_some() && schedule.priority == Gptp::QUEUE {
+        warnings.push(Warning::SharesGptpQueue(stream.name.clone()).to_string());
+    }
+    for hop in &schedule.hops {
+        if snapshot.ports.get(&hop.port).is_some_and(|gates| f64::from(gates.1.usable_share) == 0.0) {
+            warnings.push(Warning::NoBestEffort(hop.port.clone()).to_string());
+        }
+    }
+    warnings
+}
+
+fn missing_guard_bands(schedule: &Schedule, snapshot: &Snapshot) -> Option<String> {
+    if snapshot.derivation != Derivation::V1.into() {
+        return None;
+    }
+    let overruns = |name: &&str| {
+        snapshot
+            .network
+            .node(name)
+            .is_some_and(|node| node.effective_capabilities().closing() == GateClosing::Overrun)
+    };
+    let mut nodes: Vec<&str> = schedule.hops.iter().map(|hop| hop.port.node()).filter(overruns).collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    (!nodes.is_empty()).then(|| {
+        format!(
+            "the gate lists of {} lack guard bands, so best effort can make it miss its window, and their memory \
+             and tables are not checked; a repack adds both",
+            nodes.join(", ")
+        )
+    })
+}
+
+/// What follows from the stream's traffic.
+pub(super) fn of_traffic(stream: &Stream, status: &StreamStatus) -> Vec<String> {
     let mut warnings = Vec::new();
     let counters = status.counters.unwrap_or_default();
     let counted = [

@@ -10,7 +10,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use takt_model::{InputError, Network, Profile, Scenario, Stream};
+use takt_model::{InputError, Network, Scenario, Stream};
 
 use self::replay::{LEAST_PLAIN_SAMPLES, Replay, Seen};
 use crate::Options;
@@ -77,7 +77,7 @@ impl Recording {
                 .err()
                 .map(|fault| format!("some flows are left out: {fault}")),
         );
-        let linux = network.nodes.iter().filter(|node| node.profile == Profile::Linux);
+        let linux = network.nodes.iter().filter(|node| node.has_software_gates());
         ledger.set_agents(linux.map(|node| node.name.clone()).collect());
         ledger.compare(Some(Scenario::new(network, Vec::new())), now);
         ledger.observe(&measurements, now, Observation::Capture);

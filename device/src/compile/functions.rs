@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
-use takt_model::{MacAddress, Node, NodeKind, PortName, Profile, Schedule, Stream};
+use takt_model::{MacAddress, Node, NodeKind, PortName, Schedule, Stream};
 
 use super::route::{Leg, Route};
 use crate::{Filter, Forwarding, Recovery, Restoration, StreamFunctions, Tables, Tagging, Vlan};
@@ -84,7 +84,7 @@ impl Route<'_> {
             }
         }
         let mut filter = self.filter_at(bridge, !functions.decode.is_empty());
-        if self.entering(bridge).any(|leg| leg.next.profile == Profile::Linux) {
+        if self.entering(bridge).any(|leg| leg.next.has_software_gates()) {
             filter.excess = self.excess;
         }
         functions.filter = Some(filter);

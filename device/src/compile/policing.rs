@@ -1,6 +1,6 @@
 //! The filters that hold a talker to what it asked for. They meter where a stream enters the network.
 
-use takt_model::{Nanos, Profile};
+use takt_model::Nanos;
 
 use super::route::{Leg, Route};
 use crate::{Filter, Meter, StreamGate};
@@ -52,13 +52,12 @@ impl Route<'_> {
         let every = slot.every_ns.0;
         let length = window.length_ns.0;
         let offset = self.schedule.offset_ns.0;
-        let late = match leg.next.profile {
-            // A stream gate would use up one of the chip's eight gated ports.
-            Profile::Sja1110 => return None,
-            // Software looks at a frame some time after it has arrived.
-            Profile::Linux => leg.next.processing_ns.0,
-            _ => 0,
-        };
+        // A stream gate would use up one of the chip's few gated ports.
+        if leg.next.effective_capabilities().max_gated_ports.is_some() {
+            return None;
+        }
+        // Software looks at a frame some time after it has arrived.
+        let late = if leg.next.has_software_gates() { leg.next.processing_ns.0 } else { 0 };
         let cycle = u32::try_from(self.stream.period_ns.0).ok()?;
         let open = length + 2 * self.sync_error.0 + late;
         let open = u32::try_from(open).ok().filter(|&open| open < cycle)?;

@@ -5,20 +5,19 @@ use takt_model::{BestEffort, GateList};
 
 use crate::draft::Draft;
 use crate::problem::{PortId, Topology};
-use crate::timetable::{Derivation, best_effort};
+use crate::timetable::{best_effort, gate_lists};
 
 /// For fewer ports, waking other threads costs more than it saves.
 const PARALLEL_FROM: usize = 256;
 
 #[derive(Clone)]
 pub(crate) struct GateLists {
-    pub(crate) derivation: Derivation,
     by_port: Vec<Option<GateList>>,
 }
 
 impl GateLists {
-    pub(super) fn new(draft: &Draft, derivation: Derivation) -> Self {
-        Self { derivation, by_port: vec![None; draft.topology.ports.len()] }
+    pub(super) fn new(draft: &Draft) -> Self {
+        Self { by_port: vec![None; draft.topology.ports.len()] }
     }
 
     /// Derives the lists that the timetable's journal affects, and returns their ports.
@@ -28,14 +27,21 @@ impl GateLists {
         ports
     }
 
+    /// With each port, `ports` has those that share its table.
     pub(super) fn derive(&mut self, draft: &Draft, ports: &[PortId]) {
-        let derive = |&port: &PortId| self.derivation.gate_list(&draft.table, &draft.topology, port);
-        let lists: Vec<_> = match ports.len() < PARALLEL_FROM {
-            true => ports.iter().map(derive).collect(),
-            false => ports.par_iter().map(derive).collect(),
+        let derive = |port: &PortId| match draft.topology.table_mates(port) {
+            mates if mates[0] == *port => gate_lists(&draft.table, &draft.topology, mates),
+            _ => Vec::new(),
         };
-        for (&port, list) in ports.iter().zip(lists) {
-            self.by_port[port] = list;
+        let lists: Vec<_> = match ports.len() < PARALLEL_FROM {
+            true => ports.iter().flat_map(derive).collect(),
+            false => ports.par_iter().flat_map_iter(derive).collect(),
+        };
+        for &port in ports {
+            self.by_port[port] = None;
+        }
+        for (port, list) in lists {
+            self.by_port[port] = Some(list);
         }
     }
 

@@ -1,15 +1,16 @@
 //! No change is kept before the verifier has passed it.
 
+mod blame;
 mod changes;
 mod gate_lists;
 
-use takt_model::{FailureCode, Outcome, Refusal};
-use takt_verifier::{Analysis, Fault, Method, Place};
+use takt_verifier::{Analysis, Fault, Method};
 
-use crate::draft::Draft;
+use crate::draft::{Draft, reservation_led_by};
 use crate::problem::{PortId, StreamId};
-use crate::service::Service;
-use crate::timetable::{Derivation, Mark};
+use crate::service::{Gating, Service};
+use crate::timetable::Mark;
+use blame::{culprits, reject};
 use changes::ChangeLog;
 pub use changes::{Changes, StreamChange};
 use gate_lists::GateLists;
@@ -24,8 +25,8 @@ pub(crate) struct Audit {
 }
 
 impl Audit {
-    pub(crate) fn new(draft: &Draft, derivation: Derivation) -> Self {
-        Self { gate_lists: GateLists::new(draft, derivation), analysis: None, log: ChangeLog::Everything }
+    pub(crate) fn new(draft: &Draft) -> Self {
+        Self { gate_lists: GateLists::new(draft), analysis: None, log: ChangeLog::Everything }
     }
 
     /// Judges the whole plan, and refuses streams until it holds: those in `new` before any other.
@@ -108,17 +109,15 @@ impl Audit {
 
     /// Starts the verifier afresh. Each method is sound, so one proof is enough.
     fn analyse(&mut self, draft: &Draft, streams: &[StreamId]) -> Vec<Fault> {
-        self.analysis = None;
-        let mut faults = Vec::new();
-        for method in [Method::Coarse, Method::Fine] {
-            let mut analysis = Analysis::new(&draft.network, method);
-            faults = self.feed(draft, &mut analysis, 0..draft.topology.ports.len(), streams);
-            if faults.is_empty() {
-                self.analysis = Some(analysis);
-                break;
-            }
-        }
-        faults
+        self.forget_proof();
+        let mut by_method = |method| {
+            let mut analysis = draft.analysis(method);
+            let faults = self.feed(draft, &mut analysis, 0..draft.topology.ports.len(), streams);
+            self.analysis = faults.is_empty().then_some(analysis);
+            faults
+        };
+        let coarse = by_method(Method::Coarse);
+        if coarse.is_empty() { coarse } else { Fault::more_telling(coarse, by_method(Method::Fine)) }
     }
 
     fn feed(
@@ -136,34 +135,16 @@ impl Audit {
         let admitted =
             wired.filter_map(|&id| Some((id, draft.registry.stream(id), draft.registry.schedule(id)?)));
         analysis.add(&admitted.collect::<Vec<_>>());
-        analysis.settle()
+        let mut faults = analysis.settle();
+        faults.retain(|fault| draft.derivation.answers_for(fault));
+        if faults.is_empty() {
+            // Only a slot has a stream gate, and it is the only stream of its reservation.
+            let in_slots =
+                streams.iter().filter(|&&id| draft.service(id) == Some(Service::Windows(Gating::Slot)));
+            let checked =
+                in_slots.filter_map(|&id| analysis.check_reservation(id, &reservation_led_by(draft, id)?));
+            faults.extend(checked.filter(|fault| draft.derivation.answers_for(fault)));
+        }
+        faults
     }
-}
-
-/// For each fault, the last of `suspects` that it concerns. If there is none at all, the very last is blamed.
-fn culprits<'a>(draft: &Draft, suspects: &[StreamId], faults: &'a [Fault]) -> Vec<(StreamId, &'a Fault)> {
-    let culprit = |fault: &'a Fault| {
-        let id = suspects.iter().rfind(|&&id| is_at(draft, id, &fault.place))?;
-        Some((*id, fault))
-    };
-    let mut found: Vec<_> = faults.iter().filter_map(culprit).collect();
-    if found.is_empty() {
-        found.extend(suspects.last().copied().zip(faults.first()));
-    }
-    found
-}
-
-fn is_at(draft: &Draft, id: StreamId, place: &Place) -> bool {
-    let mut hops = draft.registry.schedule(id).into_iter().flat_map(|schedule| &schedule.hops);
-    match place {
-        Place::Stream(name) => draft.registry.stream(id).name == *name,
-        Place::Port(port) => hops.any(|hop| hop.port == *port),
-        Place::Node(node) => hops.any(|hop| hop.port.node() == node),
-        _ => false,
-    }
-}
-
-fn reject(draft: &mut Draft, id: StreamId, fault: &Fault) {
-    let message = format!("the verifier could not prove the schedule that was found ({fault})");
-    draft.registry.decide(id, Outcome::Refused(Refusal::new(FailureCode::BRIDGE_RESOURCES, false, message)));
 }

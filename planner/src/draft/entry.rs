@@ -16,9 +16,11 @@ pub(super) fn promise_windows(draft: &mut Draft, id: StreamId) {
     let demands = draft.registry.demands();
     let listeners_before: usize =
         reservation.streams().take(place).map(|stream| demands[stream].listeners.len()).sum();
+    let offset = reservation.offset(&demands[id]);
     let guarantee = |(name, worst): (&String, &Bounds)| {
         let headroom = reservation.gating.headroom();
-        let latency = (worst.latency * headroom).min(demands[id].most_latency());
+        let latency =
+            (worst.latency * headroom).min(demands[id].asked.latency).min(demands[id].deadline - offset);
         let jitter = (worst.jitter * headroom).min(demands[id].asked.jitter).min(latency);
         Guarantee::new(name.clone(), nanos(latency), nanos(jitter))
     };
@@ -27,7 +29,7 @@ pub(super) fn promise_windows(draft: &mut Draft, id: StreamId) {
         Hop::new(draft.topology.ports[hop.port].name.clone(), members.collect())
     });
     let mut schedule = schedule_in_queue(draft, id, reservation.queue);
-    schedule.offset_ns = nanos(reservation.offset());
+    schedule.offset_ns = nanos(offset);
     schedule.hops = hops.collect();
     schedule.listeners =
         stream.listeners.iter().zip(&reservation.worst[listeners_before..]).map(guarantee).collect();

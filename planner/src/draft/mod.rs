@@ -1,7 +1,6 @@
 //! The plan in the making: the streams, their reservations and their entries.
 
 mod addresses;
-mod advice;
 mod channels;
 mod entry;
 mod place;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use takt_model::{Network, Schedule, Stream};
+use takt_verifier::{Analysis, Method};
 
 use super::registry::{RadioLeg, Registry};
 use crate::placement::{Context, GatePeriods};
@@ -11,12 +12,13 @@ use crate::radio::proven_statistical;
 use crate::reservation::{Reservation, Shape};
 use crate::routing::Distances;
 use crate::service::Service;
-use crate::timetable::Timetable;
+use crate::timetable::{Derivation, Timetable};
 
 /// A plan in the making. Nothing in it is shown to a caller before the audit has passed it.
 #[derive(Clone)]
 pub(crate) struct Draft {
     pub(crate) network: Network,
+    pub(crate) derivation: Derivation,
     pub(crate) topology: Arc<Topology>,
     distances: Arc<Distances>,
     pub(crate) registry: Registry,
@@ -25,15 +27,28 @@ pub(crate) struct Draft {
 
 impl Draft {
     /// `network` must be valid.
-    pub(crate) fn new(network: Network) -> Self {
-        let topology = Arc::new(Topology::new(&network));
+    pub(crate) fn new(network: Network, derivation: Derivation) -> Self {
+        let derivation = derivation.for_network(&network);
+        let topology = Arc::new(Topology::new(&derivation.assumed(&network), network.gptp.is_some()));
         Self {
             distances: Arc::new(Distances::new(&topology)),
             registry: Registry::default(),
             table: Timetable::new(&topology),
             topology,
             network,
+            derivation,
         }
+    }
+
+    /// The draft must have no reservations.
+    pub(crate) fn take_latest_derivation(&mut self) {
+        let registry = std::mem::take(&mut self.registry);
+        *self = Self { registry, ..Self::new(std::mem::take(&mut self.network), Derivation::LATEST) };
+    }
+
+    /// A verifier for the network as the draft's derivation sees it.
+    pub(crate) fn analysis(&self, method: Method) -> Analysis {
+        Analysis::new(&self.derivation.assumed(&self.network), method)
     }
 
     /// Gives a valid stream an id. `earlier` is a schedule whose choice for the radio stays if it still holds.
@@ -61,7 +76,7 @@ impl Draft {
     }
 
     /// For placing `streams` in `table`.
-    pub(super) fn context(&self, table: &Timetable, streams: &[StreamId]) -> Context<'_> {
+    pub(crate) fn context(&self, table: &Timetable, streams: &[StreamId]) -> Context<'_> {
         let demands = self.registry.demands();
         let new = streams.iter().map(|&id| &demands[id]);
         let gate_periods = GatePeriods::new(table.periods(), new, streams.len() == 1);

@@ -106,7 +106,7 @@ fn is_enough(
         |(step, start): (&Step, &Time)| [*start, step.length, every].iter().all(|time| time % step.grid == 0);
     let is_fed_in_time = |step| shape.ready(step, &starts).is_none_or(|ready| ready <= starts[step]);
     let keeps_terms = |(exit, &worst): (&Exit, &Bounds)| exit.terms.slack(worst, starts[0]).is_enough();
-    !gating.mixes_releases(shape.first_length(), every, shape.period)
+    !gating.mixes_releases(shape.first_length(), every, shape.interval)
         && reservation.streams().all(|id| gating.suits(&draft.registry.demands()[id]))
         && reservation.windows.iter().all(is_as_stored)
         && shape.steps.iter().zip(&starts).all(is_on_grid)

@@ -1,5 +1,6 @@
 //! Carrying on from a stored plan, exactly as it is.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -23,7 +24,12 @@ pub(crate) fn resume(
     audit.gate_lists.follow_journal(draft);
     draft.table.journal.clear();
     let whole = Plan::new(plan.streams.clone(), audit.gate_lists.all().cloned().collect());
-    if let Some(fault) = takt_verifier::verify(scenario, &whole)?.first() {
+    let assumed = match draft.derivation.assumed(&scenario.network) {
+        Cow::Borrowed(_) => Cow::Borrowed(scenario),
+        Cow::Owned(network) => Cow::Owned(Scenario::new(network, scenario.streams.clone())),
+    };
+    let faults = takt_verifier::verify(&assumed, &whole)?;
+    if let Some(fault) = faults.iter().find(|fault| draft.derivation.answers_for(fault)) {
         return Err(InputError::new(fault.place.to_string(), fault.cause.to_string()));
     }
     let is_derived = |list: &GateList| {

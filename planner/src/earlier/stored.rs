@@ -45,7 +45,6 @@ pub(super) fn rebuild(
     let first = routed_streams.first()?.stream;
     let talker = demands[first].talker;
     let queue = registry.schedule(first)?.priority;
-    let gating = Gating::from_rounds(stored.rounds);
     let every = time(stored.every_ns).filter(|&every| every > 0)?;
 
     let needed = sorted(routed_streams.iter().flat_map(|routed| routed.route.ports()));
@@ -58,6 +57,8 @@ pub(super) fn rebuild(
         }
     }
 
+    let at_talker = lengths.iter().filter(|&&(port, _)| topology.ports[port].node == talker);
+    let gating = Gating::from_rounds(stored.rounds, every, at_talker.map(|&(_, length)| length).max()?);
     let ports = sorted(lengths.iter().map(|&(port, _)| port));
     let streams = sorted(routed_streams.iter().map(|routed| routed.stream));
     let is_like_the_first = |&id: &StreamId| {

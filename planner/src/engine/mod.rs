@@ -1,11 +1,12 @@
 //! The engines, and how they share the work: `search` is first fit, `repair` moves streams to make room
-//! for what that leaves, and `smt` gives the rest to Z3.
+//! for what that leaves, and `smt` gives the rest to Z3. Last, `relief` looks after best effort.
 
+mod relief;
 mod repair;
 mod search;
 mod smt;
 
-use crate::placement::{Context, Style, Unplaced};
+use crate::placement::{Admitter, Context, Style, Unplaced};
 use crate::problem::StreamId;
 use crate::refusal::{Overloads, fails_alone};
 use crate::run::{Budget, Engine};
@@ -17,6 +18,8 @@ const MOST_FOR_Z3: usize = 16;
 const EFFORT_FOR_Z3: usize = 4_000;
 /// Where not everything can fit, the last few streams get this part of the effort.
 const HOPELESS: usize = 8;
+/// The shorter cycles that are tried when gate lists run full.
+const MOST_CYCLES: usize = 3;
 
 /// Places as many of `streams` as it can. Streams that have been promised bounds stay as they are.
 pub(crate) fn solve(
@@ -31,14 +34,28 @@ pub(crate) fn solve(
         let untried = order.into_iter().map(|stream| Unplaced::new(stream, Obstacle::Untried));
         return smt::place_each(context, table, untried.collect(), budget);
     }
-    let (left, style) = best_first_fit(context, table, &order, budget);
+    let (left, Admitter { context, style }) = best_first_fit(context, table, &order, budget);
+    let left = place_rest(Admitter { context, style }, table, left, streams.len(), engine, budget);
+    relief::relieve(context, table, streams, style, budget);
+    left
+}
+
+/// `left` is what first fit has left of so many `streams`.
+fn place_rest(
+    Admitter { context, style }: Admitter,
+    table: &mut Timetable,
+    left: Vec<Unplaced>,
+    streams: usize,
+    engine: Engine,
+    budget: &Budget,
+) -> Vec<Unplaced> {
     if left.is_empty() || budget.is_spent() {
         return left;
     }
     let (mut hopeless, mut left): (Vec<Unplaced>, Vec<Unplaced>) =
         left.into_iter().partition(|left| !budget.is_spent() && fails_alone(context, left.stream).is_some());
-    let effort = budget.effort(streams.len());
-    if streams.len() > 1 {
+    let effort = budget.effort(streams);
+    if streams > 1 {
         let effort =
             if Overloads::new(context, table, &left).is_empty() { effort } else { effort / HOPELESS };
         left = repair::repair(context, table, left, style, effort, budget);
@@ -54,28 +71,39 @@ pub(crate) fn solve(
     hopeless
 }
 
-/// Slots give the best bounds. If the gate lists run full, shared windows may hold more.
-fn best_first_fit(
-    context: Context,
+/// Slots with their own periods give the best bounds and take the least time. If the gate lists run full,
+/// slots in a shorter cycle may hold more, or else shared windows.
+fn best_first_fit<'a>(
+    context: Context<'a>,
     table: &mut Timetable,
     order: &[StreamId],
     budget: &Budget,
-) -> (Vec<Unplaced>, Style) {
+) -> (Vec<Unplaced>, Admitter<'a>) {
     let empty = table.journal.mark();
-    let left = search::first_fit(context, table, order, Style::PLAIN, budget);
-    if order.len() == 1
-        || budget.is_spent()
-        || !left.iter().any(|left| matches!(left.obstacle, Obstacle::Entries(_)))
-    {
-        return (left, Style::PLAIN);
+    let mut best = Admitter::new(context, Style::PLAIN);
+    let mut left = search::first_fit(&best, table, order, budget);
+    let has_full_lists = |left: &[Unplaced]| left.iter().any(|left| left.obstacle.is_full_list());
+    if order.len() == 1 || !has_full_lists(&left) {
+        return (left, best);
     }
-    let sharing = Style { preference: Preference::SharedWindows, ..Style::PLAIN };
-    let mut other = table.clone();
-    other.undo(context.topology, empty);
-    let left_by_sharing = search::first_fit(context, &mut other, order, sharing, budget);
-    if left_by_sharing.len() >= left.len() {
-        return (left, Style::PLAIN);
+    let cycles =
+        context.gate_periods.with_common_cycles(order.iter().map(|&stream| &context.demands[stream]));
+    let folding = cycles.into_iter().take(MOST_CYCLES);
+    let folding =
+        folding.map(|gate_periods| Admitter::new(Context { gate_periods, ..context }, Style::PLAIN));
+    let sharing = Admitter::new(context, Style { preference: Preference::SharedWindows, ..Style::PLAIN });
+    for admitter in folding.chain([sharing]) {
+        if left.is_empty() || budget.is_spent() {
+            break;
+        }
+        let mut other = table.clone();
+        other.undo(context.topology, empty);
+        let left_by_other = search::first_fit(&admitter, &mut other, order, budget);
+        if left_by_other.len() < left.len() {
+            *table = other;
+            left = left_by_other;
+            best = admitter;
+        }
     }
-    *table = other;
-    (left_by_sharing, sharing)
+    (left, best)
 }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use crate::placement::{Admitter, Aim, Context, Style, Unplaced};
+use crate::placement::{Admitter, Aim, Context, Unplaced};
 use crate::problem::StreamId;
 use crate::routing::RoutedStream;
 use crate::run::{Budget, Stage};
@@ -33,13 +33,11 @@ fn rank(context: Context, stream: StreamId) -> impl Ord + use<> {
 }
 
 pub(crate) fn first_fit(
-    context: Context,
+    admitter: &Admitter,
     table: &mut Timetable,
     order: &[StreamId],
-    style: Style,
     budget: &Budget,
 ) -> Vec<Unplaced> {
-    let admitter = Admitter::new(context, style);
     let mut left = Vec::new();
     let mut waiting = order.len();
     let mut place = |table: &mut Timetable, stream: StreamId, ahead: Option<RoutedStream>| {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::choices::{Choice, choices};
 use super::context::Context;
 use super::fit::{Fit, LastGap, Waiting};
+use super::packing::pack;
 use crate::problem::{Demand, PortId, StreamId};
 use crate::reservation::ReservationId;
 use crate::routing::{Branching, Route, RoutedStream};
@@ -23,11 +24,28 @@ pub(crate) struct Style {
     /// Whether waiting on a good route is better than not waiting on a worse one.
     pub(crate) waits_first: bool,
     pub(crate) preference: Preference,
+    /// Whether a stream may have a port's last gap for best effort, where it fits no other way.
+    pub(crate) takes_last_gap: bool,
 }
 
 impl Style {
-    pub(crate) const PLAIN: Self =
-        Self { routes: 4, spreading: 2.0, waits_first: false, preference: Preference::TightBounds };
+    pub(crate) const PLAIN: Self = Self {
+        routes: 4,
+        spreading: 2.0,
+        waits_first: false,
+        preference: Preference::TightBounds,
+        takes_last_gap: true,
+    };
+
+    /// What to do with best effort's last gap, from the kindest.
+    fn last_gaps(&self, gating: Gating) -> &'static [LastGap] {
+        match gating {
+            _ if !self.takes_last_gap => &[LastGap::MustSpare],
+            // A slot's windows cannot come less often than its frames.
+            Gating::Slot => &[LastGap::SpareIfPossible, LastGap::MayTake],
+            Gating::Lane { .. } => &[LastGap::MustSpare, LastGap::SpareIfPossible, LastGap::MayTake],
+        }
+    }
 }
 
 /// What makes one route better than another.
@@ -62,11 +80,13 @@ impl<'a> Admitter<'a> {
     ) -> Result<ReservationId, Obstacle> {
         let mut obstacle = Obstacle::Untried;
         for gating in self.context.gatings(first.stream, self.style.preference) {
-            // A stream counts for more than best effort's last gap.
-            let reserved = match self.admit_as(table, first, gating, LastGap::MustSpare) {
-                Err(Obstacle::LastGap(_)) => self.admit_as(table, first, gating, LastGap::MayTake),
-                reserved => reserved,
-            };
+            let mut reserved = Err(Obstacle::Untried);
+            for &last_gap in self.style.last_gaps(gating) {
+                reserved = self.admit_as(table, first, gating, last_gap);
+                if !matches!(reserved, Err(Obstacle::LastGap(_))) {
+                    break;
+                }
+            }
             match reserved {
                 Ok(id) => return Ok(id),
                 // The first kind is the natural one, so its failure says more.
@@ -104,11 +124,7 @@ impl<'a> Admitter<'a> {
                 let mut choices =
                     choices(&self.context, table, &RoutedStream { stream, route: route.clone() }, gating);
                 choices.retain(|choice| {
-                    choice
-                        .fit(&self.context, Waiting::Forbidden)
-                        .check_unhindered()
-                        .map_err(|found| latest = latest.or(found))
-                        .is_ok()
+                    choice.check_alone(&self.context).map_err(|found| latest = latest.or(found)).is_ok()
                 });
                 for &waiting in on_each_route {
                     match self.reserve_any(table, &choices, waiting, last_gap) {
@@ -187,7 +203,7 @@ impl<'a> Admitter<'a> {
         let placed = takes_turns
             .then(|| fit.by_turns(table))
             .flatten()
-            .map_or_else(|| fit.in_free_time(table, from), Ok);
+            .map_or_else(|| fit.in_free_time(table, from).map(|first| pack(&fit, table, first)), Ok);
         if let Some(lane) = narrower.filter(|_| placed.is_err()) {
             table.add(topology, lane);
         }

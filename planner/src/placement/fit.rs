@@ -6,6 +6,8 @@ use crate::timetable::{Obstacle, Timetable, Turn};
 
 /// Offsets tried for one shape before it counts as not fitting.
 const MOST_PROBES: usize = 4096;
+/// Offsets tried where the time that is left to best effort or gPTP depends on the offset.
+const CLAIM_PROBES: Time = 64;
 /// Turns tried in one existing window.
 const MOST_TURNS: Time = 128;
 /// Ticks that a window may slip even without waiting, to keep off other ports' gate events.
@@ -22,6 +24,8 @@ pub(crate) enum Waiting {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum LastGap {
     MustSpare,
+    /// It spares the gap on each port where its own repetitions leave one.
+    SpareIfPossible,
     MayTake,
 }
 
@@ -84,7 +88,7 @@ impl Fit<'_> {
                 return Err(Obstacle::Deadline(worst.latency));
             }
         }
-        if !shape.gating.paces_talker(shape.first_length(), every, shape.period) {
+        if !shape.gating.paces_talker(shape.first_length(), every, shape.interval) {
             return Err(Obstacle::Rate(shape.steps[0].port));
         }
         for (index, step) in shape.steps.iter().enumerate() {
@@ -95,18 +99,36 @@ impl Fit<'_> {
                 return Err(Obstacle::Rate(step.port));
             }
         }
+        let mut queues = self.queues;
+        for step in &shape.steps {
+            queues &= step.queues;
+            if queues == 0 {
+                return Err(Obstacle::MaxSdu(step.port));
+            }
+        }
         Ok(())
     }
 
     /// New windows, with the talker's at `from` or as soon after it as possible.
     pub(crate) fn in_free_time(&self, table: &mut Timetable, from: Time) -> Result<Reservation, Obstacle> {
         table.has_room(self.topology, self.shape.ports(), self.every)?;
+        table.queues_with_room(self.topology, self.queues, self.shape.ports())?;
+        self.first_from(table, from, MOST_PROBES)
+    }
+
+    /// As [`Self::in_free_time`] on devices that have room, with so many offsets at most.
+    pub(super) fn first_from(
+        &self,
+        table: &mut Timetable,
+        from: Time,
+        probes: usize,
+    ) -> Result<Reservation, Obstacle> {
         let grid = self.shape.steps[0].grid;
         let earliest = round_up(self.shape.offsets[0], grid);
         let mut probe = Probe::default();
         let mut obstacle = Obstacle::Untried;
         let mut moved = 0;
-        for _ in 0..MOST_PROBES {
+        for _ in 0..probes {
             let offset = round_up(from + moved, grid) % self.every;
             match self.try_offset(table, earliest + offset, Supply::FreeTime, &mut probe) {
                 Ok(reservation) => return Ok(reservation),
@@ -169,7 +191,7 @@ impl Fit<'_> {
             probe.slack.clear();
             probe.shifts.clear();
             probe.opened.clear();
-            probe.queues = self.queues;
+            probe.queues = shape.steps.iter().fold(self.queues, |queues, step| queues & step.queues);
             probe.held_up = None;
             for step in 0..shape.steps.len() {
                 self.place_step(table, step, offset, supply, probe)?;
@@ -199,18 +221,29 @@ impl Fit<'_> {
         reservation: &Reservation,
         opened: &[PortId],
     ) -> Result<(), Miss> {
-        for &window in reservation
-            .windows
-            .iter()
-            .filter(|window| self.last_gap == LastGap::MustSpare && opened.contains(&window.port))
-        {
-            let frame = self.topology.ports[window.port].full_frame();
-            let is_possible = window.length + frame <= self.every;
-            if is_possible
-                && table.can_repeat(self.topology, &[window.port], self.every)
-                && !table.ports[window.port].spares_gap(window, self.every, frame)
+        let every = self.every;
+        for &window in reservation.windows.iter().filter(|window| opened.contains(&window.port)) {
+            let port = &self.topology.ports[window.port];
+            let gap = port.full_gap();
+            let is_possible = window.length + gap <= every;
+            let must_spare = match self.last_gap {
+                LastGap::MustSpare => true,
+                LastGap::SpareIfPossible => is_possible,
+                LastGap::MayTake => false,
+            };
+            // A list that is too long to look through is refused for that.
+            if !must_spare && port.claims.is_empty()
+                || !table.can_repeat(self.topology, &[window.port], every)
             {
-                return Err(Miss { skip: frame / 4, obstacle: Obstacle::LastGap(window.port) });
+                continue;
+            }
+            if let Err(short) = table.ports[window.port].keeps_claims(port, window, every) {
+                let skip = if short.depends_on_start { every / CLAIM_PROBES } else { every };
+                return Err(Miss { skip, obstacle: Obstacle::Claim(window.port, short.traffic) });
+            }
+            if must_spare && !table.ports[window.port].spares_gap(window, every, gap) {
+                let skip = if is_possible { gap / 4 } else { every };
+                return Err(Miss { skip, obstacle: Obstacle::LastGap(window.port) });
             }
         }
         Ok(())
@@ -237,9 +270,7 @@ impl Fit<'_> {
         let latest = match () {
             () if feeds.is_empty() => offset,
             () if self.waiting == Waiting::Allowed => ready + every,
-            () => {
-                ready + SLIP_TICKS * (step.grid - 1).max(topology.ports[step.port].limits.shortest_entry - 1)
-            }
+            () => ready + SLIP_TICKS * (topology.ports[step.port].limits.shortest_entry - 1),
         };
         let busy = |skip| Miss { skip, obstacle: Obstacle::Busy(step.port) };
         let want = Turn { length: step.length, every, period: shape.period, queues: probe.queues };
@@ -281,6 +312,9 @@ impl Fit<'_> {
 
     /// This walks over all windows of each port, so it waits until the times are known.
     fn check_queues(&self, table: &Timetable, probe: &mut Probe) -> Result<(), Miss> {
+        probe.queues = table
+            .queues_with_room(self.topology, probe.queues, probe.opened.iter().copied())
+            .map_err(|obstacle| Miss { skip: self.every, obstacle })?;
         for (index, step) in self.shape.steps.iter().enumerate() {
             let early = self.shape.early(index, &probe.starts, self.every);
             let start = probe.starts[index];

@@ -1,7 +1,7 @@
 //! How often a stream's windows repeat. This decides how long gate lists become.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::problem::{Demand, MILLISECOND, Time, Topology, ceil_div, gcd, lcm};
 use crate::reservation::Shape;
@@ -28,6 +28,8 @@ pub(crate) struct GatePeriods {
     has_long_hyperperiod: bool,
     /// The hyperperiod of the fast streams, if the others would stretch it too far.
     short_cycle: Option<Time>,
+    /// A cycle into which every slot is folded, because the gate lists have run full.
+    common_cycle: Option<Time>,
 }
 
 impl GatePeriods {
@@ -73,12 +75,26 @@ impl GatePeriods {
             base: if base == 0 { MILLISECOND } else { base },
             has_long_hyperperiod,
             short_cycle: has_long_hyperperiod.then_some(short_cycle),
+            common_cycle: None,
         }
     }
 
     /// For a crowded network, in which room counts for more than short gate lists.
     pub(crate) fn without_short_cycle(self) -> Self {
         Self { short_cycle: None, ..self }
+    }
+
+    /// With each cycle below the hyperperiod that the fastest of these streams have in common, from the longest.
+    pub(crate) fn with_common_cycles<'a>(self, demands: impl Iterator<Item = &'a Demand>) -> Vec<Self> {
+        let in_slots = demands.filter(|demand| demand.time_aware && self.is_harmonic(demand));
+        let periods: BTreeSet<Time> = in_slots.map(|demand| demand.period).collect();
+        let mut cycles: Vec<Time> = Vec::new();
+        for period in periods {
+            cycles.push(lcm(cycles.last().copied().unwrap_or(0), period));
+        }
+        cycles.dedup();
+        cycles.pop();
+        cycles.into_iter().rev().map(|cycle| Self { common_cycle: Some(cycle), ..self }).collect()
     }
 
     /// Whether a slot for this stream leaves room for the others' slots.
@@ -89,7 +105,7 @@ impl GatePeriods {
     /// Periods for a slot's gates, best first. Each divides the stream's period.
     pub(crate) fn slot_periods(&self, topology: &Topology, table: &Timetable, shape: &Shape) -> Vec<Time> {
         let period = shape.period;
-        let mut periods = Vec::new();
+        let mut periods = Vec::from_iter(self.common_cycle.map(|cycle| gcd(period, cycle)));
         let standard = STANDARD_CYCLES.into_iter().filter(|&cycle| cycle < period && period % cycle == 0);
         if (self.has_long_hyperperiod || period > STANDARD_CYCLES[1])
             && shape.ports().all(|port| table.ports[port].share < CROWDED)
@@ -124,14 +140,17 @@ impl GatePeriods {
         frame: Time,
         longest: Time,
     ) -> Vec<Time> {
-        let mates = shape.steps.iter().flat_map(|step| topology.table_mates(&step.port));
+        let mates = shape.steps.iter().flat_map(|step| topology.schedule_mates(&step.port));
         let common = mates
             .flat_map(|&mate| &table.ports[mate].windows)
             .fold(0, |common, window| gcd(common, window.every));
-        let grid = shape.steps.iter().map(|step| step.grid).max().unwrap_or(1);
+        let grid = shape.steps.iter().map(|step| step.grid).fold(1, lcm);
         // Rarer windows than this save no bandwidth worth their latency and their longer cycle.
         let ample = longest.min(MILLISECOND.max(frame * NEGLIGIBLE));
-        let mut periods = Vec::new();
+        // Where each queue opens once in a cycle, the first window has set the period for all.
+        let set = shape.ports().filter(|&port| topology.ports[port].limits.one_window_per_queue);
+        let set = set.map(|port| table.cycle_with(topology, port, 0));
+        let mut periods: Vec<Time> = set.filter(|&every| every > frame && every <= longest).take(1).collect();
         for unit in [
             if common == 0 {
                 self.base

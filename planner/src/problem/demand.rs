@@ -2,17 +2,12 @@
 
 use takt_model::{Nanos, Stream};
 
+use super::port::{FRAMING_BYTES, NodeId, Port, Queues};
 use super::time::Time;
-use super::topology::{NodeId, Port, Topology};
+use super::topology::Topology;
 
 pub(crate) type StreamId = usize;
 
-/// A set of queues; bit n is queue n.
-pub(crate) type Queues = u8;
-const SCHEDULED_QUEUES: Queues = 0b1111_1110;
-
-/// Preamble and inter-frame gap.
-const FRAMING_BYTES: i64 = 20;
 const R_TAG_BYTES: i64 = 6;
 const UNLIMITED: Time = 1 << 60;
 
@@ -73,7 +68,7 @@ impl Demand {
                 limit(stream.latest_offset_ns).min(stream.period_ns.0 as Time - 1),
             ],
             release_delay: stream.release_delay_ns.0 as Time,
-            queues: stream.priority.map_or(SCHEDULED_QUEUES, |priority| 1 << priority),
+            queues: stream.priority.map_or(topology.free_queues, |priority| 1 << priority),
             members: stream.redundancy.into(),
             path: stream.path.as_deref().map(ids),
             promised: None,
@@ -105,6 +100,16 @@ impl Demand {
 
     pub(crate) fn fits(&self, port: &Port) -> bool {
         self.frame_bytes <= port.frame_limit && !port.is_down
+    }
+
+    /// The queues that it may use at a port.
+    pub(crate) fn queues_at(&self, port: &Port) -> Queues {
+        self.queues & port.queues_for(self.wire_bytes)
+    }
+
+    /// The least time from one release to the next.
+    pub(crate) fn interval(&self) -> Time {
+        self.period - self.release_delay
     }
 
     /// The time that a whole release takes on a port.

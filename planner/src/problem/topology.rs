@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 
-use takt_model::{Network, NodeKind, PortName};
+use takt_model::{Gptp, Network, NodeKind, PortName};
 
-use super::limits::Limits;
-use super::time::{Time, ceil_div};
+use super::limits::{Limits, Memory};
+use super::port::{Closing, NodeId, Port, Queues};
+use super::time::Time;
 
-pub(crate) type NodeId = usize;
 /// Ports `2n` and `2n + 1` are the two ends of link `n`.
 pub(crate) type PortId = usize;
 
@@ -25,39 +25,16 @@ pub(crate) struct Node {
     pub(crate) processing_min: Time,
     pub(crate) processing_max: Time,
     pub(crate) cut_through_bytes: Option<i64>,
+    pub(crate) memory: Option<Memory>,
     pub(crate) ports: Vec<PortId>,
-}
-
-pub(crate) struct Port {
-    pub(crate) name: PortName,
-    pub(crate) node: NodeId,
-    pub(crate) peer: NodeId,
-    pub(crate) mbps: i64,
-    pub(crate) propagation: Time,
-    pub(crate) send_delay: Time,
-    pub(crate) frame_limit: u32,
-    pub(crate) is_down: bool,
-    pub(crate) limits: Limits,
-}
-
-impl Port {
-    pub(crate) fn wire(&self, bytes: i64) -> Time {
-        ceil_div(bytes * 8000, self.mbps)
-    }
-
-    /// The longest that a frame holds the port.
-    pub(crate) fn occupied(&self, bytes: i64) -> Time {
-        self.wire(bytes) + self.send_delay
-    }
-
-    /// The time of the largest ordinary frame, with its VLAN tag, preamble and gap.
-    pub(crate) fn full_frame(&self) -> Time {
-        self.wire(i64::from(self.frame_limit.min(1522)) + 20)
-    }
 }
 
 pub(crate) struct Topology {
     pub(crate) sync_error: Time,
+    /// The queues that the planner may choose for a stream.
+    pub(crate) free_queues: Queues,
+    /// Whether some bridge's memory or tables can run out.
+    pub(crate) has_bridge_limits: bool,
     pub(crate) nodes: Vec<Node>,
     pub(crate) ports: Vec<Port>,
     node_ids: HashMap<String, NodeId>,
@@ -65,16 +42,18 @@ pub(crate) struct Topology {
 }
 
 impl Topology {
-    /// `network` must be valid.
-    pub(crate) fn new(network: &Network) -> Self {
+    /// `network` must be valid. With `has_gptp`, no stream is given gPTP's queue unless it asks for it.
+    pub(crate) fn new(network: &Network, has_gptp: bool) -> Self {
+        let capabilities: Vec<_> = network.nodes.iter().map(|node| node.effective_capabilities()).collect();
         let node_ids: HashMap<_, _> = network.nodes.iter().map(|node| node.name.clone()).zip(0..).collect();
-        let mut nodes: Vec<Node> = (network.nodes.iter())
-            .map(|node| Node {
+        let mut nodes: Vec<Node> = (network.nodes.iter().zip(&capabilities))
+            .map(|(node, can)| Node {
                 name: node.name.clone(),
                 is_bridge: node.kind == NodeKind::Bridge,
                 processing_min: node.processing_min_ns.unwrap_or(node.processing_ns).0 as Time,
                 processing_max: node.processing_ns.0 as Time,
                 cut_through_bytes: node.cut_through_bytes.map(i64::from),
+                memory: Memory::of(can).filter(|_| node.kind == NodeKind::Bridge),
                 ports: Vec::new(),
             })
             .collect();
@@ -84,7 +63,7 @@ impl Topology {
         {
             let node = node_ids[name.node()];
             nodes[node].ports.push(ports.len());
-            ports.push(Port {
+            let mut port = Port {
                 name: name.clone(),
                 node,
                 peer: node_ids[far.node()],
@@ -93,11 +72,29 @@ impl Topology {
                 send_delay: network.nodes[node].send_delay_ns.0 as Time,
                 frame_limit: link.frame_limit(),
                 is_down: link.down,
-                limits: Limits::of(&network.nodes[node], link.mbps.into()),
-            });
+                limits: Limits::of(&capabilities[node], link.mbps.into()),
+                closing: Closing::Lookahead,
+                claims: Vec::new(),
+            };
+            port.equip(&capabilities[node], link, network.gptp.as_ref());
+            ports.push(port);
         }
         let port_ids = ports.iter().map(|port| port.name.clone()).zip(0..).collect();
-        Self { sync_error: network.sync_error_ns.0 as Time, nodes, ports, node_ids, port_ids }
+        let has_bridge_limits = nodes.iter().zip(&capabilities).any(|(node, can)| {
+            let tables = can.forwarding_entries.or(can.vlans).or(can.policers).or(can.stream_identities);
+            node.memory.is_some() || node.is_bridge && tables.is_some()
+        });
+        // Queue 0 is best effort's.
+        let free_queues = !(1 | Queues::from(has_gptp) << Gptp::QUEUE);
+        Self {
+            sync_error: network.sync_error_ns.0 as Time,
+            free_queues,
+            has_bridge_limits,
+            nodes,
+            ports,
+            node_ids,
+            port_ids,
+        }
     }
 
     /// The name must come from a validated stream.
@@ -118,6 +115,14 @@ impl Topology {
         match self.ports[*port].limits.chip {
             Some(_) => &self.nodes[self.ports[*port].node].ports,
             None => std::slice::from_ref(port),
+        }
+    }
+
+    /// The ports that run from one schedule with this port, itself included.
+    pub(crate) fn schedule_mates<'a>(&'a self, port: &'a PortId) -> &'a [PortId] {
+        match self.ports[*port].limits.shares_schedule() {
+            true => &self.nodes[self.ports[*port].node].ports,
+            false => std::slice::from_ref(port),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Why a stream is not in the plan: by a proof where there is one, and else by what stood in its way.
 
 mod alone;
+mod limits;
 mod overload;
 mod words;
 

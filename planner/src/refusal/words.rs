@@ -3,6 +3,7 @@
 use takt_model::{FailureCode, Offer, Refusal};
 
 use super::alone::fails_alone;
+use super::limits;
 use super::overload::Overloads;
 use crate::placement::{Context, Unplaced};
 use crate::problem::{PortId, StreamId, nanos};
@@ -11,6 +12,8 @@ use crate::run::Budget;
 use crate::timetable::{Obstacle, Timetable};
 
 const MOST_NAMED: usize = 4;
+/// From this share of the time on, a refusal points to the queue rather than to the link.
+const CROWDED_QUEUE: f64 = 0.25;
 
 /// Proofs cost a walk over the network each, so only so many are sought once the time is up.
 const LATE_PROOFS: usize = 16;
@@ -30,9 +33,11 @@ pub(crate) fn explain<'a>(
     let explain_one = |(index, left): (usize, &Unplaced)| {
         let alone =
             (index < LATE_PROOFS || !budget.is_spent()).then(|| fails_alone(context, left.stream)).flatten();
-        alone
-            .or_else(|| overloads.refusal(left.stream))
-            .unwrap_or_else(|| unproven(context, left, &|port| neighbours(table, port, name)))
+        alone.or_else(|| overloads.refusal(left.stream)).unwrap_or_else(|| {
+            let mut refusal = unproven(context, left, &|port| neighbours(table, port, name));
+            refusal.message.extend(crowded_queue(context, table, left, name));
+            refusal
+        })
     };
     left.iter().enumerate().map(explain_one).collect()
 }
@@ -77,11 +82,40 @@ pub(crate) fn advise(refusal: &mut Refusal, offer: Offer, conflicts: Vec<String>
 fn neighbours<'a>(table: &Timetable, port: PortId, name: &dyn Fn(StreamId) -> &'a str) -> String {
     let names: Vec<&str> =
         table.reservations_on(port).flat_map(|id| table.reservation(id).streams()).map(name).collect();
+    if names.is_empty() { "the windows of the device's other ports".to_owned() } else { some_of(&names) }
+}
+
+fn some_of(names: &[&str]) -> String {
     match names.len() {
-        0 => "the windows of the device's other ports".to_owned(),
-        1..=MOST_NAMED => names.join(", "),
+        0..=MOST_NAMED => names.join(", "),
         count => format!("{} and {} more", names[..MOST_NAMED].join(", "), count - MOST_NAMED),
     }
+}
+
+/// A port can be far from full and still have no room in the one queue that a stream has asked for.
+fn crowded_queue<'a>(
+    context: Context,
+    table: &Timetable,
+    left: &Unplaced,
+    name: &dyn Fn(StreamId) -> &'a str,
+) -> Option<String> {
+    let (Obstacle::Queue(port) | Obstacle::Busy(port)) = left.obstacle else { return None };
+    let queues = context.demands[left.stream].queues;
+    let queue = queues.is_power_of_two().then(|| queues.trailing_zeros() as u8)?;
+    let windows = table.ports[port].windows.iter().filter(|window| window.queue == queue);
+    let held: f64 =
+        windows.clone().map(|window| (window.wait + window.length) as f64 / window.every as f64).sum();
+    let holders = windows.flat_map(|window| &window.holders);
+    let names: Vec<&str> =
+        holders.flat_map(|holder| table.reservation(holder.reservation).streams()).map(name).collect();
+    (held >= CROWDED_QUEUE).then(|| {
+        format!(
+            "; the frames of {} keep queue {queue} to themselves for {:.0}% of the time there, so give these streams \
+             different priorities, or leave their priority open",
+            some_of(&names),
+            100.0 * held
+        )
+    })
 }
 
 fn unproven(
@@ -114,12 +148,7 @@ fn unproven(
             (FailureCode::BRIDGE_RESOURCES, "Z3 found no routes and gate times within its limits".to_owned())
         }
         Obstacle::Cycle(port) => {
-            let port = port_name(port);
-            let period = nanos(demand.period);
-            (
-                FailureCode::BRIDGE_RESOURCES,
-                format!("no gate cycle suits both {port} and a period of {period}"),
-            )
+            (FailureCode::BRIDGE_RESOURCES, limits::cycle(&topology.ports[port], demand))
         }
         Obstacle::Rate(port) => {
             let port = port_name(port);
@@ -128,14 +157,30 @@ fn unproven(
         Obstacle::Latency(offer) => too_high("lowest latency", offer, demand.most_latency()),
         Obstacle::Jitter(offer) => too_high("lowest jitter", offer, demand.asked.jitter),
         Obstacle::Deadline(offer) => too_high("earliest arrival", offer, demand.deadline),
-        Obstacle::GatedPorts(port) => (
-            FailureCode::BRIDGE_RESOURCES,
-            format!("{} would be one gated port too many for its chip", port_name(port)),
+        Obstacle::GatedPorts(port) => {
+            (FailureCode::BRIDGE_RESOURCES, limits::gated_ports(&topology.ports[port]))
+        }
+        Obstacle::Entries(port) => (FailureCode::BRIDGE_RESOURCES, limits::entries(&topology.ports[port])),
+        Obstacle::ChipEntries(port) => {
+            (FailureCode::BRIDGE_RESOURCES, limits::chip_entries(&topology.ports[port]))
+        }
+        Obstacle::QueueLimit(port) => (FailureCode::BRIDGE_RESOURCES, limits::queues(&topology.ports[port])),
+        Obstacle::MaxSdu(port) => (
+            FailureCode::FRAME_TOO_LARGE,
+            format!(
+                "at {} its frames exceed the max_sdu_bytes of every queue that it may use",
+                port_name(port)
+            ),
         ),
-        Obstacle::Entries(port) => (
-            FailureCode::BRIDGE_RESOURCES,
-            format!("the gate list of {} would have too many entries", port_name(port)),
-        ),
+        Obstacle::QueueFrames(port, frames) => {
+            (FailureCode::BRIDGE_RESOURCES, limits::queue_frames(topology, port, frames))
+        }
+        Obstacle::Memory(port, bytes) => {
+            (FailureCode::BRIDGE_RESOURCES, limits::memory(topology, port, bytes))
+        }
+        Obstacle::Claim(port, traffic) => {
+            (FailureCode::BANDWIDTH, limits::claim(&topology.ports[port], traffic))
+        }
         Obstacle::Queue(port) => (
             FailureCode::TRAFFIC_CLASS_BANDWIDTH,
             format!(
@@ -156,6 +201,7 @@ fn unproven(
         Obstacle::Jitter(_) => Some("max_jitter_ns"),
         Obstacle::Deadline(_) => Some("deadline_ns"),
         Obstacle::Cycle(_) => Some("period_ns"),
+        Obstacle::MaxSdu(_) => Some("frame_bytes"),
         Obstacle::Route(NoRoute::BlockedByPath(_)) => Some("path"),
         _ => None,
     }

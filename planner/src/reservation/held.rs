@@ -1,6 +1,6 @@
 //! Windows along a route, and the streams that hold them.
 
-use crate::problem::{Bounds, PortId, StreamId, Time};
+use crate::problem::{Bounds, Demand, PortId, StreamId, Time};
 use crate::routing::RoutedStream;
 use crate::service::Gating;
 
@@ -14,6 +14,8 @@ pub(crate) struct Window {
     /// Counted from the start of the period in which the talker's window opens.
     pub(crate) start: Time,
     pub(crate) length: Time,
+    /// The end of `length` in which no frame starts, on a port without look-ahead.
+    pub(crate) guard: Time,
     /// How long before `start` a frame can be in the queue.
     pub(crate) wait: Time,
 }
@@ -44,7 +46,8 @@ impl Reservation {
         self.windows.iter().map(|window| window.port)
     }
 
-    pub(crate) fn offset(&self) -> Time {
-        self.gating.offset(self.windows[0].start)
+    /// For one of its streams.
+    pub(crate) fn offset(&self, demand: &Demand) -> Time {
+        self.gating.offset(demand, self.windows[0].start)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::held::{Reservation, Window};
-use crate::problem::{Bounds, Demand, PortId, Time, Topology, round_up};
+use crate::problem::{Bounds, Demand, PortId, Queues, Time, Topology, round_up};
 use crate::routing::{RoutedStream, topological};
 use crate::service::{Arrival, Gating, Lag, Release, Tail, Terms, Timing};
 
@@ -11,7 +11,11 @@ use crate::service::{Arrival, Gating, Lag, Release, Tail, Terms, Timing};
 pub(crate) struct Step {
     pub(crate) port: PortId,
     pub(crate) length: Time,
+    /// See [`Window::guard`].
+    guard: Time,
     pub(crate) grid: Time,
+    /// The queues whose max-SDU holds the frames.
+    pub(crate) queues: Queues,
     /// Indexes [`Shape::feeds`]. Empty at the talker.
     feeds: Range<usize>,
 }
@@ -23,6 +27,7 @@ pub(crate) struct Exit {
     pub(crate) terms: Terms,
     /// The longest of the stream's windows at its talker.
     first_length: Time,
+    late_release: Time,
 }
 
 /// A reservation without its times: the lengths of its windows, and how they must follow one another.
@@ -31,6 +36,8 @@ pub(crate) struct Shape {
     pub(crate) gating: Gating,
     /// The shortest period of the streams.
     pub(crate) period: Time,
+    /// The least time between two releases of one of them.
+    pub(crate) interval: Time,
     /// The earliest and the latest start of the talker's window.
     pub(crate) offsets: [Time; 2],
     /// Each step comes after those that feed it, and the talker's come first.
@@ -65,9 +72,13 @@ impl Shape {
         for (port, least) in least_lengths {
             let first_feed = feeds.len();
             let mut length = 0;
+            let mut guard = 0;
+            let mut queues = Queues::MAX;
             for routed in &routed_streams {
                 let Some(hop) = routed.route.ports().position(|own| own == port) else { continue };
                 length += timing(routed).window(port);
+                guard = guard.max(timing(routed).guard(port));
+                queues &= topology.ports[port].queues_for(demands[routed.stream].wire_bytes);
                 for from in routed.route.feeders(hop, topology).map(|feeder| routed.route.hops[feeder].port) {
                     feeds.extend(steps.iter().position(|step| step.port == from).map(|step| {
                         let lag = timing(routed).lag(from, port);
@@ -76,14 +87,17 @@ impl Shape {
                 }
             }
             let grid = topology.ports[port].limits.grid;
-            steps.push(Step { port, length: length.max(least), grid, feeds: first_feed..feeds.len() });
+            let length = least.max(length + guard);
+            steps.push(Step { port, length, guard, grid, queues, feeds: first_feed..feeds.len() });
         }
         let exits = routed_streams.iter().flat_map(|routed| exits(timing(routed), routed, &steps)).collect();
         let period = routed_streams.iter().map(|routed| demands[routed.stream].period).min().unwrap_or(1);
+        let interval =
+            routed_streams.iter().map(|routed| demands[routed.stream].interval()).min().unwrap_or(1);
         let offsets = routed_streams
             .first()
             .map_or([0, Time::MAX], |first| gating.first_starts(&demands[first.stream]));
-        Self { routed_streams, gating, period, offsets, steps, feeds, exits }
+        Self { routed_streams, gating, period, interval, offsets, steps, feeds, exits }
     }
 
     pub(crate) fn feeds(&self, step: usize) -> &[(usize, Lag)] {
@@ -114,7 +128,7 @@ impl Shape {
 
     /// The latency and the jitter at one listener.
     pub(crate) fn worst(&self, exit: &Exit, starts: &[Time], every: Time) -> Bounds {
-        let release = Release::new(self.gating, &starts[0], exit.first_length, every);
+        let release = Release::new(self.gating, &starts[0], exit.first_length, every, exit.late_release);
         let arrivals = exit
             .tails
             .iter()
@@ -142,6 +156,7 @@ impl Shape {
             port: step.port,
             start: starts[index],
             length: step.length,
+            guard: step.guard,
             wait: starts[index] - self.early(index, starts, every),
         };
         Reservation {
@@ -193,6 +208,7 @@ fn exits<'a>(
             .enumerate()
             .filter(|(_, step)| topology.ports[step.port].peer == listener && is_own(step));
         let tails = last_hops.map(|(at, step)| (at, timing.tail(step.port, shuffled)));
-        Exit { tails: tails.collect(), terms: Terms::new(gating, demand, index), first_length }
+        let terms = Terms::new(gating, demand, index);
+        Exit { tails: tails.collect(), terms, first_length, late_release: gating.late_release(demand) }
     })
 }

@@ -65,8 +65,9 @@ pub(crate) struct Release<T> {
 
 impl<T: Instant> Release<T> {
     /// For a talker's window that opens at `start`, lasts for `length` and repeats with `every`.
-    pub(crate) fn new(gating: Gating, start: &T, length: Time, every: Time) -> Self {
-        let head_start = gating.head_start(every);
+    /// `delay` is [`Gating::late_release`].
+    pub(crate) fn new(gating: Gating, start: &T, length: Time, every: Time, delay: Time) -> Self {
+        let head_start = gating.head_start(every) + delay;
         Self { gating, time: start.plus(-head_start), spread: head_start + gating.late_start(length) }
     }
 
@@ -136,7 +137,7 @@ impl Terms {
     /// For the listener at `index`.
     pub(crate) fn new(gating: Gating, demand: &Demand, index: usize) -> Self {
         let Bounds { latency, jitter } = demand.limit(index);
-        Self { arrival: [(Origin::Release, latency), (gating.deadline_origin(), demand.deadline)], jitter }
+        Self { arrival: [(Origin::Release, latency), gating.deadline(demand)], jitter }
     }
 
     /// Whether the jitter can break its limit while the latency keeps its own.

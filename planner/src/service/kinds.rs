@@ -2,7 +2,7 @@
 
 use takt_model::limits;
 
-use crate::problem::{Demand, Queues, Time};
+use crate::problem::{Demand, Queues, Time, ceil_div};
 
 /// Queue 7 comes last, because some drivers keep it for gPTP.
 const SLOT_QUEUES: [u8; 7] = [6, 5, 4, 3, 2, 1, 7];
@@ -10,6 +10,8 @@ const SLOT_QUEUES: [u8; 7] = [6, 5, 4, 3, 2, 1, 7];
 const LANE_QUEUES: [u8; 7] = [1, 2, 3, 4, 5, 6, 7];
 /// A lane's streams are promised this many times their worst case, so that others can join it.
 const LANE_HEADROOM: Time = 4;
+/// Keeps the length of an absurd window from overflowing. No cycle holds so many frames.
+const MOST_COLLECTED: i64 = 1 << 30;
 
 /// How a stream is served.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,11 +39,12 @@ impl Service {
         if !demand.is_wired {
             return &[Self::Airtime];
         }
-        match (Gating::Slot.suits(demand), Gating::WHOLE_LANE.suits(demand), preference) {
-            (false, ..) => &[LANE],
-            (true, false, _) => &[SLOT],
-            (true, true, Preference::TightBounds) => &[SLOT, LANE],
-            (true, true, Preference::SharedWindows) => &[LANE, SLOT],
+        // Whoever states offsets or a release delay has a slot in mind.
+        let expects_slot = demand.offsets[0] > 0 || demand.release_delay > 0;
+        match preference {
+            _ if !Gating::Slot.suits(demand) => &[LANE],
+            Preference::SharedWindows if !expects_slot => &[LANE, SLOT],
+            _ => &[SLOT, LANE],
         }
     }
 
@@ -68,7 +71,10 @@ pub(crate) enum Gating {
     Slot,
     /// A lane is shared by the streams of one talker and queue. Frames come at any phase and wait at the
     /// talker, for up to `rounds` windows. Each hop collects a window's load before it sends.
-    Lane { rounds: i64 },
+    ///
+    /// A window of a lane with one round holds all that its streams can release within `span`. With a
+    /// `span` of 0, it holds one release of each.
+    Lane { rounds: i64, span: Time },
 }
 
 /// What a limit on a frame's arrival counts from.
@@ -79,35 +85,61 @@ pub(crate) enum Origin {
 }
 
 impl Gating {
-    /// A lane whose every window holds a whole release. Only such a lane takes further streams.
-    pub(crate) const WHOLE_LANE: Self = Self::Lane { rounds: 1 };
+    /// A lane whose every window holds one whole release.
+    pub(crate) const WHOLE_LANE: Self = Self::spread_over(1);
 
-    /// From the `rounds` of a reservation in a plan.
-    pub(crate) fn from_rounds(rounds: Option<u32>) -> Self {
-        rounds.map_or(Self::Slot, |rounds| Self::Lane { rounds: rounds.into() })
+    /// A lane that takes so many windows for one release.
+    pub(crate) const fn spread_over(rounds: i64) -> Self {
+        Self::Lane { rounds, span: 0 }
+    }
+
+    /// A lane whose talker's window, of this length, takes whatever has been released since the last.
+    pub(crate) fn collecting(every: Time, length: Time) -> Self {
+        Self::Lane { rounds: 1, span: every + length }
+    }
+
+    /// From the `rounds` of a reservation in a plan, whose longest window at the talker has `length`.
+    pub(crate) fn from_rounds(rounds: Option<u32>, every: Time, length: Time) -> Self {
+        match rounds {
+            None => Self::Slot,
+            Some(1) => Self::collecting(every, length),
+            Some(rounds) => Self::spread_over(rounds.into()),
+        }
+    }
+
+    /// Only a lane with one round does.
+    pub(crate) fn takes_further_streams(self) -> bool {
+        self.rounds() == Some(1)
+    }
+
+    /// The frames of one stream for which the windows are sized.
+    pub(crate) fn frames(self, demand: &Demand) -> i64 {
+        match self {
+            Self::Lane { span: span @ 1.., .. } => {
+                let releases = ceil_div(span + demand.release_delay, demand.period);
+                demand.frames.saturating_mul(releases).min(MOST_COLLECTED)
+            }
+            _ => demand.frames,
+        }
     }
 
     pub(crate) fn rounds(self) -> Option<u32> {
         match self {
             Self::Slot => None,
-            Self::Lane { rounds } => Some(rounds as u32),
+            Self::Lane { rounds, .. } => Some(rounds as u32),
         }
     }
 
     /// Whether the talker can release as this needs.
     pub(crate) fn suits(self, demand: &Demand) -> bool {
-        match self {
-            Self::Slot => demand.time_aware,
-            // A lane's streams have offset 0, and its bounds know of no late release.
-            Self::Lane { .. } => demand.offsets[0] == 0 && demand.release_delay == 0,
-        }
+        self != Self::Slot || demand.time_aware
     }
 
     /// Whether one reservation can hold so many streams. `period` is that of the first.
     pub(crate) fn can_hold(self, streams: usize, period: Time, every: Time) -> bool {
         match self {
             Self::Slot => streams == 1 && period % every == 0,
-            Self::Lane { rounds } => (1..=i64::from(limits::FRAMES)).contains(&rounds),
+            Self::Lane { rounds, .. } => (1..=i64::from(limits::FRAMES)).contains(&rounds),
         }
     }
 
@@ -138,18 +170,26 @@ impl Gating {
     }
 
     /// The offset at which the talker is told to release, if its window opens at `start`.
-    pub(crate) fn offset(self, start: Time) -> Time {
+    pub(crate) fn offset(self, demand: &Demand, start: Time) -> Time {
         match self {
             Self::Slot => start,
-            Self::Lane { .. } => 0,
+            Self::Lane { .. } => demand.offsets[0],
         }
     }
 
-    /// A lane's streams have offset 0, so their deadline is one more limit on their latency.
-    pub(crate) fn deadline_origin(self) -> Origin {
+    /// A lane's streams have a fixed offset, so their deadline is one more limit on their latency.
+    pub(crate) fn deadline(self, demand: &Demand) -> (Origin, Time) {
         match self {
-            Self::Slot => Origin::PeriodStart,
-            Self::Lane { .. } => Origin::Release,
+            Self::Slot => (Origin::PeriodStart, demand.deadline),
+            Self::Lane { .. } => (Origin::Release, demand.deadline - demand.offsets[0]),
+        }
+    }
+
+    /// What a late release adds to the wait for the talker's window. A slot's window is longer instead.
+    pub(crate) fn late_release(self, demand: &Demand) -> Time {
+        match self {
+            Self::Slot => 0,
+            Self::Lane { .. } => demand.release_delay,
         }
     }
 
@@ -165,7 +205,7 @@ impl Gating {
     pub(crate) fn head_start(self, every: Time) -> Time {
         match self {
             Self::Slot => 0,
-            Self::Lane { rounds } => rounds * every,
+            Self::Lane { rounds, .. } => rounds * every,
         }
     }
 
@@ -185,14 +225,16 @@ impl Gating {
         }
     }
 
-    /// Whether the talker's window, of this length, could see two releases of one stream.
-    pub(crate) fn mixes_releases(self, length: Time, every: Time, period: Time) -> bool {
-        self.owns_talker_queue() && self.head_start(every) + length > period
+    /// Whether the talker's window, of this length, could see more releases of a stream than it is sized
+    /// for. No two come closer than `interval`.
+    pub(crate) fn mixes_releases(self, length: Time, every: Time, interval: Time) -> bool {
+        let Self::Lane { span, .. } = self else { return false };
+        self.head_start(every) + length > span.max(interval)
     }
 
     /// Whether the talker's window keeps releases apart, and its gate closes in between.
-    pub(crate) fn paces_talker(self, length: Time, every: Time, period: Time) -> bool {
-        !(self.mixes_releases(length, every, period) || self.owns_talker_queue() && length >= every)
+    pub(crate) fn paces_talker(self, length: Time, every: Time, interval: Time) -> bool {
+        !(self.mixes_releases(length, every, interval) || self.owns_talker_queue() && length >= every)
     }
 
     /// How many times its worst case a stream is promised, if it has asked for no less.

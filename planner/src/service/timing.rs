@@ -1,7 +1,11 @@
 //! How long one stream needs on a port and between ports. The search and Z3 both build on this.
 
 use super::kinds::Gating;
-use crate::problem::{Demand, Port, PortId, Time, Topology, ceil_div, round_up};
+use crate::problem::{Closing, Demand, Port, PortId, Time, Topology, ceil_div, round_up};
+
+const SMALLEST_FRAME_BYTES: u32 = 64;
+/// Longer than any cycle, and far from overflow.
+const LONGEST_WINDOW: Time = 1 << 44;
 
 /// From the opening of one hop's window to the next hop.
 #[derive(Debug, Clone, Copy)]
@@ -29,33 +33,71 @@ pub(crate) struct Timing<'a> {
 }
 
 impl Timing<'_> {
-    /// The window that the stream needs on a port, on the port's grid.
-    pub(crate) fn window(&self, port: PortId) -> Time {
+    /// The time that the stream's frames need in a window, on the port's grid.
+    pub(crate) fn window(&self, id: PortId) -> Time {
         let Self { topology, demand, gating } = *self;
-        let port = &topology.ports[port];
+        let port = &topology.ports[id];
         let wire = port.occupied(demand.wire_bytes);
         let needed = match gating {
             Gating::Slot => demand.frames * wire + self.release_delay(port),
-            Gating::Lane { rounds } if port.node == demand.talker => ceil_div(demand.frames, rounds) * wire,
-            Gating::Lane { .. } => {
-                // A talker's ports may put one release into different windows, whose loads then meet.
-                let sources = &topology.nodes[demand.talker].ports;
-                let load_from = |&source: &PortId| {
-                    let sent = self.window(source);
-                    let source = &topology.ports[source];
-                    let frames = demand.frames.min(sent / source.wire(demand.least_wire_bytes));
-                    let rounding = if 8000 % port.mbps == 0 { 0 } else { frames };
-                    let by_bytes = (sent * source.mbps / 8000).saturating_mul(8000) / port.mbps + rounding;
-                    (frames * wire).min(by_bytes + frames * port.send_delay).max(wire)
-                };
-                sources.iter().map(load_from).max().unwrap_or(0) * sources.len().min(demand.members) as i64
+            Gating::Lane { rounds, .. } if port.node == demand.talker => {
+                ceil_div(gating.frames(demand), rounds).saturating_mul(wire)
             }
+            Gating::Lane { .. } => self.of_all_sources(|source, frames, sent| {
+                let rounding = if 8000 % port.mbps == 0 { 0 } else { frames };
+                let by_bytes = (sent.saturating_mul(source.mbps) / 8000).saturating_mul(8000) / port.mbps;
+                let by_frames = frames.saturating_mul(wire);
+                by_frames.min(by_bytes.saturating_add(rounding + frames * port.send_delay)).max(wire)
+            }),
         };
-        round_up(needed, port.limits.grid)
+        port.limits.entry_for(needed.min(LONGEST_WINDOW))
     }
 
+    /// The most frames that a lane's window collects in a bridge.
+    pub(crate) fn collected_frames(&self) -> i64 {
+        self.of_all_sources(|_, frames, _| frames)
+    }
+
+    /// What a lane's load comes to in a bridge. `measure` is given one of the talker's ports, and the frames
+    /// and the time of one of its windows. The ports may put one release into different windows, whose
+    /// loads then meet.
+    fn of_all_sources(&self, measure: impl Fn(&Port, i64, Time) -> i64) -> i64 {
+        let Self { topology, demand, gating } = *self;
+        let sources = &topology.nodes[demand.talker].ports;
+        let load_from = |&source: &PortId| {
+            let sent = self.window(source) + self.guard(source);
+            let source = &topology.ports[source];
+            measure(source, gating.frames(demand).min(sent / source.wire(demand.least_wire_bytes)), sent)
+        };
+        let copies = sources.len().min(demand.members) as i64;
+        sources.iter().map(load_from).max().unwrap_or(0).saturating_mul(copies)
+    }
+
+    /// What a port without look-ahead adds to the end of the stream's window, in which no frame starts.
+    /// The streams of a lane share the longest.
+    pub(crate) fn guard(&self, id: PortId) -> Time {
+        let Self { topology, demand, gating } = *self;
+        let port = &topology.ports[id];
+        match port.closing {
+            // Only a frame that comes at any phase can start as its gate closes.
+            Closing::Overrun { .. } if gating.owns_talker_queue() && port.node == demand.talker => {
+                port.limits.entry_for(port.occupied(demand.wire_bytes))
+            }
+            Closing::Lookahead | Closing::Overrun { .. } => 0,
+            Closing::GuardBand { .. } => {
+                let last_frame = match gating {
+                    Gating::Slot => port.occupied(demand.wire_bytes),
+                    Gating::Lane { .. } => port.frame_time(SMALLEST_FRAME_BYTES),
+                };
+                round_up((port.widest_band(demand.queues_at(port)) - last_frame).max(0), port.limits.grid)
+            }
+        }
+    }
+
+    /// A slot's window at the talker waits for a late release.
     fn release_delay(&self, port: &Port) -> Time {
-        if port.node == self.demand.talker { self.demand.release_delay } else { 0 }
+        let waits = self.gating == Gating::Slot && port.node == self.demand.talker;
+        if waits { self.demand.release_delay } else { 0 }
     }
 
     pub(crate) fn lag(&self, from: PortId, to: PortId) -> Lag {

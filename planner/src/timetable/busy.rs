@@ -44,6 +44,22 @@ impl Busy {
         self.taken.drain(first + 1..first + touched);
     }
 
+    /// The lengths of the free times.
+    pub(super) fn gaps(&self) -> impl Iterator<Item = Time> {
+        let next_starts = self.taken.iter().skip(1).map(|&(start, _)| start);
+        let around = self.taken.first().map(|&(start, _)| start + self.modulus);
+        self.taken.iter().zip(next_starts.chain(around)).map(|(&(_, end), next)| next - end)
+    }
+
+    /// The free time before and behind a free span; `None` if nothing is taken.
+    pub(super) fn gaps_around(&self, start: Time, length: Time) -> Option<[Time; 2]> {
+        let phase = start.rem_euclid(self.modulus);
+        let (earlier, later) = self.taken.split_at(self.first_ending_after(phase));
+        let last_end = earlier.last().map_or(self.taken.last()?.1 - self.modulus, |&(_, end)| end);
+        let next_start = later.first().map_or(self.taken.first()?.0 + self.modulus, |&(start, _)| start);
+        Some([phase - last_end, (next_start - phase - length).max(0)])
+    }
+
     /// Successive questions mostly move a little forward, and stepping there beats a binary search.
     fn first_ending_after(&self, phase: Time) -> usize {
         let is_over = |&(_, end): &(Time, Time)| end <= phase;

@@ -1,7 +1,7 @@
 //! The windows of one port.
 
 use super::busy::Busy;
-use crate::problem::{Queues, Time, gcd, lcm, overlap};
+use crate::problem::{Limits, Queues, Time, gcd, lcm, overlap};
 use crate::reservation::{Reservation, ReservationId, Window};
 
 /// Folded views that one port keeps.
@@ -23,6 +23,7 @@ pub(crate) struct GateWindow {
     /// Within `0..every`.
     pub(crate) start: Time,
     pub(crate) length: Time,
+    pub(crate) guard: Time,
     pub(crate) wait: Time,
     pub(crate) every: Time,
     pub(crate) queue: u8,
@@ -53,6 +54,8 @@ pub(crate) struct PortTable {
     pub(crate) windows_per_cycle: i64,
     /// The part of the time that is in some window.
     pub(crate) share: f64,
+    /// The queues that have windows.
+    pub(crate) scheduled: Queues,
     /// The queues in which some frame waits.
     waiting: Queues,
     views: Vec<Busy>,
@@ -66,6 +69,7 @@ impl PortTable {
         let same = |window: &&mut GateWindow| {
             (window.start, window.length, window.every, window.queue) == (start, held.length, every, queue)
         };
+        self.scheduled |= 1 << queue;
         self.waiting |= Queues::from(held.wait > 0) << queue;
         if let Some(window) = self.windows.iter_mut().filter(|_| reservation.period > every).find(same) {
             window.holders.push(holder);
@@ -77,6 +81,7 @@ impl PortTable {
         self.windows.push(GateWindow {
             start,
             length: held.length,
+            guard: held.guard,
             wait: held.wait,
             every,
             queue,
@@ -108,6 +113,7 @@ impl PortTable {
         let windows = std::mem::take(self).windows;
         for window in &windows {
             self.count(window.length, window.every);
+            self.scheduled |= 1 << window.queue;
             self.waiting |= Queues::from(window.wait > 0) << window.queue;
         }
         self.windows = windows;
@@ -120,6 +126,16 @@ impl PortTable {
 
     /// The first time from `time` on at which a new repeating window touches no other.
     pub(super) fn next_free(&mut self, time: Time, length: Time, every: Time) -> Option<Time> {
+        self.view(every).next_free(time, length)
+    }
+
+    /// The free time before and behind a new window, in the repetition where that is least. `None` if the
+    /// port has no windows.
+    pub(crate) fn gaps_around(&mut self, new: Window, every: Time) -> Option<[Time; 2]> {
+        self.view(every).gaps_around(new.start, new.length)
+    }
+
+    fn view(&mut self, every: Time) -> &mut Busy {
         let view = self.views.iter().position(|view| view.modulus == every).unwrap_or_else(|| {
             let view = Busy::of(
                 every,
@@ -132,23 +148,14 @@ impl PortTable {
             self.views.len() - 1
         });
         self.views[view].idle = 0;
-        self.views[view].next_free(time, length)
+        &mut self.views[view]
     }
 
-    /// Whether a new window leaves a gap of `frame` in each cycle, if there is one now.
-    pub(crate) fn spares_gap(&mut self, held: Window, every: Time, frame: Time) -> bool {
-        let cycle = lcm(self.cycle, every);
-        let free = (1.0 - self.share - held.length as f64 / every as f64) * cycle as f64;
-        if free > (frame + 1) as f64 * (self.windows_in(cycle) + cycle / every) as f64 {
-            return true;
-        }
-        let end = held.start + held.length;
-        let Some(mut gap) = self.next_free(end, frame, cycle) else { return true };
-        while gap < end + cycle {
-            let Some(delay) = overlap(gap, gap + frame, held.start, end, every) else { return true };
-            gap = self.next_free(gap + delay, frame, cycle).unwrap_or(Time::MAX);
-        }
-        false
+    /// The queues in which the device can open one more window.
+    pub(crate) fn queues_with_room(&self, limits: &Limits) -> Queues {
+        let old = if limits.one_window_per_queue { 0 } else { self.scheduled };
+        let new = if self.scheduled.count_ones() < limits.scheduled_queues { !self.scheduled } else { 0 };
+        old | new
     }
 
     /// The existing window from `time` on, up to `latest`, in which a stream can take a turn.

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::journal::{Change, Journal, Mark};
-use super::obstacle::Obstacle;
 use super::port::PortTable;
-use crate::problem::{NodeId, PortId, StreamId, Time, Topology, gcd, lcm, round_up};
+use crate::problem::{Limits, NodeId, PortId, StreamId, Time, Topology, gcd, round_up};
 use crate::reservation::{Reservation, ReservationId};
 
 /// All reservations, and the windows that they make on each port.
@@ -112,59 +111,6 @@ impl Timetable {
         self.lanes.range((talker, 0)..=(talker, 7)).map(|(_, &id)| id)
     }
 
-    /// The cycle that a port's device would need with one more period in it.
-    pub(crate) fn cycle_with(&self, topology: &Topology, port: PortId, every: Time) -> Time {
-        topology.table_mates(&port).iter().fold(every, |cycle, &mate| lcm(cycle, self.ports[mate].cycle))
-    }
-
-    /// Whether the gate lists of `ports` stay of a size that can be written with one more period.
-    pub(crate) fn can_repeat(&self, topology: &Topology, ports: &[PortId], every: Time) -> bool {
-        ports.iter().all(|port| {
-            let cycle = self.cycle_with(topology, *port, every);
-            let limits = topology.ports[*port].limits;
-            let mut windows =
-                topology.table_mates(port).iter().map(|&mate| self.ports[mate].windows_in(cycle));
-            cycle <= limits.longest_cycle
-                && cycle / every <= limits.entries
-                && windows.all(|count| count <= limits.entries)
-        })
-    }
-
-    /// Whether the devices can hold one more window on each of `ports`. Windows that touch are
-    /// counted apart, so that removing one never makes a list too long.
-    pub(crate) fn has_room(
-        &self,
-        topology: &Topology,
-        ports: impl Iterator<Item = PortId> + Clone,
-        every: Time,
-    ) -> Result<(), Obstacle> {
-        for port in ports.clone() {
-            let limits = topology.ports[port].limits;
-            let mates = topology.table_mates(&port);
-            let cycle = self.cycle_with(topology, port, every);
-            if every % limits.grid != 0 || every > limits.longest_entry || cycle > limits.longest_cycle {
-                return Err(Obstacle::Cycle(port));
-            }
-            let is_new = |mate: PortId| mate == port || ports.clone().any(|new| new == mate);
-            let windows = |&mate: &PortId| {
-                self.ports[mate].windows_in(cycle).saturating_add(i64::from(is_new(mate)) * (cycle / every))
-            };
-            let counts = || mates.iter().map(windows);
-            if counts().fold(0, i64::saturating_add) > limits.entries / 2
-                || counts().any(|count| count > limits.port_entries / 2)
-            {
-                return Err(Obstacle::Entries(port));
-            }
-            if limits
-                .chip
-                .is_some_and(|chip| mates.iter().filter(|&mate| windows(mate) > 0).count() > chip.gated_ports)
-            {
-                return Err(Obstacle::GatedPorts(port));
-            }
-        }
-        Ok(())
-    }
-
     /// The first start from `time` on for a new window that the port and its device allow.
     /// `siblings` are the windows of the same reservation on other ports, as port, start and length.
     pub(crate) fn next_start(
@@ -174,7 +120,7 @@ impl Timetable {
         every: Time,
         siblings: impl Iterator<Item = (PortId, Time, Time)> + Clone,
     ) -> Option<Time> {
-        let limits = topology.ports[port].limits;
+        let limits = &topology.ports[port].limits;
         let mut start = time;
         while start < time + every {
             let free = self.ports[port].next_free(start, length, every)?;
@@ -183,11 +129,11 @@ impl Timetable {
                 continue;
             }
             let edges = [start, start + length];
-            if limits.chip.is_some()
+            if limits.shares_schedule()
                 && self.switches_with_another_port(topology, port, edges, every, siblings.clone())
             {
                 start += limits.grid;
-            } else if let Some(delay) = self.delay_for_short_gap(port, edges, every, limits.shortest_entry) {
+            } else if let Some(delay) = self.delay_for_short_gap(port, edges, every, limits) {
                 start += delay;
             } else {
                 return Some(start);
@@ -225,9 +171,10 @@ impl Timetable {
         port: PortId,
         [start, end]: [Time; 2],
         every: Time,
-        shortest: Time,
+        limits: &Limits,
     ) -> Option<Time> {
-        self.ports[port].windows.iter().take_while(|_| shortest > 1).find_map(|other| {
+        let shortest = limits.shortest_entry;
+        self.ports[port].windows.iter().take_while(|_| limits.has_short_gaps()).find_map(|other| {
             let step = gcd(every, other.every);
             let before = (start - other.end()).rem_euclid(step);
             let after = (other.start - end).rem_euclid(step);

@@ -4,25 +4,7 @@ use serde_json::{Value, json};
 use takt_model::{FailureCode, Plan, Scenario};
 use takt_planner::Engine;
 
-use crate::support::{admitted, example, planned, random, scenario, schedule, seeds, stream};
-
-const ENGINES: [Engine; 2] = [Engine::Search, Engine::Z3];
-
-/// A and B and C on one bridge. A frame of 105 bytes takes 1 µs on each link.
-fn star(bridge: &Value, network: &Value, streams: &[Value]) -> Scenario {
-    let merged = |mut base: Value, extra: &Value| {
-        base.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
-        base
-    };
-    let mut nodes = Vec::from(["A", "B", "C"].map(|name| json!({"name": name, "kind": "station"})));
-    nodes.push(merged(json!({"name": "SW", "kind": "bridge", "processing_ns": 2000}), bridge));
-    let links = ["A", "B", "C"]
-        .map(|name| json!({"a": format!("{name}:1"), "b": format!("SW:{name}"), "mbps": 1000}));
-    let plain = |index: usize| json!({"name": format!("s{index}"), "talker": "A", "listeners": ["B"], "frame_bytes": 105, "period_ns": 100_000});
-    let streams: Vec<Value> =
-        streams.iter().enumerate().map(|(index, extra)| merged(plain(index), extra)).collect();
-    scenario(json!({"network": merged(json!({"nodes": nodes, "links": links}), network), "streams": streams}))
-}
+use crate::support::{ENGINES, admitted, example, planned, random, scenario, schedule, seeds, star, stream};
 
 fn plain_star(streams: &[Value]) -> Scenario {
     star(&json!({}), &json!({}), streams)
@@ -169,8 +151,7 @@ fn an_sja1110_gates_no_more_than_eight_ports() {
 
 #[test]
 fn talkers_release_within_their_offsets() {
-    let within =
-        |earliest: u64, latest: u64| json!({"earliest_offset_ns": earliest, "latest_offset_ns": latest});
+    let within = |earliest: u64, latest: u64| json!({"earliest_offset_ns": earliest, "latest_offset_ns": latest, "max_jitter_ns": 0});
     let scenario = plain_star(&[within(70_000, 71_000), within(70_000, 70_000), within(70_000, 71_999)]);
     for engine in ENGINES {
         let plan = planned(&scenario, engine);

@@ -1,6 +1,8 @@
 //! One program for all of the planner's tests, since each is optimised and would compile the model's readers again.
 
 mod awkward;
+mod cases;
+mod chips;
 mod exhaustive;
 mod failures;
 mod fields;

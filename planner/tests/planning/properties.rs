@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use serde_json::{Value, json};
-use takt_model::{Channel, Gptp, Link, Nanos, Network, Node, Outcome, Plan, Scenario, Stream};
+use takt_model::{Capabilities, Channel, Gptp, Link, Nanos, Network, Node, Outcome, Plan, Scenario, Stream};
 use takt_planner::{Engine, Planner, verify};
 use utoipa::PartialSchema;
 
@@ -36,15 +36,18 @@ fn unset_fields<T: PartialSchema>(objects: &[&Value]) -> Vec<String> {
 #[test]
 fn the_random_scenarios_set_every_field() {
     // A field at its default is not written, and so does not count.
-    let scenarios: Vec<Value> = (0..50).map(|seed| json!(random::scenario(seed, 10))).collect();
+    let scenarios: Vec<Value> = (0..200).map(|seed| json!(random::scenario(seed, 10))).collect();
     let at = |pointer: &str| -> Vec<&Value> {
         let found = scenarios.iter().filter_map(|scenario| scenario.pointer(pointer));
         found.flat_map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)).collect()
     };
+    let nodes = at("/network/nodes");
+    let devices = nodes.iter().flat_map(|node| [node.get("capabilities"), node.get("reported")]);
     let unset = [
+        unset_fields::<Capabilities>(&devices.flatten().collect::<Vec<_>>()),
         unset_fields::<Scenario>(&at("")),
         unset_fields::<Network>(&at("/network")),
-        unset_fields::<Node>(&at("/network/nodes")),
+        unset_fields::<Node>(&nodes),
         unset_fields::<Link>(&at("/network/links")),
         unset_fields::<Channel>(&at("/network/channels")),
         unset_fields::<Gptp>(&at("/network/gptp")),
@@ -81,7 +84,7 @@ fn the_verifier_never_has_to_overrule_z3() {
 #[test]
 fn plans_hold_in_the_simulator() {
     let Some(judge) = shared("tools/check-plan") else { return };
-    for seed in seeds(15) {
+    for seed in seeds(20) {
         let planner =
             if seed % 5 == 0 { grown(seed, 6, Engine::Z3) } else { grown(seed, 16, Engine::Search) };
         let fault = simulate(&judge, &planner.scenario(), &planner.plan(), 6);
@@ -134,23 +137,25 @@ fn what_a_refusal_offers_does_fit() {
             let entry = planner.admit(stream.clone(), &options(Engine::Search)).unwrap();
             let Some(refusal) = entry.refusal() else { continue };
             let fresh = || Planner::resume(&planner.scenario(), &planner.plan()).unwrap();
-            let fits = |mut planner: Planner, stream| {
-                planner.admit(stream, &options(Engine::Search)).unwrap().schedule().is_some()
+            let refused = |mut planner: Planner, stream| {
+                planner.admit(stream, &options(Engine::Search)).unwrap().refusal().cloned()
             };
             for (field, value) in json!(refusal.would_fit).as_object().unwrap() {
                 let mut changed = json!(stream);
                 changed[field] = value.clone();
-                assert!(
-                    fits(fresh(), support::stream(changed)),
-                    "seed {seed}, {}: {field} = {value}",
-                    stream.name
-                );
+                let again = refused(fresh(), support::stream(changed));
+                assert_eq!(again, None, "seed {seed}, {}: {field} = {value}", stream.name);
                 offers += 1;
             }
             if !refusal.conflicts.is_empty() {
                 let mut planner = fresh();
                 refusal.conflicts.iter().for_each(|name| assert!(planner.remove(name)));
-                assert!(fits(planner, stream.clone()), "seed {seed}, {}: {refusal:?}", stream.name);
+                assert_eq!(
+                    refused(planner, stream.clone()),
+                    None,
+                    "seed {seed}, {}: {refusal:?}",
+                    stream.name
+                );
                 removals += 1;
             }
         }

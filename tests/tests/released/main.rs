@@ -52,11 +52,20 @@ fn assert_whole(site: &Site, release: &str) {
         assert_kept(answer, &cnc.api.get(path).unwrap(), path);
     }
 
+    let lacks_guard_bands = |name: &str| {
+        let answer: Value = cnc.api.get(&format!("streams/{name}/status")).unwrap();
+        answer["status"]["warnings"].to_string().contains("lack guard bands")
+    };
     let before = cnc.api.plan().unwrap();
     let stream = json!({"talker": "ZCU1", "listeners": ["CCU"], "frame_bytes": 100, "period_ns": 1_000_000});
     assert_eq!(cnc.api.put("streams/new", &stream).unwrap().0, 201);
     let after = cnc.api.plan().unwrap();
     assert!(before.streams.iter().all(|entry| after.streams.contains(entry)), "a stream has moved");
+
+    assert!(lacks_guard_bands("flow1") && lacks_guard_bands("new"));
+    assert_eq!(cnc.api.send("POST", "repack", Vec::new()).unwrap().0, 200);
+    assert!(!lacks_guard_bands("flow1") && !lacks_guard_bands("new"));
+    assert_eq!(takt_planner::verify(&cnc.api.scenario().unwrap(), &cnc.api.plan().unwrap()).unwrap(), []);
 
     let (status, answer) = cnc.api.send("POST", "revisions/1/rollback", Vec::new()).unwrap();
     assert_eq!(status, 200, "{answer}");
@@ -95,12 +104,13 @@ fn a_released_backup_restores_into_postgres() {
 }
 
 #[test]
-fn a_released_plan_holds_and_is_kept() {
+fn a_released_plan_is_judged_truly_and_kept() {
     for release in RELEASES {
         let files = ["scenario.json", "plan.json"].map(|name| recorded(release, name));
         let [scenario_file, plan_file] = [0, 1].map(|index| files[index].to_str().unwrap());
         let site = Site::new(None).unwrap();
-        site.run("takt", &["verify", scenario_file, plan_file], 0).unwrap();
+        let (verdict, _) = site.run("takt", &["verify", scenario_file, plan_file], 1).unwrap();
+        assert!(verdict.contains("no guard band"), "{verdict}");
 
         let scenario: Scenario = read_file(&files[0]).unwrap();
         let plan: Plan = read_plan(&files[1]).unwrap();
@@ -109,8 +119,34 @@ fn a_released_plan_holds_and_is_kept() {
 
         // The scenario has a stream that cannot fit, so the exit code is 1.
         site.run("takt", &["plan", scenario_file, "--keep", plan_file, "-o", "kept.json"], 1).unwrap();
-        assert_eq!(read_plan(&site.file("kept.json")).unwrap().ports, plan.ports);
+        assert_eq!(read_plan(&site.file("kept.json")).unwrap().reservations, plan.reservations);
+        site.run("takt", &["verify", scenario_file, "kept.json"], 0).unwrap();
+
+        // On gates that look ahead, the plan holds as it is.
+        let mut assumed = scenario.clone();
+        assumed.network.nodes.iter_mut().for_each(|node| node.gate_lookahead = Some(true));
+        assert_eq!(takt_planner::verify(&assumed, &plan).unwrap(), []);
     }
+}
+
+#[test]
+fn a_flood_on_overrunning_gates_breaks_the_first_plan_and_not_a_new_one() {
+    let scenario: Scenario = read_file(&recorded("4bd1eaf", "scenario.json")).unwrap();
+    let mut flood = takt_simulator::Options::default();
+    flood.load = read_file(&takt_tests::example("interference.toml")).unwrap();
+    let holds = |scenario: &Scenario, plan: &Plan| {
+        let report = takt_simulator::simulate(scenario, plan, &flood).unwrap();
+        assert!(report.best_effort.iter().all(|flow| flow.delivered_mbps > 10.0), "{:?}", report.best_effort);
+        report.holds()
+    };
+    let old = read_plan(&recorded("4bd1eaf", "plan.json")).unwrap();
+    let new = takt_planner::plan(&scenario, &Default::default()).unwrap();
+    let mut looking_ahead = scenario.clone();
+    looking_ahead.network.nodes.iter_mut().for_each(|node| node.gate_lookahead = Some(true));
+    assert_eq!(
+        [holds(&looking_ahead, &old), holds(&scenario, &old), holds(&scenario, &new)],
+        [true, false, true]
+    );
 }
 
 #[test]

@@ -124,7 +124,9 @@ fn the_planner_obeys_the_limit_that_it_reports() -> Result<()> {
     let unlimited: takt_model::Plan =
         serde_json::from_value(rig.cnc.api().put("scenario", &generic_ring())?.1)?;
     assert!(unlimited.ports.iter().any(|list| list.port.as_str() == "SW1:3" && list.entries.len() > 12));
-    until("the limit", || check(rig.cnc.api().scenario()?.network.nodes[0].max_gate_entries == Some(12)))?;
+    let bridge = || anyhow::Ok(rig.cnc.api().scenario()?.network.nodes.remove(0));
+    until("the limit", || check(bridge()?.reported.is_some_and(|said| said.max_gate_entries == Some(12))))?;
+    assert_eq!(bridge()?.max_gate_entries, None, "the operator has stated no limit");
     rig.assert_holds_the_plan()?;
     assert!(
         rig.held()?.gate_lists.iter().all(|list| list.entries.len() <= 12) && !rig.held()?.streams.is_empty()

@@ -31,9 +31,13 @@ fn derivations(site: &Site) -> Vec<i64> {
 
 /// Stores the domains `default` and `lab`, and returns the plan of `lab`.
 fn fill(site: &Site) -> Value {
+    fill_with(site, &ring())
+}
+
+fn fill_with(site: &Site, scenario: &Scenario) -> Value {
     let mut cnc = site.cnc(&[]).unwrap();
-    assert_eq!(cnc.api.put("scenario", &ring()).unwrap().0, 200);
-    let (_, plan) = cnc.api.put("/v1/domains/lab/scenario", &ring()).unwrap();
+    assert_eq!(cnc.api.put("scenario", scenario).unwrap().0, 200);
+    let (_, plan) = cnc.api.put("/v1/domains/lab/scenario", scenario).unwrap();
     cnc.process.stop().unwrap();
     plan
 }
@@ -55,13 +59,13 @@ fn restored(site: &Site) -> [Site; 2] {
 
 fn a_domain_of_a_newer_takt_is_refused_and_left_whole(site: &Site) {
     let plan = fill(site);
-    assert_eq!(derivations(site), [1, 1]);
+    assert_eq!(derivations(site), [2, 2]);
     sql(site, NEWER);
     assert_has(&site.run("takt-cnc", &["--listen=127.0.0.1:0", &site.store()], 2).unwrap().1, &REFUSAL);
     for copy in restored(site) {
-        assert_eq!(derivations(&copy), [1, 70]);
+        assert_eq!(derivations(&copy), [2, 70]);
     }
-    sql(site, "UPDATE domains SET derivation = 1");
+    sql(site, "UPDATE domains SET derivation = 2");
     assert_eq!(plan_of_lab(site), plan);
 }
 
@@ -88,7 +92,10 @@ fn a_revision_of_a_newer_takt_is_shown_but_not_restored(site: &Site) {
 
 fn a_backup_leaves_an_older_schema_as_it_is(site: &Site) {
     let schema = || sql(site, "SELECT max(version) FROM _sqlx_migrations");
-    let plan = fill(site);
+    // Both derivations give the same lists for generic bridges.
+    let mut generic = ring();
+    generic.network.nodes.iter_mut().for_each(|node| node.profile = takt_model::Profile::Generic);
+    let plan = fill_with(site, &generic);
     sql(site, "ALTER TABLE domains DROP COLUMN derivation");
     sql(site, "DELETE FROM _sqlx_migrations WHERE version = 5");
     for copy in restored(site) {
@@ -128,9 +135,9 @@ fn an_older_cnc_passes_requests_on_and_leaves_the_domain_to_a_newer_one() {
     assert_eq!(status, 503);
     assert_has(problem["detail"].as_str().unwrap(), &REFUSAL);
     assert_eq!(sql(&site, "SELECT count(*) FROM owners WHERE domain = 'lab'"), [0]);
-    assert_eq!(derivations(&site), [1, 70]);
+    assert_eq!(derivations(&site), [2, 70]);
 
-    sql(&site, "UPDATE domains SET derivation = 1");
+    sql(&site, "UPDATE domains SET derivation = 2");
     until("the takeover", || Ok(older.api.metric("takt_cnc_domains")? == 2));
     assert_eq!(older.api.get::<Value>("/v1/domains/lab/plan").unwrap(), plan);
 }

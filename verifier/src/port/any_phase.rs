@@ -33,8 +33,12 @@ pub(crate) fn pass(users: &mut [User], spreads: &[Time], queue: usize, gate: &Ga
         if gate.always_open {
             user.passages.iter_mut().for_each(|passage| pass_open_gate(passage, user.wire, busy.stay));
         } else {
-            let windows =
-                gate.windows.iter().zip(&earliest).zip(0..).filter(|((w, _), _)| w.length() >= user.wire.lo);
+            let windows = gate
+                .windows
+                .iter()
+                .zip(&earliest)
+                .zip(0..)
+                .filter(|((w, _), _)| w.length() >= gate.needs(user.wire.lo));
             user.passages = windows
                 .map(|((&window, &first), index)| load(user, age, window, index, first, busy.stay, gate))
                 .collect();
@@ -80,7 +84,8 @@ fn releases_within(time: Time, user: &User) -> i64 {
 }
 
 fn keeps_up(gate: &Gate, work: Work, period: Time) -> bool {
-    let frames_per_repeat: i64 = gate.windows.iter().map(|window| window.length() / work.longest).sum();
+    let frames_per_repeat: i64 =
+        gate.windows.iter().map(|window| gate.serves(window.length(), work.longest).frames).sum();
     !gate.always_open
         && work.time == work.frames.saturating_mul(work.longest)
         && period / gate.period * frames_per_repeat >= work.frames
@@ -111,24 +116,26 @@ fn load(
     gate: &Gate,
 ) -> Passage {
     let wire = user.wire;
-    let ready = Moment { clock: Span::new(first_ready, window.until - wire.lo), age };
+    let last_start = window.until - gate.needs(wire.lo);
+    let last_end = gate.latest_end(window, wire.hi);
+    let ready = Moment { clock: Span::new(first_ready, last_start), age };
     let release = ready.clock.minus(age);
-    let longest = stay.min(window.until - first_ready);
+    let longest = stay.min(last_end - first_ready);
     let released = releases_within(release.width() + 1, user).saturating_mul(user.frames);
     Passage {
         source: Source::Window { hop: user.hop as u32, index },
         frame: 0,
         period: Some(gate.period),
         release,
-        most_frames: released.min(window.length() / wire.lo),
-        most_bytes: window.length() * user.mbps / 8000,
+        most_frames: released.min((last_start - window.from) / wire.lo + 1),
+        most_bytes: (last_end - window.from) * user.mbps / 8000,
         ready,
         start: Moment {
-            clock: Span::new(window.from, window.until - wire.lo),
+            clock: Span::new(window.from, last_start),
             age: age.plus(Span::new(0, (stay - wire.hi).min(longest - wire.lo))),
         },
         end: Moment {
-            clock: Span::new(window.from + wire.lo, window.until),
+            clock: Span::new(window.from + wire.lo, last_end),
             age: age.plus(Span::new(wire.lo, longest)),
         },
     }

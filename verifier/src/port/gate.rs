@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 
+use super::closing::Closing;
 use crate::traffic::{Served, Span, Time, Unbounded, Work};
 
 /// Windows that one analysis of a port may step through before it gives up.
@@ -65,11 +66,25 @@ impl Cycle {
     }
 }
 
+/// What the end of a [`Gate`]'s window means.
+#[derive(Clone, Copy)]
+enum Edge {
+    /// A frame must have ended by then.
+    End,
+    /// A frame must have started before. The latest times are those of [`Self::End`]: a gate that lets
+    /// frames start at more times makes none of them later.
+    Overrun,
+    /// A frame must have started before, and the gate closes `spill` later. No frame is shorter than `shortest`.
+    GuardBand { spill: Time, shortest: Time },
+}
+
 #[derive(Clone)]
 pub(crate) struct Gate {
     /// The shortest time after which the gate repeats, which may be less than the cycle.
     pub(crate) period: Time,
+    /// Without their guard bands, where the port has fixed ones.
     pub(crate) windows: Vec<Window>,
+    edge: Edge,
     pub(crate) always_open: bool,
     longest: Time,
     /// The queues that are open together with this one at some time.
@@ -77,20 +92,62 @@ pub(crate) struct Gate {
 }
 
 impl Gate {
-    pub(crate) fn new(cycle: &Cycle, queue: usize) -> Self {
+    pub(crate) fn new(cycle: &Cycle, queue: usize, closing: &Closing) -> Self {
         let bit = 1 << queue;
         let mut windows = cycle.windows(|gates| gates & bit != 0);
+        let always_open = windows.iter().any(|window| window.length() == cycle.length);
+        let edge = match closing {
+            Closing::Lookahead => Edge::End,
+            Closing::Overrun { .. } => Edge::Overrun,
+            Closing::GuardBand(bands) => {
+                let spill = bands.of(queue) - 1;
+                windows.iter_mut().for_each(|window| window.until -= spill);
+                windows.retain(|window| window.length() > 0);
+                Edge::GuardBand { spill, shortest: bands.shortest_frame }
+            }
+        };
         let longest = windows.iter().map(|window| window.length()).max().unwrap_or(0);
-        let always_open = longest == cycle.length;
         let (count, period) = shortest_repeat(&windows, cycle.length);
         windows.truncate(count);
         let open_entries = cycle.entries.iter().filter(|(gates, _)| gates & bit != 0);
         Self {
             period: if always_open { 1 } else { period },
             windows,
+            edge,
             always_open,
             longest,
             companions: open_entries.fold(0, |all, (gates, _)| all | gates) & !bit,
+        }
+    }
+
+    /// How much of a window must be left for a frame of this duration to start.
+    pub(crate) fn needs(&self, duration: Time) -> Time {
+        match self.edge {
+            Edge::End => duration,
+            Edge::Overrun | Edge::GuardBand { .. } => 1,
+        }
+    }
+
+    /// By when a frame that starts in `window`, and takes up to `duration`, has ended.
+    pub(crate) fn latest_end(&self, window: Window, duration: Time) -> Time {
+        window.until - self.needs(duration) + duration
+    }
+
+    /// Whether all of `work` surely starts in a window of which `length` is left.
+    fn holds(&self, work: Work, length: Time) -> bool {
+        match self.edge {
+            Edge::End | Edge::Overrun => work.time <= length,
+            Edge::GuardBand { shortest, .. } => {
+                (work.time - shortest).min((work.frames - 1).saturating_mul(work.longest)) < length
+            }
+        }
+    }
+
+    /// The least that such a window takes from a backlog which outlasts it.
+    pub(crate) fn serves(&self, length: Time, longest_frame: Time) -> Served {
+        match self.edge {
+            Edge::End | Edge::Overrun => Served::of(length, longest_frame),
+            Edge::GuardBand { .. } => Served { time: length, frames: (length - 1) / longest_frame + 1 },
         }
     }
 
@@ -118,19 +175,31 @@ impl Gate {
         })
     }
 
-    /// The first time from `now` at which a frame can start, and end before the gate closes.
+    /// The first time from `now` at which the gate lets a frame start.
     pub(crate) fn next_start(&self, now: Time, duration: Time) -> Result<Time, Unbounded> {
-        Ok(self.finish(now, Work::of(1, duration), false)? - duration)
+        let needed = self.needs(duration);
+        Ok(self.finish(now, Work::of(1, needed), false)? - needed)
     }
 
     pub(crate) fn is_open_throughout(&self, from: Time, until: Time) -> bool {
-        self.always_open || self.windows_from(from).next().is_some_and(|w| w.from == from && until <= w.until)
+        let spill = if let Edge::GuardBand { spill, .. } = self.edge { spill } else { 0 };
+        self.always_open
+            || self.windows_from(from).next().is_some_and(|w| w.from == from && until <= w.until + spill)
+    }
+
+    /// What is left of `times` from the first at which the gate is open.
+    pub(crate) fn open_part(&self, times: Span) -> Option<Span> {
+        if self.windows.is_empty() {
+            return None;
+        }
+        let opens = if self.always_open { times.lo } else { self.windows_from(times.lo).next()?.from };
+        (opens <= times.hi).then_some(Span::new(opens, times.hi))
     }
 
     /// The times in `part` of a window at which a frame can still start.
     pub(crate) fn starts_within(&self, part: Window, duration: Time) -> Option<Span> {
         let closes = if self.always_open { Time::MAX } else { self.windows_from(part.from).next()?.until };
-        Some(Span::new(part.from, (part.until - 1).min(closes - duration)))
+        Some(Span::new(part.from, (part.until - 1).min(closes - self.needs(duration))))
             .filter(|starts| starts.lo <= starts.hi)
     }
 
@@ -141,18 +210,18 @@ impl Gate {
         if self.always_open {
             return Some(now + work.time).filter(|&end| end < HORIZON / 4).ok_or(Unbounded::Backlog);
         }
-        if work.longest > self.longest {
+        if self.windows.is_empty() || !self.holds(Work::of(1, work.longest), self.longest) {
             return Err(Unbounded::NoWindow);
         }
         let mut windows = self.windows_from(now);
         let mut stepped = 0;
         while let Some(window) = windows.next().filter(|window| window.until < HORIZON) {
             let length = window.length();
-            if work.time <= length {
+            if self.holds(work, length) {
                 return Ok(window.from + work.time);
             }
             self.spend(1)?;
-            work.serve(Served::of(length, work.longest), other_queues);
+            work.serve(self.serves(length, work.longest), other_queues);
             stepped += 1;
             if stepped == self.windows.len() + STEPPED_WINDOWS {
                 windows = self.windows_from(self.serve_repetitions(window.until, &mut work, other_queues)?);
@@ -164,7 +233,7 @@ impl Gate {
     /// Goes on from the end of a window by as many whole repetitions as surely leave work for one more
     /// window. The work and the budget end up as they would window by window. Returns the new time.
     fn serve_repetitions(&self, now: Time, work: &mut Work, other_queues: bool) -> Result<Time, Unbounded> {
-        let by_window = || self.windows.iter().map(|window| Served::of(window.length(), work.longest));
+        let by_window = || self.windows.iter().map(|window| self.serves(window.length(), work.longest));
         let time: Time = by_window().map(|served| served.time).sum();
         let frames: i64 = by_window().map(|served| served.frames).sum();
         let mut repetitions = ((work.time - self.longest - 1) / time).min((HORIZON - 1 - now) / self.period);
@@ -237,7 +306,8 @@ mod tests {
             let entries: Vec<_> =
                 (0..random.usize(2..9)).map(|index| (1 << (index % 2), random.i64(1..400))).collect();
             let length = entries.iter().map(|(_, duration)| duration).sum();
-            let gate = Gate::new(&Cycle { base: random.i64(0..length), length, entries }, random.usize(..2));
+            let cycle = Cycle { base: random.i64(0..length), length, entries };
+            let gate = Gate::new(&cycle, random.usize(..2), &Closing::Lookahead);
             let mut some_frames = || Work::of(random.i64(1..300), random.i64(1..=gate.longest));
             let work = some_frames().and(some_frames());
             let now = random.i64(-5_000..5_000);

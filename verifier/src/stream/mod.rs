@@ -4,10 +4,10 @@ mod fault;
 
 use std::collections::{HashMap, HashSet};
 
-use takt_model::{MacAddress, Schedule, Stream};
+use takt_model::{MacAddress, Recovery, Schedule, Stream};
 
 use crate::topology::Topology;
-use crate::traffic::{Passage, Span, Time};
+use crate::traffic::{Passage, Source, Span, Time};
 pub use fault::{ScheduleFault, TreeFault};
 
 #[derive(Clone)]
@@ -19,6 +19,13 @@ pub(crate) struct Hop {
     /// Whether the frames of a release may have overtaken one another by now.
     pub(crate) shuffled: bool,
     pub(crate) passages: Vec<Passage>,
+}
+
+impl Hop {
+    /// Whether each passage is one frame of a release, and not the load of a window.
+    pub(crate) fn follows_releases(&self) -> bool {
+        self.passages.iter().all(|passage| matches!(passage.source, Source::Release { .. }))
+    }
 }
 
 /// What the plan promises the listener at `node`.
@@ -43,6 +50,8 @@ pub(crate) struct AdmittedStream {
     pub(crate) time_aware: bool,
     pub(crate) deadline: Option<Time>,
     pub(crate) claims: Vec<Claim>,
+    /// The settings of FRER's recovery functions, as the plan has them.
+    pub(crate) recovery: Vec<Recovery>,
     /// Each hop comes after its feeders.
     pub(crate) hops: Vec<Hop>,
 }
@@ -79,6 +88,7 @@ impl AdmittedStream {
             time_aware: request.time_aware,
             deadline: request.deadline_ns.map(|deadline| deadline.0 as Time),
             claims,
+            recovery: schedule.recovery.clone(),
             hops: in_forwarding_order(hops, topology)?,
         };
         stream.mark_shuffled_hops(topology);
@@ -87,6 +97,11 @@ impl AdmittedStream {
             stream.check_link_failures(talker, request.frame_bytes, topology)?;
         }
         Ok(stream)
+    }
+
+    /// The hops that take on the frames of an earlier one.
+    pub(crate) fn fed_by(&self, feeder: usize) -> impl Iterator<Item = &Hop> {
+        self.hops.iter().filter(move |hop| hop.feeders.contains(&feeder))
     }
 
     /// A frame overtakes the one before it if processing times differ by a frame's length.

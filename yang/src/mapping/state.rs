@@ -3,14 +3,12 @@
 use std::collections::BTreeMap;
 
 use takt_device::{DeviceFacts, ReadBack};
-use takt_model::{DeviceState, DeviceStatus, Neighbour, NodeKind, PortStatus, Profile};
+use takt_model::{DeviceState, DeviceStatus, Neighbour, NodeKind, PortStatus};
 
 use crate::Configuration;
 use crate::tree::{Element, Node, Read};
 
 const KINDS: [(NodeKind, &str); 2] = [(NodeKind::Bridge, "bridge"), (NodeKind::Station, "station")];
-const PROFILES: [(Profile, &str); 3] =
-    [(Profile::Generic, "generic"), (Profile::Sja1110, "sja1110"), (Profile::Linux, "linux")];
 const STATES: [(DeviceState, &str); 4] = [
     (DeviceState::Pending, "pending"),
     (DeviceState::Configured, "configured"),
@@ -62,7 +60,7 @@ pub(crate) fn write_state(
     let devices = devices.iter().map(|device| {
         write_status(&device.status)
             .with_leaf("kind", name_of(&KINDS, device.kind))
-            .with_leaf("profile", name_of(&PROFILES, device.profile))
+            .with_leaf("profile", device.profile)
             .with_leaf("may-drop-at-change", device.status.may_drop_at_change)
             .with_leaves("max-gate-entries", device.max_gate_entries)
             .with_all(device.ports.iter().map(write_port))
@@ -88,7 +86,8 @@ fn write_port(port: &PortStatus) -> Element {
 pub(crate) fn read_state(state: Node, committed: Option<u64>) -> Read<AgentState> {
     let devices = state.all("device").map(|device| {
         let kind = named(&KINDS, device.need("kind")?)?;
-        let profile = named(&PROFILES, device.need("profile")?)?;
+        // A newer agent may know more profiles.
+        let profile = device.need("profile")?.text()?.parse().unwrap_or_default();
         let mut facts = DeviceFacts::new(read_status(device)?, kind, profile);
         facts.status.may_drop_at_change = device.need("may-drop-at-change")?.boolean()?;
         facts.max_gate_entries = device.optional("max-gate-entries", |leaf| leaf.uint32())?;

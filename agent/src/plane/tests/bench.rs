@@ -76,8 +76,12 @@ pub(super) struct Bench {
 
 impl Bench {
     pub(super) fn new() -> Self {
+        Self::of(Profile::Sja1110)
+    }
+
+    fn of(profile: Profile) -> Self {
         let mut plane = Plane::new();
-        (1..=4).for_each(|id| plane.plug(id, Profile::Sja1110));
+        (1..=4).for_each(|id| plane.plug(id, &profile.preset().capabilities));
         let mut bench =
             Self { plane, network: ring(), now: START, received: Default::default(), mirrored: Vec::new() };
         bench.wire();
@@ -85,7 +89,11 @@ impl Bench {
     }
 
     pub(super) fn running(example: &Example) -> Self {
-        let mut bench = Self::new();
+        Self::running_on(Profile::Sja1110, example)
+    }
+
+    pub(super) fn running_on(profile: Profile, example: &Example) -> Self {
+        let mut bench = Self::of(profile);
         bench.commit(example, ChangeTime::default());
         bench
     }

@@ -67,7 +67,7 @@ fn frames_whose_gate_never_opens_again_still_arrive() {
     for list in &mut closed.plan.ports {
         list.entries = vec![GateEntry { gates: 1, duration_ns: Nanos(PERIOD) }];
     }
-    let mut bench = Bench::running(&deep);
+    let mut bench = Bench::running_on(takt_model::Profile::Generic, &deep);
     bench.send(ZCU1, (0..60).map(sample).collect());
     bench.run_for(PERIOD);
     bench.commit(&closed, bench.soon());
@@ -81,7 +81,7 @@ fn a_switch_without_power_forwards_nothing_and_returns_empty() {
     let mut bench = Bench::running(&example(DIRECT));
     bench.plane.unplug(2);
     bench.talk(0..3);
-    bench.plane.plug(2, Default::default());
+    bench.plane.plug(2, &Default::default());
     bench.talk(3..5);
     assert_eq!((bench.numbers(), bench.counts()), (vec![3, 4], [0; 3]));
 }

@@ -118,10 +118,13 @@ fn a_full_queue_counts_against_the_stream() {
 fn a_frame_that_no_window_holds_is_dropped_and_blocks_nothing() {
     let mut example = example(DIRECT);
     example.streams[0].frame_bytes = 1000;
-    let mut bench = Bench::running(&example);
-    bench.run_for(2 * SECOND);
-    bench.send(ZCU1, vec![datagram(SOURCE, DESTINATION, 1000, 0), sample(1)]);
-    assert_eq!((bench.numbers(), bench.counts()), (vec![1], [2, 1, 0]));
+    // A gate that overruns lets a frame of any length start.
+    for (profile, numbers, dropped) in [(Profile::Generic, vec![1], 1), (Profile::Sja1110, vec![0, 1], 0)] {
+        let mut bench = Bench::running_on(profile, &example);
+        bench.run_for(2 * SECOND);
+        bench.send(ZCU1, vec![datagram(SOURCE, DESTINATION, 1000, 0), sample(1)]);
+        assert_eq!((bench.numbers(), bench.counts()), (numbers, [2, dropped, 0]));
+    }
 }
 
 #[test]

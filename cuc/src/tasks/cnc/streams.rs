@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use reqwest::StatusCode;
 use serde::Deserialize;
 use serde_json::json;
-use takt_model::{DeviceStatus, NodeKind, Profile, Scenario, StreamAnswer};
+use takt_model::{DeviceStatus, NodeKind, Scenario, StreamAnswer};
 
 use super::client::{Client, ClientError, exchange};
 use crate::shared::Shared;
@@ -80,7 +80,7 @@ impl Client {
     /// The Linux stations that an agent serves, and that can therefore demote excess.
     async fn served_stations(&self, scenario: Option<&Scenario>) -> Result<HashSet<String>, ClientError> {
         let nodes = scenario.iter().flat_map(|scenario| &scenario.network.nodes);
-        let linux = nodes.filter(|node| node.kind == NodeKind::Station && node.profile == Profile::Linux);
+        let linux = nodes.filter(|node| node.kind == NodeKind::Station && node.has_software_gates());
         let linux: HashSet<&String> = linux.map(|node| &node.name).collect();
         if linux.is_empty() {
             return Ok(HashSet::new());

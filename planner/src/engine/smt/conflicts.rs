@@ -69,7 +69,7 @@ impl Breach {
     }
 }
 
-/// `a` and `b` are on one port, or on two ports of one chip.
+/// `a` and `b` are on one port, or on two ports of one schedule.
 fn breach(topology: &Topology, a: &Placed, b: &Placed) -> Option<Breach> {
     let step = gcd(a.every, b.every);
     let check = |parts: [Part; 2]| {
@@ -89,8 +89,8 @@ fn breach(topology: &Topology, a: &Placed, b: &Placed) -> Option<Breach> {
             .into_iter()
             .find_map(|edges| check(edges.map(tick)));
     }
-    let gap =
-        Some(topology.ports[a.port].limits.shortest_entry).filter(|&shortest| shortest > 1).unwrap_or(0);
+    let limits = &topology.ports[a.port].limits;
+    let gap = if limits.has_short_gaps() { limits.shortest_entry } else { 0 };
     let on_wire = [a, b].map(|window| Part { from: Some(0), until: window.length + gap });
     let in_queue = [a, b].map(|window| Part { from: None, until: window.length });
     check(on_wire).or_else(|| check(in_queue).filter(|_| a.queue == b.queue))
@@ -113,7 +113,7 @@ pub(super) fn forbid_breaches(
             let early = window.early.value(model)?;
             let start = window.start.value(model)?;
             let placed = Placed { port: window.port, early, start, length: window.length, every, queue };
-            let mates = topology.table_mates(&window.port);
+            let mates = topology.schedule_mates(&window.port);
             for (&port, taken) in mates
                 .iter()
                 .flat_map(|port| table.ports[*port].windows.iter().map(move |taken| (port, taken)))

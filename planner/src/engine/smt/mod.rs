@@ -11,7 +11,7 @@ mod windows;
 
 use std::sync::Arc;
 
-use crate::placement::{Admitter, Aim, Choice, Context, Style, Unplaced, Waiting, choices};
+use crate::placement::{Admitter, Aim, Choice, Context, Style, Unplaced, choices};
 use crate::problem::StreamId;
 use crate::reservation::Reservation;
 use crate::routing::RoutedStream;
@@ -81,7 +81,7 @@ fn workable_choices(
         let routed = RoutedStream { stream, route: Arc::new(admitter.route(table, stream, &[], aim)?) };
         let gatings = context.gatings(stream, Preference::TightBounds);
         for choice in gatings.flat_map(|gating| choices(&context, table, &routed, gating)) {
-            match choice.fit(&context, Waiting::Allowed).check_unhindered() {
+            match choice.check_alone(&context) {
                 Ok(()) => workable.push(choice),
                 Err(found) => obstacle = obstacle.or(found),
             }
@@ -90,6 +90,7 @@ fn workable_choices(
             break;
         }
     }
+    workable.sort_by_key(|choice| !choice.leaves_gaps(&context));
     Ok((workable, obstacle))
 }
 
@@ -110,8 +111,9 @@ fn attempt(
     let routed_streams = choice.shape.routed_streams.clone();
     let mut requests =
         vec![Request { routed_streams, routes_last: true, gating: choice.shape.gating, every, queues }];
-    let mut obstacle =
-        table.has_room(topology, choice.shape.ports(), every).err().unwrap_or(Obstacle::Unsolved);
+    let room = table.has_room(topology, choice.shape.ports(), every);
+    let room = room.and_then(|()| table.queues_with_room(topology, queues, choice.shape.ports()));
+    let mut obstacle = room.err().unwrap_or(Obstacle::Unsolved);
     loop {
         let in_the_way = match solver::solve(context, table, &requests, budget) {
             Answer::Reserved(reservations) => {
@@ -153,6 +155,12 @@ fn attempt(
 fn reserve(context: Context, table: &mut Timetable, reservation: Reservation) -> Result<(), Obstacle> {
     let ports: Vec<_> = reservation.ports().collect();
     table.has_room(context.topology, ports.iter().copied(), reservation.every)?;
+    table.queues_with_room(context.topology, 1 << reservation.queue, ports.into_iter())?;
+    for &window in &reservation.windows {
+        let port = &context.topology.ports[window.port];
+        let kept = table.ports[window.port].keeps_claims(port, window, reservation.every);
+        kept.map_err(|short| Obstacle::Claim(window.port, short.traffic))?;
+    }
     table.add(context.topology, Arc::new(reservation));
     Ok(())
 }

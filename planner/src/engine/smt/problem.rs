@@ -26,7 +26,7 @@ pub(super) enum Check {
 pub(super) struct Problem<'a> {
     pub(super) context: Context<'a>,
     pub(super) table: &'a Timetable,
-    /// The coarsest grid of any port in question.
+    /// A grid that suits every port in question.
     pub(super) tick: Time,
     solver: Solver,
     /// Assumptions that make a better answer, the dearest first. They are dropped if they must be.

@@ -3,6 +3,7 @@
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Duration;
 
+use takt_model::limits;
 use z3::Config;
 
 use super::problem::{Check, Problem};
@@ -10,7 +11,7 @@ use super::request::Request;
 use super::windows::Windows;
 use super::{conflicts, routes};
 use crate::placement::Context;
-use crate::problem::PortId;
+use crate::problem::{PortId, Time, lcm};
 use crate::reservation::{Reservation, ReservationId};
 use crate::run::Budget;
 use crate::timetable::Timetable;
@@ -39,7 +40,10 @@ pub(super) fn solve(context: Context, table: &Timetable, requests: &[Request], b
     let free: Vec<Vec<PortId>> = requests.iter().map(free_ports).collect();
     let given =
         requests.iter().flat_map(|request| &request.routed_streams).flat_map(|routed| routed.route.ports());
-    let tick = given.chain(free.concat()).map(|port| topology.ports[port].limits.grid).max().unwrap_or(1);
+    let tick = given.chain(free.concat()).map(|port| topology.ports[port].limits.grid).fold(1, lcm);
+    if tick > limits::TIME.0 as Time {
+        return Answer::Unknown;
+    }
     // A context of its own makes the answer independent of earlier problems.
     z3::with_z3_config(&Config::new(), || {
         let mut problem = Problem::new(context, table, tick);

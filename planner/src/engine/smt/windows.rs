@@ -85,20 +85,30 @@ impl<'a> Windows<'a> {
         let &Request { gating, every, .. } = self.request;
         let last = self.members.len() - 1;
         let others = (0..last).filter(|&place| self.members[place].uses(port).is_some());
-        let without: Time = others.map(|place| self.timing(context, place).window(port)).sum();
+        let others: Vec<Timing> = others.map(|place| self.timing(context, place)).collect();
+        let joining = self.timing(context, last);
         let joins = self.members[last].uses(port).unwrap_or_else(|| Bool::from_bool(false));
-        let variants = [(joins.not(), without), (joins, without + self.timing(context, last).window(port))];
-        let at_talker = context.topology.ports[port].node == self.timing(context, last).demand.talker;
-        let period = (0..=last).map(|place| self.timing(context, place).demand.period).min().unwrap_or(every);
+        let egress = &context.topology.ports[port];
+        let at_talker = egress.node == joining.demand.talker;
+        let interval =
+            (0..=last).map(|place| self.timing(context, place).demand.interval()).min().unwrap_or(every);
         let start = if at_talker { self.offset.clone() } else { Term::unknown(problem.tick) };
-        for (used, length) in variants.into_iter().filter(|&(_, length)| length > 0) {
+        for (used, joining) in [(joins.not(), None), (joins, Some(&joining))] {
+            let users = || others.iter().chain(joining);
+            let Some(guard) = users().map(|timing| timing.guard(port)).max() else { continue };
+            let length = users().map(|timing| timing.window(port)).sum::<Time>() + guard;
+            let with_room = problem.table.ports[port].queues_with_room(&egress.limits);
+            let queues = users()
+                .fold(with_room, |queues, timing| queues & egress.queues_for(timing.demand.wire_bytes));
+            for queue in (1..8).filter(|queue| queues >> queue & 1 == 0) {
+                problem.require(used.implies(self.queue[queue].not()));
+            }
             let early = match at_talker {
                 true => start.plus(-gating.talker_wait(length, every)),
                 false => Term::unknown(problem.tick),
             };
-            let is_paced = !at_talker || gating.paces_talker(length, every, period);
-            let is_possible =
-                Bool::from_bool(is_paced && !context.topology.ports[port].limits.forbids_gap(every - length));
+            let is_paced = !at_talker || gating.paces_talker(length, every, interval);
+            let is_possible = Bool::from_bool(is_paced && !egress.limits.forbids_gap(every - length));
             problem.require(used.implies(is_possible & start.plus(length).not_after(&early.plus(every))));
             self.all.push(Candidate { port, used, length, start: start.clone(), early });
         }
@@ -137,7 +147,8 @@ impl<'a> Windows<'a> {
         let shuffled = members.ports().into_iter().any(|port| timing.shuffles(port));
         let at_talker = self.all.iter().filter(|window| topology.ports[window.port].node == demand.talker);
         let first_length = at_talker.map(|window| window.length).max().unwrap_or(0);
-        let release = Release::new(gating, &self.offset, first_length, self.request.every);
+        let delay = gating.late_release(demand);
+        let release = Release::new(gating, &self.offset, first_length, self.request.every, delay);
         for (index, &listener) in demand.listeners.iter().enumerate() {
             let terms = Terms::new(gating, demand, index);
             let last_hops = topology.nodes[listener].ports.iter().flat_map(|&port| self.on(opposite(port)));

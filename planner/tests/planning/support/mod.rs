@@ -1,14 +1,17 @@
 //! Scenarios and judges for the planner's tests.
 
+mod chips;
 pub(crate) mod random;
 
 use std::path::Path;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use takt_model::{Plan, Scenario, Schedule, Stream, read_file};
 use takt_planner::{Engine, Options, plan, verify};
 pub(crate) use takt_reference::shared;
+
+pub(crate) const ENGINES: [Engine; 2] = [Engine::Search, Engine::Z3];
 
 pub(crate) fn options(engine: Engine) -> Options {
     let mut options = Options::default();
@@ -30,9 +33,26 @@ pub(crate) fn stream(json: Value) -> Stream {
     serde_json::from_value(json).unwrap()
 }
 
+/// A and B and C on one bridge. A frame of 105 bytes takes 1 µs on each link.
+pub(crate) fn star(bridge: &Value, network: &Value, streams: &[Value]) -> Scenario {
+    let merged = |mut base: Value, extra: &Value| {
+        base.as_object_mut().unwrap().extend(extra.as_object().unwrap().clone());
+        base
+    };
+    let mut nodes = Vec::from(["A", "B", "C"].map(|name| json!({"name": name, "kind": "station"})));
+    nodes.push(merged(json!({"name": "SW", "kind": "bridge", "processing_ns": 2000}), bridge));
+    let links = ["A", "B", "C"]
+        .map(|name| json!({"a": format!("{name}:1"), "b": format!("SW:{name}"), "mbps": 1000}));
+    let plain = |index: usize| json!({"name": format!("s{index}"), "talker": "A", "listeners": ["B"], "frame_bytes": 105, "period_ns": 100_000});
+    let streams: Vec<Value> =
+        streams.iter().enumerate().map(|(index, extra)| merged(plain(index), extra)).collect();
+    scenario(json!({"network": merged(json!({"nodes": nodes, "links": links}), network), "streams": streams}))
+}
+
 /// What the independent simulator finds wrong with the plan, if anything.
 pub(crate) fn simulate(judge: &Path, scenario: &Scenario, plan: &Plan, runs: usize) -> Option<String> {
     // It knows no radio.
+    let scenario = chips::as_the_judge_reads(scenario);
     let (scenario, plan) = &scenario.wired(plan);
     let folder = tempfile::tempdir().unwrap();
     let files = [folder.path().join("scenario.json"), folder.path().join("plan.json")];
@@ -41,7 +61,7 @@ pub(crate) fn simulate(judge: &Path, scenario: &Scenario, plan: &Plan, runs: usi
     let output = Command::new("/usr/bin/python3")
         .arg(judge)
         .args(&files)
-        .args(["--runs", &runs.to_string()])
+        .args(["--chips", "--runs", &runs.to_string()])
         .output()
         .unwrap();
     assert!(matches!(output.status.code(), Some(0 | 1)), "{}", String::from_utf8_lossy(&output.stderr));

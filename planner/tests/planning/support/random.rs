@@ -4,14 +4,15 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 use takt_model::Scenario;
 
-fn pick<T: Copy>(random: &mut Rng, values: &[T]) -> T {
+pub(super) fn pick<T: Copy>(random: &mut Rng, values: &[T]) -> T {
     values[random.usize(..values.len())]
 }
 
-fn sometimes(random: &mut Rng, one_in: u32) -> bool {
+pub(super) fn sometimes(random: &mut Rng, one_in: u32) -> bool {
     random.u32(..one_in) == 0
 }
 
+/// Odd seeds have random chips.
 pub(crate) fn scenario(seed: u64, most_streams: usize) -> Scenario {
     let random = &mut Rng::with_seed(seed);
     let (bridges, stations) = (random.usize(1..=5), random.usize(2..=6));
@@ -42,6 +43,7 @@ pub(crate) fn scenario(seed: u64, most_streams: usize) -> Scenario {
             &[200_000, 300_000, 500_000],
             &[1_000_000, 4_000_000, 20_000_000],
             &[400_000, 1_000_000, 3_333_333],
+            &[125_000, 999_983, 1_000_000, 33_333_333],
         ],
     );
     let streams: Vec<Value> = (0..random.usize(1..=most_streams))
@@ -62,6 +64,9 @@ pub(crate) fn scenario(seed: u64, most_streams: usize) -> Scenario {
     }
     if sometimes(random, 4) {
         add_remarks(random, &mut scenario);
+    }
+    if seed % 2 == 1 {
+        super::chips::equip(random, &mut scenario["network"]);
     }
     super::scenario(scenario)
 }
@@ -109,7 +114,7 @@ fn add_radio(random: &mut Rng, scenario: &mut Value) {
     }
 }
 
-/// The fields that the planner carries along, and that must not change its plan.
+/// gPTP, and the fields that the planner only carries along.
 fn add_remarks(random: &mut Rng, scenario: &mut Value) {
     let network = &mut scenario["network"];
     network["gptp"] = json!({

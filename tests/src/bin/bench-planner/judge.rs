@@ -32,7 +32,7 @@ pub(crate) fn check(judge: &Path, cases: &[Case]) -> Result<Row> {
 
 fn run(judge: &Path, case: &Case) -> Result<()> {
     let mut command = Command::new("python3");
-    command.args([judge, &case.scenario, &case.plan]).arg(format!("--runs={}", case.runs));
+    command.args([judge, &case.scenario, &case.plan]).arg(format!("--runs={}", case.runs)).arg("--chips");
     let ended = command.output()?;
     let said = [ended.stdout, ended.stderr].concat();
     ensure!(ended.status.success(), "{}: {}", ended.status, String::from_utf8_lossy(&said).trim());

@@ -1,10 +1,10 @@
-//! What would make a refused stream fit. Each answer comes from a trial, which is then taken back.
+//! Placing a refused stream with other figures, or among fewer streams. Each trial is taken back.
 
 use std::sync::Arc;
 
 use takt_model::{Nanos, Offer, Stream, limits};
 
-use super::state::Draft;
+use crate::draft::Draft;
 use crate::placement::{Admitter, Aim, Style, Unplaced};
 use crate::problem::{Demand, StreamId, Time};
 use crate::reservation::Reservation;
@@ -35,7 +35,8 @@ fn trial(draft: &mut Draft, id: StreamId, stream: &Stream) -> Option<Trial> {
         let (latency, jitter) = own
             .iter()
             .fold((0, 0), |(latency, jitter), worst| (worst.latency.max(latency), worst.jitter.max(jitter)));
-        Trial { latency, jitter, arrival: reservation.offset() + latency, queue: reservation.queue }
+        let offset = reservation.offset(&context.demands[id]);
+        Trial { latency, jitter, arrival: offset + latency, queue: reservation.queue }
     });
     table.undo(&draft.topology, before);
     draft.table = table;
@@ -80,7 +81,14 @@ pub(super) fn offer(draft: &mut Draft, id: StreamId) -> Offer {
         .map(|factor| Nanos(stream.period_ns.0 * factor))
         .filter(|&period| period <= limits::TIME);
     offer.period_ns = periods.find(|&period| with(&|stream| stream.period_ns = period).is_some());
-    offer
+    if draft.registry.radio_leg(id).is_none() {
+        return offer;
+    }
+    // The trials were of the wired part, whose other figures are not those of the request.
+    let mut of_request = Offer::default();
+    of_request.priority = offer.priority;
+    of_request.redundancy = offer.redundancy;
+    of_request
 }
 
 /// Streams whose removal makes room, none of which could stay. Empty if there is no small set.

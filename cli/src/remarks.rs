@@ -1,0 +1,36 @@
+//! What a user should know about a plan, although it holds.
+
+use std::collections::HashSet;
+
+use takt_model::{Network, Plan};
+
+const MOST_WARNINGS: usize = 20;
+const MOST_NAMED: usize = 6;
+
+/// Writes the warnings to standard error, where they are seen even if the plan goes to standard output.
+pub(crate) fn warn(network: &Network, plan: &Plan) {
+    let warnings = takt_verifier::warnings(network, plan);
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        eprintln!("warning: {warning}");
+    }
+    if warnings.len() > MOST_WARNINGS {
+        eprintln!("warning: and {} more; `takt verify --json` lists all", warnings.len() - MOST_WARNINGS);
+    }
+}
+
+/// A sentence about the bridges on the streams' routes whose memory best effort can fill.
+pub(crate) fn shared_memory(network: &Network, plan: &Plan) -> Option<String> {
+    let gated: HashSet<&str> = plan.ports.iter().map(|list| list.port.node()).collect();
+    let sharing =
+        network.nodes.iter().filter(|node| node.shares_memory() && gated.contains(node.name.as_str()));
+    let names: Vec<&str> = sharing.map(|node| node.name.as_str()).collect();
+    let names = match names.len() {
+        0 => return None,
+        1..=MOST_NAMED => names.join(", "),
+        count => format!("{} and {} more", names[..MOST_NAMED].join(", "), count - MOST_NAMED),
+    };
+    Some(format!(
+        "Nothing keeps a flood of best effort from filling the frame memory of {names}.\n\
+         If a part of it is reserved for the streams, state that part as buffer_bytes."
+    ))
+}

@@ -1,0 +1,105 @@
+//! All that the verifier knows of a plan: its faults, and the bounds behind them.
+
+use serde::Serialize;
+use takt_model::{InputError, Nanos, Plan, Scenario};
+
+use crate::analysis::{Analysis, Method};
+use crate::claims::worst_case;
+use crate::fault::{Cause, Fault};
+use crate::plan::{analyse, check_form};
+use crate::resources::{Buffer, TableUse, buffer, table_use};
+
+/// A plan's faults and its bounds. The lists of bounds are empty if a fault leaves the frames without any.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Findings {
+    /// As [`verify`](crate::verify) gives them.
+    pub faults: Vec<Fault>,
+    /// One for each listener of each admitted stream, for its wired part.
+    pub worst_cases: Vec<WorstCase>,
+    /// One for each bridge.
+    pub buffers: Vec<Buffer>,
+    /// One for each bridge.
+    pub tables: Vec<TableUse>,
+}
+
+/// The tightest bounds that the analysis has for one listener. They may be below the plan's promise.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct WorstCase {
+    /// The stream's name.
+    pub stream: String,
+    /// The listener's node.
+    pub listener: String,
+    /// From a release to the end of its last frame.
+    pub latency_ns: Nanos,
+    /// How far the latency of the nth frame of a release can vary.
+    pub jitter_ns: Nanos,
+}
+
+/// Judges a plan as [`verify`](crate::verify) does, and works out its tightest bounds too.
+///
+/// # Errors
+/// If the scenario itself is not sound.
+pub fn examine(scenario: &Scenario, plan: &Plan) -> Result<Findings, InputError> {
+    let faults = check_form(scenario, plan)?;
+    if !faults.is_empty() {
+        return Ok(Findings { faults, ..Findings::default() });
+    }
+    let (scenario, plan) = &scenario.wired(plan);
+    let [coarse, fine] = [Method::Coarse, Method::Fine].map(|method| {
+        let (analysis, faults) = analyse(scenario, plan, method);
+        Findings::of(&analysis, faults)
+    });
+    Ok(coarse.tightened_by(fine))
+}
+
+impl Findings {
+    fn of(analysis: &Analysis, faults: Vec<Fault>) -> Self {
+        // Any other fault has stopped the analysis.
+        if !faults
+            .iter()
+            .all(|fault| matches!(fault.cause, Cause::Bound(_) | Cause::Shortage(_) | Cause::Setting(_)))
+        {
+            return Self { faults, ..Self::default() };
+        }
+        let topology = &analysis.topology;
+        let mut findings = Self { faults, ..Self::default() };
+        for stream in analysis.streams() {
+            for claim in &stream.claims {
+                let (latency, jitter) = worst_case(stream, claim, topology);
+                findings.worst_cases.push(WorstCase {
+                    stream: stream.name.clone(),
+                    listener: topology.nodes[claim.node].name.clone(),
+                    latency_ns: Nanos(latency as u64),
+                    jitter_ns: Nanos(jitter as u64),
+                });
+            }
+        }
+        for node in (0..topology.nodes.len()).filter(|&node| topology.nodes[node].forwards) {
+            let streams = analysis.crossing(node);
+            findings.buffers.push(buffer(node, &streams, |port| analysis.users_of(port), topology));
+            findings.tables.push(table_use(node, &streams, topology));
+        }
+        findings
+    }
+
+    /// Each method is sound, so of two bounds the lower holds.
+    fn tightened_by(self, fine: Self) -> Self {
+        let faults = Fault::more_telling(self.faults.clone(), fine.faults.clone());
+        let has_bounds = !(self.worst_cases.is_empty() && self.buffers.is_empty());
+        let (mut best, other) = if has_bounds { (self, fine) } else { (fine, self) };
+        for (own, other) in best.worst_cases.iter_mut().zip(other.worst_cases) {
+            own.latency_ns = own.latency_ns.min(other.latency_ns);
+            own.jitter_ns = own.jitter_ns.min(other.jitter_ns);
+        }
+        for (own, other) in best.buffers.iter_mut().zip(other.buffers) {
+            own.bytes = own.bytes.min(other.bytes);
+            for (own, other) in own.queues.iter_mut().zip(other.queues) {
+                own.frames = own.frames.min(other.frames);
+                own.bytes = own.bytes.min(other.bytes);
+            }
+        }
+        Self { faults, ..best }
+    }
+}

@@ -44,6 +44,7 @@ mod progress;
 mod remarks;
 mod runtime;
 mod scenario;
+mod shapers_hint;
 mod sheet;
 mod simulate;
 mod store;

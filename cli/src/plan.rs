@@ -10,7 +10,7 @@ use takt_planner::{Engine, Options, Planner};
 
 use crate::output::print;
 use crate::scenario::Source;
-use crate::{plan_file, progress, remarks, table, tsnkit};
+use crate::{plan_file, progress, remarks, shapers_hint, table, tsnkit};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -56,12 +56,17 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
     options.engine = arguments.engine;
     options.time_limit = arguments.time_limit;
     let began = Instant::now();
-    let plan = progress::watch(&options.monitor, || match &kept {
-        Some((path, kept)) => Planner::keep(&scenario, kept, &options)
-            .map(|planner| planner.plan())
-            .map_err(|error| error.in_file(path)),
-        None => takt_planner::plan(&scenario, &options),
+    let mut planner = progress::watch(&options.monitor, || match &kept {
+        Some((path, kept)) => Planner::keep(&scenario, kept, &options).map_err(|error| error.in_file(path)),
+        None => {
+            let mut planner = Planner::new(scenario.network.clone())?;
+            planner.set_streams(scenario.streams.clone(), &options).map(|()| planner)
+        }
     })??;
+    let names = scenario.streams.iter().map(|stream| stream.name.as_str());
+    let worst = names.map(|name| (name, planner.worst_cases(name))).filter(|(_, worst)| !worst.is_empty());
+    let worst: table::WorstCases = worst.take(table::MOST_ROWS).collect();
+    let plan = planner.into_plan();
     kept.iter().for_each(|(_, kept)| warn_of_moves(kept, &plan));
     let took = began.elapsed();
     let unwritable = |path: &Path, error| {
@@ -75,7 +80,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
             if let Some(path) = output {
                 plan_file::save(&plan, path).map_err(|error| unwritable(path, error))?;
             }
-            print(&table::describe(&scenario.network, &plan, Some(took)));
+            print(&table::describe(&scenario.network, &plan, &worst, Some(took)));
+            shapers_hint::for_plan(&scenario, &plan).inspect(|hint| print(hint));
         }
     }
     remarks::warn(&scenario.network, &plan);

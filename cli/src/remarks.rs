@@ -20,9 +20,10 @@ pub(crate) fn warn(network: &Network, plan: &Plan) {
 
 /// A sentence about the bridges on the streams' routes whose memory best effort can fill.
 pub(crate) fn shared_memory(network: &Network, plan: &Plan) -> Option<String> {
-    let gated: HashSet<&str> = plan.ports.iter().map(|list| list.port.node()).collect();
+    let hops = plan.streams.iter().filter_map(|entry| entry.schedule()).flat_map(|schedule| &schedule.hops);
+    let used: HashSet<&str> = hops.map(|hop| hop.port.node()).collect();
     let sharing =
-        network.nodes.iter().filter(|node| node.shares_memory() && gated.contains(node.name.as_str()));
+        network.nodes.iter().filter(|node| node.shares_memory() && used.contains(node.name.as_str()));
     let names: Vec<&str> = sharing.map(|node| node.name.as_str()).collect();
     let names = match names.len() {
         0 => return None,

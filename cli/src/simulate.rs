@@ -11,6 +11,7 @@ use std::process::ExitCode;
 use serde::Serialize;
 use takt_model::{InputError, Plan, Scenario, read_plan};
 use takt_simulator::{Error, Gates, Options, Report, simulate};
+use takt_verifier::{Buffer, Findings, WorstCase, examine};
 
 pub(crate) use self::flags::Arguments;
 use crate::output::print;
@@ -40,6 +41,11 @@ struct Outcome<'a> {
     /// The streams that the plan refuses, and that therefore do not send.
     refused: Vec<&'a str>,
     cases: Vec<Case>,
+    /// The verifier's bounds, for a plan that has streams without windows.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    worst_cases: Vec<WorstCase>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    buffers: Vec<Buffer>,
 }
 
 pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
@@ -55,6 +61,9 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         options.trace = shown.iter().take(plots::MOST_STREAMS).map(|&name| name.to_owned()).collect();
     }
     let cases = cases(arguments, &scenario, &plan, &mut options)?;
+    let has_shapers =
+        plan.streams.iter().filter_map(|entry| entry.schedule()).any(|own| !own.shaper.has_windows());
+    let bounds = if has_shapers { examine(&scenario, &plan)? } else { Findings::default() };
     let refused = plan.streams.iter().filter(|entry| entry.refusal().is_some());
     let outcome = Outcome {
         holds: cases.iter().all(|case| case.holds),
@@ -62,6 +71,8 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         runs: options.runs,
         refused: refused.map(|entry| entry.name.as_str()).collect(),
         cases,
+        worst_cases: bounds.worst_cases,
+        buffers: bounds.buffers,
     };
     print(&if arguments.json {
         serde_json::to_string_pretty(&outcome)?

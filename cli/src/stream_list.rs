@@ -12,6 +12,8 @@ enum Kind {
     Text,
     Names,
     Count,
+    /// In b/s, which may exceed a count.
+    Rate,
     Time,
     Flag,
     /// `0.01` or `1%`.
@@ -21,7 +23,7 @@ enum Kind {
 }
 
 const REQUIRED: usize = 5;
-const COLUMNS: [(&str, Kind); 25] = [
+const COLUMNS: [(&str, Kind); 27] = [
     ("name", Kind::Text),
     ("talker", Kind::Text),
     ("listeners", Kind::Names),
@@ -32,6 +34,8 @@ const COLUMNS: [(&str, Kind); 25] = [
     ("deadline_ns", Kind::Time),
     ("redundancy", Kind::Count),
     ("priority", Kind::Count),
+    ("shaper", Kind::Text),
+    ("rate_bps", Kind::Rate),
     ("vid", Kind::Count),
     ("frames", Kind::Count),
     ("min_frame_bytes", Kind::Count),
@@ -107,10 +111,15 @@ impl StreamList {
         let mut list = Self { streams: Vec::new(), path: path.to_owned(), lines: Vec::new() };
         sheet.rows_under(&header, limits::STREAMS, |cells| {
             let mut row = Map::new();
+            let is_rate = |column: &Option<Column>| column.is_some_and(|column| column.kind == Kind::Rate);
+            let has_rate =
+                cells.iter().zip(&columns).any(|(cell, column)| is_rate(column) && !cell.text.is_empty());
             for ((cell, column), heading) in cells.iter().zip(&columns).zip(&header.names) {
                 match column {
                     Some(column)
-                        if cell.text.is_empty() && required.contains(&(column.field, column.kind)) =>
+                        if cell.text.is_empty()
+                            && required.contains(&(column.field, column.kind))
+                            && !(column.field == "period_ns" && has_rate) =>
                     {
                         return Err(cell.fault("it is empty"));
                     }
@@ -197,6 +206,7 @@ fn value(cell: Cell, column: Column, delimiter: u8) -> Result<Value, InputError>
             share.ok_or_else(|| cell.expected("a share such as 0.01 or 1%"))?.into()
         }
         Kind::Count => cell.id()?.into(),
+        Kind::Rate => text.parse::<u64>().map_err(|_| cell.expected("a whole number of b/s"))?.into(),
         Kind::Time => time(cell, column.unit, delimiter)?.0.into(),
         Kind::Names => serde_json::from_str::<Vec<String>>(text).map_or_else(
             |_| text.split(SEPARATORS).map(str::trim).filter(|name| !name.is_empty()).collect(),

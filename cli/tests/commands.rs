@@ -221,3 +221,62 @@ fn a_plan_that_holds_is_exported_for_each_device() {
     assert!(folder.takt("export scenario plan -o other", 1).contains("nothing is written"));
     assert!(!folder.0.path().join("other").exists());
 }
+
+const CAR: &str = include_str!("../../examples/zonal-car/network.toml");
+
+fn car(network: &str) -> Folder {
+    let folder = Folder::with(network);
+    folder.write("streams.csv", include_str!("../../examples/zonal-car/streams.csv"));
+    folder
+}
+
+#[test]
+fn the_example_car_fits_and_its_sensors_need_no_gates() {
+    let folder = car(CAR);
+    let table = folder.takt("plan scenario --streams streams.csv -o plan", 0);
+    for part in ["SHAPER", "WORST CASE", "IDLE SLOPE", "207 of 207 streams admitted"] {
+        assert!(table.contains(part), "{table}");
+    }
+    let plan = folder.json("plan");
+    for list in plan["ports"].as_array().unwrap() {
+        let port = list["port"].as_str().unwrap();
+        assert!(!port.starts_with("Cam") && !port.starts_with("Radar"), "{port}");
+        let windows = list["entries"].as_array().unwrap().iter().filter(|entry| entry["gates"] == 64);
+        let closed: u64 = windows.map(|entry| entry["duration_ns"].as_u64().unwrap()).sum();
+        assert!(closed > 0 && closed * 20 <= list["cycle_ns"].as_u64().unwrap(), "{list}");
+    }
+    assert!(folder.takt("verify scenario --streams streams.csv plan", 0).contains("The plan holds"));
+    assert!(
+        folder
+            .takt("export scenario --streams streams.csv plan -o out", 0)
+            .contains("leave out the plan's cbs")
+    );
+    let seen = folder
+        .takt("simulate scenario --streams streams.csv plan --runs 2 --duration 40ms --stream can_cy_002", 0);
+    for part in ["WORST CASE", "PEAK FRAMES", "aimed the other talkers: 1.", "Every bound held."] {
+        assert!(seen.contains(part), "{seen}");
+    }
+}
+
+#[test]
+fn a_scenario_without_shapers_is_told_when_they_would_help() {
+    let folder = car(&CAR.replace("shapers = ", "# "));
+    let table = folder.takt("plan scenario --streams streams.csv", 0);
+    assert!(table.contains("Shapers would help") && !table.contains("SHAPER "), "{table}");
+    assert!(!Folder::with(RING).takt("plan scenario", 0).contains("Shapers would help"));
+}
+
+#[test]
+fn a_row_may_ask_for_a_rate_and_a_shaper() {
+    let folder = car(CAR);
+    let sheet = "Name,Talker,Listeners,Frame bytes,Period (ms),Rate bps,Shaper\nupdate,TCU,HPC_A,1500,,20000000,CBS\n";
+    folder.write("streams.csv", sheet);
+    folder.takt("plan scenario --streams streams.csv -o plan", 0);
+    assert_eq!(folder.json("plan")["streams"][0]["shaper"], "cbs");
+    folder.write("streams.csv", &sheet.replace(",,", ",5,"));
+    assert!(
+        folder
+            .takt("plan scenario --streams streams.csv", 2)
+            .contains("line 2, column `rate_bps`: it makes a period of 600 µs")
+    );
+}

@@ -30,7 +30,7 @@ function overRadio({ channel, latency_ns: latency, miss_rate: rate, fragment_byt
 }
 
 /** @type {(answer: Admitted, network: Network) => Child[]} */
-export function describe({ priority, vid, dest_mac: address, offset_ns: offset, hops, listeners, statistical }, network) {
+export function describe({ priority, vid, dest_mac: address, offset_ns: offset, hops, listeners, shaper, statistical, status }, network) {
   if (statistical && !hops.length) return [overRadio(statistical)];
   const peers = new Map(network.links.flatMap(({ a, b }) => [[a, nodeOf(b)], [b, nodeOf(a)]]));
   const members = [...new Set(hops.flatMap((hop) => hop.members))].sort();
@@ -39,27 +39,34 @@ export function describe({ priority, vid, dest_mac: address, offset_ns: offset, 
     members.map((member) =>
       html("div", { class: `member-${member}` }, route(hops.filter((hop) => hop.members.includes(member)), listener, peers)),
     );
+  /** @type {(listener: string) => Child} */
+  const worstCase = (listener) => {
+    const worst = status?.worst_cases?.find(({ name }) => name === listener);
+    return worst && short(time(worst.latency_ns));
+  };
   return [
     !!statistical && overRadio(statistical),
     !!statistical && hint("What follows is about its wired part."),
     html("p", {}, `Priority ${priority}, VLAN ${vid}, address ${address}, offset ${time(offset)}`),
-    table(["Route of each member", "Latency", "Jitter"], listeners, (listener) => [
+    !!shaper && hint(`It has no windows, and is carried by ${shaper}.`),
+    table(["Route of each member", "Latency", "Jitter", "Worst case"], listeners, (listener) => [
       html("div", {}, ...routes(listener.name)),
       short(time(listener.latency_ns)),
       short(time(listener.jitter_ns)),
+      worstCase(listener.name),
     ]),
   ];
 }
 
-/** @type {(status: StreamStatus) => Child[]} */
-function caveats({ devices, talker_gated: isGated, degraded, counters, warnings = [] }) {
+/** @type {(status: StreamStatus, hasWindows: boolean) => Child[]} */
+function caveats({ devices, talker_gated: isGated, degraded, counters, warnings = [] }, hasWindows) {
   const behind = devices.filter((device) => device.state !== "configured");
   return [
     ...behind.map((device) => html("p", { class: "bad" }, [device.name, device.state, device.message].filter(Boolean).join(": "))),
     degraded && html("p", { class: "bad" }, "A link under one member is down."),
     ...warnings.map((warning) => html("p", { class: "bad" }, warning)),
     counters && hint(`Frames: ${counters.passed} passed, ${counters.demoted} demoted, ${counters.dropped} dropped.`),
-    !isGated && hint("No agent gates the talker. The bounds hold only if it keeps to its gate list."),
+    hasWindows && !isGated && hint("No agent gates the talker. The bounds hold only if it keeps to its gate list."),
   ];
 }
 
@@ -72,6 +79,6 @@ export function showStream(chosen, network) {
     html("h3", {}, request.name),
     hint(`${request.frame_bytes} bytes every ${time(request.period_ns)}, ${request.figures ?? "stated"}${request.owner ? `, requested by ${request.owner}` : ""}`),
     ...(answer.admitted ? describe(answer, network) : explain(answer.reason)),
-    ...(answer.admitted && answer.status ? caveats(answer.status) : []),
+    ...(answer.admitted && answer.status ? caveats(answer.status, !answer.shaper) : []),
   );
 }

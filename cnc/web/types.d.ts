@@ -14,10 +14,11 @@ interface Device { name: string; state: string; message?: string }
 interface FrameCounters { passed: number; demoted: number; dropped: number }
 interface StreamStatus {
   state: string; devices: Device[]; talker_gated: boolean; degraded?: boolean; counters?: FrameCounters; warnings?: string[];
+  worst_cases?: Guarantee[];
 }
 interface Admitted {
   admitted: true; name: string; offset_ns: number; priority: number; vid: number; dest_mac: string;
-  hops: Hop[]; listeners: Guarantee[]; statistical?: Statistical; status?: StreamStatus;
+  hops: Hop[]; listeners: Guarantee[]; shaper?: string; statistical?: Statistical; status?: StreamStatus;
 }
 interface Statistical { channel: string; latency_ns: number; miss_rate: number; fragment_bytes: number; shaping_ns: number }
 interface Refused { admitted: false; name: string; reason: Refusal }

@@ -40,7 +40,7 @@
 //! |---|---|
 //! | `network`, `stream`, `gptp`, `wireless`, `excess` | What a scenario holds |
 //! | `device`, `effective` | What a device can do, its presets, and what counts for a node |
-//! | `plan`, `gates`, `redundancy`, `refusal`, `reservation` | What a plan holds |
+//! | `plan`, `gates`, `shapers`, `redundancy`, `refusal`, `reservation` | What a plan holds |
 //! | `status`, `ports` | What the CNC and the devices report |
 //! | `input`, `case`, `whole`, `time`, `ids` | From text to values |
 //! | `validate`, `limits`, `error` | Which values are sound |
@@ -63,6 +63,7 @@ mod queue_gate;
 mod redundancy;
 mod refusal;
 mod reservation;
+mod shapers;
 mod status;
 mod stream;
 mod time;
@@ -84,6 +85,7 @@ pub use queue_gate::QueueGate;
 pub use redundancy::{Recovery, WeakLink};
 pub use refusal::{FailureCode, Offer, Refusal};
 pub use reservation::{Reservation, Window};
+pub use shapers::{CreditShaper, PortShapers, Preemption, Regulator, Shaper, Shapers, Shaping};
 pub use status::{DeviceState, DeviceStatus, RolloutState, RolloutTiming, StreamAnswer, StreamStatus};
 pub use stream::{Scenario, Stream, UdpFlow};
 pub use time::Nanos;

@@ -3,7 +3,9 @@ use std::net::IpAddr;
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Capabilities, Channel, Gptp, MacAddress, Nanos, PortName, Profile, case, whole};
+use crate::{
+    Capabilities, Channel, Gptp, MacAddress, Nanos, PortName, Profile, Shaper, Shapers, case, whole,
+};
 
 /// The bridges and stations, and the links and radio channels between them.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -13,6 +15,9 @@ pub struct Network {
     /// The most that any two clocks differ.
     #[serde(default, skip_serializing_if = "Nanos::is_zero")]
     pub sync_error_ns: Nanos,
+    /// What each node has, unless it says otherwise; only `gates` if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shapers: Option<Vec<Shaper>>,
     /// The bridges and stations, at most 50,000.
     pub nodes: Vec<Node>,
     /// The cables between their ports, at most 200,000. A port has one link at most.
@@ -29,6 +34,11 @@ impl Network {
     /// Finds a node by its exact name, in linear time.
     pub fn node(&self, name: &str) -> Option<&Node> {
         self.nodes.iter().find(|node| node.name == name)
+    }
+
+    /// The shapers of one of its nodes.
+    pub fn shapers_of(&self, node: &Node) -> Shapers {
+        Shapers::of(node.shapers.as_deref().or(self.shapers.as_deref()))
     }
 }
 
@@ -59,6 +69,9 @@ pub struct Node {
     /// The most entries in the gate list of each of its ports.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub max_gate_entries: Option<u32>,
+    /// The shapers that it has; the network's if absent. At a station, `ats` paces each stream.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shapers: Option<Vec<Shaper>>,
     /// False if a frame may start although it ends after its gate closes; as the profile says if absent.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gate_lookahead: Option<bool>,
@@ -92,6 +105,7 @@ impl Node {
             send_delay_ns: Nanos(0),
             cut_through_bytes: None,
             max_gate_entries: None,
+            shapers: None,
             gate_lookahead: None,
             buffer_bytes: None,
             capabilities: None,
@@ -141,6 +155,9 @@ pub struct Link {
     /// absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub best_effort_mbps: Option<u32>,
+    /// Both ends can preempt frames.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub preemption: bool,
     /// No stream is routed over it. The CNC sets this when a device reports the failure.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub down: bool,
@@ -156,6 +173,7 @@ impl Link {
             propagation_ns: Nanos(0),
             max_frame_bytes: None,
             best_effort_mbps: None,
+            preemption: false,
             down: false,
         }
     }

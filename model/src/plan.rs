@@ -3,8 +3,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::{
-    BestEffort, GateList, MacAddress, Nanos, PortName, Recovery, Refusal, Reservation, Statistical, WeakLink,
-    whole,
+    BestEffort, CreditShaper, GateList, MacAddress, Nanos, PortName, PortShapers, Preemption, Recovery,
+    Refusal, Regulator, Reservation, Shaper, Statistical, WeakLink, whole,
 };
 
 /// The routes and offsets of a scenario's streams, and the gate lists that carry them. Other programs write
@@ -14,8 +14,17 @@ use crate::{
 pub struct Plan {
     /// One entry for each stream of the scenario, admitted or not.
     pub streams: Vec<PlannedStream>,
-    /// A gate list for each port in the `hops` of an admitted stream.
+    /// A gate list for each port in the `hops` of a stream with windows.
     pub ports: Vec<GateList>,
+    /// The credit-based shapers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cbs: Vec<CreditShaper>,
+    /// The token buckets of the asynchronous shapers, and of talkers that pace a stream.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub ats: Vec<Regulator>,
+    /// The ports that preempt frames.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub preemption: Vec<Preemption>,
     /// For each of `ports`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub best_effort: Vec<BestEffort>,
@@ -26,9 +35,19 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// A plan without `best_effort` and `reservations`, which is enough for the verifier and the devices.
+    /// A plan of windows alone, without `best_effort` and `reservations`.
     pub fn new(streams: Vec<PlannedStream>, ports: Vec<GateList>) -> Self {
-        Self { streams, ports, best_effort: Vec::new(), reservations: Vec::new() }
+        Self { streams, ports, ..Self::default() }
+    }
+
+    /// Adds the entries of one port to `cbs` and `preemption`.
+    pub fn add_shapers(&mut self, port: &PortName, shapers: &PortShapers) {
+        let slopes = (0..).zip(shapers.idle_slopes_bps);
+        self.cbs
+            .extend(slopes.filter_map(|(queue, slope)| Some(CreditShaper::new(port.clone(), queue, slope?))));
+        if shapers.preemptable != 0 {
+            self.preemption.push(Preemption::new(port.clone(), shapers.preemptable));
+        }
     }
 
     /// Finds a stream's entry by its exact name, in linear time.
@@ -84,6 +103,8 @@ impl PlannedStream {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Schedule {
+    /// The mechanism that carries it.
+    pub shaper: Shaper,
     /// When a time-aware talker releases, within its period. Periods begin at multiples of `period_ns` from
     /// the PTP epoch.
     pub offset_ns: Nanos,
@@ -106,7 +127,7 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// A schedule without recovery functions, single points of failure, or a radio.
+    /// A schedule with windows, and without recovery functions, single points of failure, or a radio.
     pub fn new(
         offset_ns: Nanos,
         priority: u8,
@@ -116,6 +137,7 @@ impl Schedule {
         listeners: Vec<Guarantee>,
     ) -> Self {
         Self {
+            shaper: Shaper::Gates,
             offset_ns,
             priority,
             vid,
@@ -178,6 +200,9 @@ struct StreamEntry {
     name: String,
     /// Whether the plan carries the stream.
     admitted: bool,
+    /// The mechanism that carries it; `gates` if absent.
+    #[serde(default)]
+    shaper: Shaper,
     /// When a time-aware talker releases, within its period. Periods begin at multiples of `period_ns` from
     /// the PTP epoch.
     offset_ns: Option<Nanos>,
@@ -213,6 +238,7 @@ impl TryFrom<StreamEntry> for PlannedStream {
         let missing = |field: &str| format!("missing field `{field}`");
         let outcome = if entry.admitted {
             Outcome::Admitted(Schedule {
+                shaper: entry.shaper,
                 offset_ns: entry.offset_ns.ok_or_else(|| missing("offset_ns"))?,
                 priority: entry.priority.ok_or_else(|| missing("priority"))?,
                 vid: entry.vid.ok_or_else(|| missing("vid"))?,
@@ -237,6 +263,9 @@ impl Serialize for PlannedStream {
         map.serialize_entry("admitted", &self.schedule().is_some())?;
         match &self.outcome {
             Outcome::Admitted(schedule) => {
+                if !schedule.shaper.has_windows() {
+                    map.serialize_entry("shaper", &schedule.shaper)?;
+                }
                 map.serialize_entry("offset_ns", &schedule.offset_ns)?;
                 map.serialize_entry("priority", &schedule.priority)?;
                 map.serialize_entry("vid", &schedule.vid)?;

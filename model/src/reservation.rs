@@ -1,10 +1,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Nanos, PortName, whole};
+use crate::{Nanos, PortName, Shaping, whole};
 
 /// The windows that one stream, or the streams of one lane, hold along their routes. A lane is a set of
-/// windows that streams share.
+/// windows that streams share. A stream without windows holds a rate instead.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Reservation {
@@ -20,12 +20,15 @@ pub struct Reservation {
     pub rounds: Option<u32>,
     /// When the gates along the routes are open for them.
     pub windows: Vec<Window>,
+    /// Present for a stream without windows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shaping: Option<Shaping>,
 }
 
 impl Reservation {
     /// Without checksums.
     pub fn new(streams: Vec<String>, every_ns: Nanos, rounds: Option<u32>, windows: Vec<Window>) -> Self {
-        Self { streams, checksums: Vec::new(), every_ns, rounds, windows }
+        Self { streams, checksums: Vec::new(), every_ns, rounds, windows, shaping: None }
     }
 }
 

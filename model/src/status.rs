@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{Excess, FrameCounters, Nanos, PlannedStream};
+use crate::{Excess, FrameCounters, Guarantee, Nanos, PlannedStream};
 
 /// A stream's entry in the plan, and how far the devices have followed it.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -43,6 +43,9 @@ pub struct StreamStatus {
     /// Absent if no device counts its frames.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub counters: Option<FrameCounters>,
+    /// The worst case that is proven for each listener beside today's streams. It stays within the promise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub worst_cases: Vec<Guarantee>,
     /// What weakens the guarantee, such as frames that were dropped.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,

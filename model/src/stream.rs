@@ -1,9 +1,9 @@
 use std::net::SocketAddr;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::ToSchema;
 
-use crate::{Excess, Fraction, Nanos, Network, Origin, whole};
+use crate::{Excess, Fraction, Nanos, Network, Origin, Shaper, limits, whole};
 
 /// A network, and the streams that are asked of it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -27,6 +27,7 @@ impl Scenario {
 /// What a talker asks of the network.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[serde(remote = "Self")]
 #[non_exhaustive]
 pub struct Stream {
     /// Unique in the scenario, and at most 200 bytes long. May be left out where the URL names the stream.
@@ -42,7 +43,9 @@ pub struct Stream {
     /// The smallest frame; the largest if absent.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub min_frame_bytes: Option<u32>,
-    /// The talker releases its frames once in this time, or not at all. From 1 ns to one hour.
+    /// The talker releases its frames once in this time, or not at all. From 1 ns to one hour. May be left
+    /// out with `rate_bps`.
+    #[serde(default = "unstated")]
     pub period_ns: Nanos,
     /// The most frames in one release.
     #[serde(default = "one", deserialize_with = "whole::number", skip_serializing_if = "is_one")]
@@ -78,6 +81,13 @@ pub struct Stream {
     /// The number of maximally disjoint FRER member trees.
     #[serde(default = "one", deserialize_with = "whole::number", skip_serializing_if = "is_one")]
     pub redundancy: u8,
+    /// The mechanism that must carry it; the planner chooses if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shaper: Option<Shaper>,
+    /// For a stream that asks for bandwidth alone: its rate, counted in `frame_bytes`. It stands for a talker
+    /// that is not time-aware, for the period that makes this rate, and for a latency of one hour if none is given.
+    #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
+    pub rate_bps: Option<u64>,
     /// The nodes that member 0 must follow.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub path: Option<Vec<String>>,
@@ -117,7 +127,48 @@ fn yes() -> bool {
     true
 }
 
+/// No file can state this period, since a time is at most an hour.
+fn unstated() -> Nanos {
+    Nanos(u64::MAX)
+}
+
+impl Serialize for Stream {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Stream {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut stream = Self::deserialize(deserializer)?;
+        if let Some(rate_bps) = stream.rate_bps {
+            let stated = Some(stream.period_ns).filter(|&period| period != unstated());
+            stream.ask_for_rate(rate_bps);
+            stream.period_ns = stated.unwrap_or(stream.period_ns);
+        }
+        match stream.period_ns == unstated() {
+            true => Err(serde::de::Error::missing_field("period_ns")),
+            false => Ok(stream),
+        }
+    }
+}
+
 impl Stream {
+    /// Sets `rate_bps`, and the fields that it stands for.
+    pub fn ask_for_rate(&mut self, rate_bps: u64) {
+        self.rate_bps = Some(rate_bps);
+        self.period_ns = self.period_of_rate().unwrap_or(self.period_ns);
+        self.time_aware = false;
+        self.max_latency_ns.get_or_insert(limits::TIME);
+    }
+
+    /// The longest period with which it reaches `rate_bps`.
+    pub(crate) fn period_of_rate(&self) -> Option<Nanos> {
+        let bits = 8 * u128::from(self.frame_bytes) * u128::from(self.frames);
+        let period = bits * 1_000_000_000 / u128::from(self.rate_bps?.max(1));
+        Some(Nanos(period.clamp(1, limits::TIME.0.into()) as u64))
+    }
+
     /// A stream with every optional field at its default.
     pub fn new(
         name: String,
@@ -144,6 +195,8 @@ impl Stream {
             priority: None,
             vid: None,
             redundancy: 1,
+            shaper: None,
+            rate_bps: None,
             path: None,
             sample_bytes: None,
             miss_rate: None,

@@ -1,6 +1,7 @@
 //! What makes a scenario sound. Whether its streams fit is the planner's question.
 
 mod device;
+mod shapers;
 mod wireless;
 
 use std::collections::{HashMap, HashSet};
@@ -22,6 +23,7 @@ impl Scenario {
         let mut names = HashMap::with_capacity(self.streams.len());
         for (i, stream) in self.streams.iter().enumerate() {
             check_stream(stream, &nodes)
+                .and_then(|()| shapers::check_stream(stream, &self.network, &nodes))
                 .and_then(|()| wireless::check_stream(stream, &self.network))
                 .map_err(|error| {
                     InputError::new(
@@ -42,7 +44,9 @@ impl Stream {
     /// Checks its ranges, and that the nodes which it names are in `network`. It does not look for a route.
     /// The place of a fault is a field of the stream.
     pub fn validate(&self, network: &Network) -> Checked {
-        check_stream(self, &network.nodes_by_name())?;
+        let nodes = network.nodes_by_name();
+        check_stream(self, &nodes)?;
+        shapers::check_stream(self, network, &nodes)?;
         wireless::check_stream(self, network)
     }
 }
@@ -54,6 +58,7 @@ impl Network {
         at_most("nodes", self.nodes.len(), limits::NODES)?;
         at_most("links", self.links.len(), limits::LINKS)?;
         in_range("sync_error_ns", self.sync_error_ns, Nanos(0)..=limits::DELAY)?;
+        shapers::check_list(self.shapers.as_deref())?;
         self.check_nodes()?;
         self.check_links()?;
         wireless::check_channels(self)?;
@@ -137,6 +142,7 @@ fn check_node(node: &Node) -> Checked {
         let cause = format!("{shortest} is longer than processing_ns, {}", node.processing_ns);
         return Err(InputError::new("processing_min_ns", cause));
     }
+    shapers::check_list(node.shapers.as_deref())?;
     device::check(node)?;
     optional_in_range("cut_through_bytes", node.cut_through_bytes, 1..=limits::LINK_FRAME_BYTES)
 }

@@ -48,6 +48,9 @@
 //! 8. The `audit` derives the gate lists of the ports that have changed, and gives them to
 //!    [`takt_verifier`]. Without its proof, all of this is taken back.
 //!
+//! Where the network has shapers, `shaping` leads the way. It sends only some streams through steps 2 to 6. The
+//! others get a *share* of a queue on each hop, which it tunes until the audit finds no fault.
+//!
 //! `earlier` fills a draft from a plan that exists, and `run` has the options and the time limit.
 //! The modules are declared from the bottom up: each imports only those before it.
 
@@ -75,6 +78,8 @@ mod audit;
 
 mod advice;
 mod earlier;
+
+mod shaping;
 
 mod planner;
 mod verify;

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use takt_model::{InputError, Network, Plan, PlannedStream, Scenario, Stream, limits};
+use takt_model::{Guarantee, InputError, Network, Plan, PlannedStream, Scenario, Stream, limits};
 
 use crate::advice::{Request, advise};
 use crate::audit::{Audit, Changes};
@@ -11,6 +11,7 @@ use crate::earlier;
 use crate::problem::StreamId;
 use crate::run::{Budget, Engine, Options};
 use crate::service::Service;
+use crate::shaping;
 use crate::timetable::{Derivation, Mark};
 
 /// Plans a whole scenario. Streams that do not fit are in the plan with their reasons.
@@ -157,6 +158,12 @@ impl Planner {
         self.draft.registry.entry(self.draft.registry.id_of(name)?)
     }
 
+    /// The worst case that is proven for each listener of a wired stream, beside today's other streams.
+    pub fn worst_cases(&mut self, name: &str) -> Vec<Guarantee> {
+        self.audit.renew_proof(&self.draft);
+        self.draft.registry.id_of(name).map_or_else(Vec::new, |id| self.audit.worst_cases(&self.draft, id))
+    }
+
     fn entries(&self) -> impl Iterator<Item = &PlannedStream> {
         self.draft.registry.ids().filter_map(|id| self.draft.registry.entry(id))
     }
@@ -170,7 +177,7 @@ impl Planner {
     }
 
     /// As [`Self::plan`], without the memory of a copy.
-    fn into_plan(mut self) -> Plan {
+    pub fn into_plan(mut self) -> Plan {
         self.audit.forget_proof();
         let mut plan = self.bare_plan();
         plan.streams = self.draft.registry.into_entries();
@@ -184,13 +191,14 @@ impl Planner {
         plan.best_effort = self.audit.gate_lists.best_effort(&self.draft.topology);
         plan.reservations =
             self.draft.registry.ids().filter_map(|id| reservation_led_by(&self.draft, id)).collect();
+        self.draft.add_shapers_to(&mut plan);
         plan
     }
 
     /// What has changed since the last call. After [`Self::admit`] or [`Self::remove`] that is only the
-    /// stream, those that share its windows, and the ports on its route.
+    /// stream, those that share its windows or were paced anew for it, and the ports on their routes.
     pub fn take_changes(&mut self) -> Changes {
-        self.audit.log.take(&self.draft, &self.audit.gate_lists)
+        self.audit.take_changes(&self.draft)
     }
 
     /// Makes `streams` the whole set. Admitted streams that are among them unchanged stay in place.
@@ -229,6 +237,9 @@ impl Planner {
     /// Places listed streams that have no entry, and has the whole plan judged.
     fn decide_all(&mut self, new: Vec<StreamId>, engine: Engine, budget: &Budget) {
         let Self { draft, audit } = self;
+        if draft.topology.has_shapers {
+            return shaping::decide_all(draft, audit, &new, engine, budget);
+        }
         let left = place(draft, &new, engine, budget);
         let request = Request { streams: new.len(), left: &left, replaces: None, budget };
         audit.judge_all(draft, new);
@@ -248,6 +259,7 @@ impl Planner {
         self.catch_up();
         let Self { draft, audit } = self;
         let old = draft.registry.id_of(&stream.name);
+        let old_share = old.and_then(|old| draft.shares.of(old).cloned());
         match old {
             Some(old) => draft.cancel(old),
             None if draft.registry.ids().len() >= limits::STREAMS => {
@@ -259,18 +271,22 @@ impl Planner {
             None => {}
         }
         let id = draft.hold(stream, None);
-        let left = place(draft, &[id], options.engine, &budget);
-        advise(draft, audit, &Request { streams: 1, left: &left, replaces: old, budget: &budget });
-        if let Some(Service::Windows(_)) = draft.service(id) {
-            audit.judge_change(draft, old, id);
+        if draft.topology.has_shapers {
+            shaping::decide_one(draft, audit, id, old.map(|old| (old, old_share)), options.engine, &budget);
+        } else {
+            let left = place(draft, &[id], options.engine, &budget);
+            advise(draft, audit, &Request { streams: 1, left: &left, replaces: old, budget: &budget });
+            if let Some(Service::Windows(_)) = draft.service(id) {
+                audit.judge_change(draft, old, id);
+            }
         }
         let entry = draft.registry.entry(id).cloned().expect("placing gives every stream an entry");
         match draft.service(id) {
-            Some(Service::Windows(_)) => draft.registry.list(id),
+            Some(Service::Windows(_) | Service::Shared) => draft.registry.list(id),
             Some(Service::Airtime) => {
                 draft.registry.list(id);
                 if let Some(old) = old {
-                    audit.judge_removal(draft, old);
+                    judge_removal(draft, audit, old);
                 }
                 audit.log.note_stream(&entry.name);
             }
@@ -289,7 +305,7 @@ impl Planner {
         let Some(id) = draft.registry.id_of(name) else { return false };
         draft.cancel(id);
         draft.registry.release(id);
-        audit.judge_removal(draft, id);
+        judge_removal(draft, audit, id);
         audit.log.note_removal(name);
         true
     }
@@ -316,7 +332,16 @@ impl Planner {
         let Draft { network, topology, .. } = &self.draft;
         let names = stream.listeners.iter().chain(stream.path.iter().flatten()).chain([&stream.talker]);
         let mut named = Network::default();
+        named.shapers.clone_from(&network.shapers);
         named.nodes.extend(names.filter_map(|name| Some(network.nodes[topology.find_node(name)?].clone())));
         stream.validate(&named).or_else(|_| stream.validate(network))
+    }
+}
+
+fn judge_removal(draft: &mut Draft, audit: &mut Audit, id: StreamId) {
+    if draft.topology.has_shapers {
+        shaping::settle_removals(draft, audit)
+    } else {
+        audit.judge_removal(draft, id)
     }
 }

@@ -5,9 +5,11 @@ use std::fmt;
 
 use takt_model::{Nanos, Plan, Scenario};
 
+use crate::aim::aim_at_each;
 use crate::outage::Outage;
 use crate::run::{self, Trial};
 use crate::setup::Setup;
+use crate::tally::Tallies;
 use crate::{Cut, Error, Options, Reception, Verdict};
 
 const UNCUT_RUNS: usize = 7;
@@ -38,7 +40,7 @@ impl fmt::Display for Breach {
 }
 
 /// Tries one nominal run, six disturbed ones, and one more for each link of a redundant stream with
-/// that link cut. Best effort blocks a port wherever its gate allows. Jitter counts across all runs,
+/// that link cut, and then aims at some streams without windows. Best effort blocks a port wherever its gate allows. Jitter counts across all runs,
 /// and a listener that is [cut off](Verdict::CutOff) is no breach. `None` is a sample, not a proof.
 pub fn check(scenario: &Scenario, plan: &Plan, seed: u64) -> Result<Option<Breach>, Error> {
     let options = Options { seed, ..Options::default() };
@@ -54,12 +56,22 @@ pub fn check(scenario: &Scenario, plan: &Plan, seed: u64) -> Result<Option<Breac
     let mut tallies = setup.tallies();
     for (number, cut) in (0..).zip(cuts) {
         let outage = Outage::new(&setup.topology, cut.as_slice()).map_err(Error::Options)?;
-        run::run(&setup, &Trial { number, duration, outage: &outage, hostile: true }, &mut tallies)?;
-        let mut receptions =
-            setup.flows.iter().zip(&tallies).flat_map(|(flow, tally)| tally.receptions(flow));
-        if let Some(reception) = receptions.find(|at| !at.verdict.holds() && at.verdict != Verdict::CutOff) {
+        run::run(
+            &setup,
+            &Trial { number, duration, outage: &outage, hostile: true, aim: None },
+            &mut tallies,
+        )?;
+        if let Some(reception) = broken(&setup, &tallies) {
             return Ok(Some(Breach { reception, cut }));
         }
     }
-    Ok(None)
+    let outage = Outage::new(&setup.topology, &[]).map_err(Error::Options)?;
+    aim_at_each(&setup, &outage, UNCUT_RUNS as f64 * BUDGET, &mut tallies)?;
+    Ok(broken(&setup, &tallies).map(|reception| Breach { reception, cut: None }))
+}
+
+fn broken(setup: &Setup, tallies: &Tallies) -> Option<Reception> {
+    let mut receptions =
+        setup.flows.iter().zip(&tallies.flows).flat_map(|(flow, tally)| tally.receptions(flow));
+    receptions.find(|at| !at.verdict.holds() && at.verdict != Verdict::CutOff)
 }

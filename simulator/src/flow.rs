@@ -9,7 +9,7 @@ use crate::error::{between, require};
 use crate::topology::Topology;
 
 /// Preamble and gap.
-const OVERHEAD_BYTES: u32 = 20;
+pub(crate) const OVERHEAD_BYTES: u32 = 20;
 const R_TAG_BYTES: u32 = 6;
 
 /// The bytes for which a frame without an R-TAG holds a link.
@@ -21,6 +21,8 @@ pub(crate) struct Flow<'a> {
     pub(crate) name: &'a str,
     pub(crate) talker: usize,
     pub(crate) source: Source<'a>,
+    /// Whether it is a stream without windows.
+    pub(crate) is_shaped: bool,
     /// Sorted by node.
     pub(crate) hops: Vec<Hop>,
     pub(crate) listeners: Vec<Listener<'a>>,
@@ -122,13 +124,14 @@ fn flow<'a>(stream: &'a Stream, schedule: &Schedule, topology: &Topology) -> Res
     };
     let listeners = stream.listeners.iter().map(listener).collect::<Result<Vec<_>, InputError>>()?;
     let listening: HashMap<usize, usize> = listeners.iter().map(|listener| listener.node).zip(0..).collect();
+    let is_shaped = !schedule.shaper.has_windows();
     let (mut hops, mut used) = (Vec::new(), HashSet::new());
     for (i, hop) in schedule.hops.iter().enumerate() {
         let mut resolve = || {
             let port = topology.port(&hop.port, "port")?;
             let egress = &topology.ports[port];
             require(used.insert(port), "port", || format!("{} is listed twice", hop.port))?;
-            require(egress.list.is_some(), "port", || format!("{} has no gate list", hop.port))?;
+            require(is_shaped || egress.list.is_some(), "port", || format!("{} has no gate list", hop.port))?;
             egress.carries(stream.frame_bytes, "port")?;
             let members = hop.members.iter().try_fold(0, |members, &member| {
                 between("members", member.into(), 0, u64::from(stream.redundancy) - 1)
@@ -140,5 +143,12 @@ fn flow<'a>(stream: &'a Stream, schedule: &Schedule, topology: &Topology) -> Res
     }
     hops.sort_by_key(|hop| hop.node);
     let source = Source::Planned { stream, offset: schedule.offset_ns.0, priority: schedule.priority.into() };
-    Ok(Flow { name: &stream.name, talker: topology.node(&stream.talker, "talker")?, source, hops, listeners })
+    Ok(Flow {
+        name: &stream.name,
+        talker: topology.node(&stream.talker, "talker")?,
+        source,
+        is_shaped,
+        hops,
+        listeners,
+    })
 }

@@ -19,8 +19,7 @@ impl PortGates {
     /// Bit n of `used` says whether anything uses queue n.
     pub(crate) fn new(list: Option<&GateList>, used: u8, device: &Capabilities, link: &Link) -> Self {
         let overruns = device.closing() == GateClosing::Overrun;
-        let longest =
-            if overruns { link.guarded_frame_bytes().min(link.frame_limit()) } else { link.frame_limit() };
+        let longest = link.guarded_frame_bytes().min(link.frame_limit());
         Self {
             queues: std::array::from_fn(|queue| {
                 QueueGate::new(list.filter(|_| used >> queue & 1 == 1)?, queue)
@@ -48,11 +47,12 @@ impl PortGates {
     pub(crate) fn blocking(&self, now: u64, lag: u64, idle: u64) -> u64 {
         match &self.queues[0] {
             None => self.longest,
+            // It must have begun before now, since priority decides a tie.
             Some(gate) if self.overruns => gate
-                .last_open(now, lag)
-                .filter(|&ago| ago <= idle)
-                .map_or(0, |ago| self.longest.saturating_sub(ago)),
-            Some(gate) => self.longest.min(gate.open_for(now, lag)),
+                .last_open(now - 1, lag)
+                .filter(|&ago| ago < idle)
+                .map_or(0, |ago| self.longest.saturating_sub(ago + 1)),
+            Some(gate) => self.longest.min(gate.open_for(now - 1, lag).saturating_sub(1)),
         }
     }
 }

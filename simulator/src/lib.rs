@@ -46,11 +46,17 @@
 //! `setup` numbers the network as a `topology`, and makes a `flow` of each stream and each part of the
 //! `load`. `workload` says how long a run lasts. `run` moves the `frames` through the `queues`, with the
 //! disturbances of `chance` and the cuts of `outage`. `tally` counts what arrives, and fills the `report`.
+//! An `egress` port obeys its `gate` and its `shapers`, keeps `credit`, and may cut a `fragment`. `aim` arranges
+//! the runs that are hardest on a stream without windows.
 
+mod aim;
 mod chance;
 mod check;
+mod credit;
+mod egress;
 mod error;
 mod flow;
+mod fragment;
 mod frames;
 mod gate;
 mod limits;
@@ -61,6 +67,7 @@ mod queues;
 mod report;
 mod run;
 mod setup;
+mod shapers;
 mod tally;
 mod topology;
 mod workload;
@@ -69,5 +76,5 @@ pub use check::{Breach, check};
 pub use error::Error;
 pub use load::Load;
 pub use options::{Cut, Gates, Options};
-pub use report::{Latency, Reception, Report, Throughput, Transmission, Verdict};
+pub use report::{Latency, QueuePeak, Reception, Report, Throughput, Transmission, Verdict};
 pub use setup::simulate;

@@ -64,6 +64,7 @@ fn flow<'a>(stream: &'a Stream, stretch: f64, topology: &Topology) -> Result<Flo
         name: &stream.name,
         talker,
         source: Source::BestEffort { frame_bytes: stream.frame_bytes, mean_gap },
+        is_shaped: false,
         hops,
         listeners: vec![Listener { name, node, latency: Nanos(u64::MAX), jitter: Nanos(u64::MAX) }],
     })
@@ -79,6 +80,8 @@ fn only_best_effort(stream: &Stream) -> Result<(), InputError> {
         ("max_jitter_ns", stream.max_jitter_ns.is_some()),
         ("priority", stream.priority.is_some()),
         ("redundancy", stream.redundancy != 1),
+        ("shaper", stream.shaper.is_some()),
+        ("rate_bps", stream.rate_bps.is_some()),
     ];
     given.iter().try_for_each(|&(field, is_given)| {
         require(!is_given, field, || "a best-effort flow has no such field".to_owned())

@@ -30,6 +30,8 @@ pub struct Options {
     pub cuts: Vec<Cut>,
     /// Streams whose first nominal release is recorded in [`Report::trace`](crate::Report::trace).
     pub trace: Vec<String>,
+    /// The streams without windows at which further runs aim the other talkers; any of them if it is empty.
+    pub aim: Vec<String>,
 }
 
 impl Default for Options {
@@ -44,6 +46,7 @@ impl Default for Options {
             queue_frames: 256,
             cuts: Vec::new(),
             trace: Vec::new(),
+            aim: Vec::new(),
         }
     }
 }
@@ -67,9 +70,9 @@ impl Options {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Gates {
-    /// Strict priority behind the plan's gate lists.
+    /// Strict priority behind the plan's gate lists, with its shapers.
     On,
-    /// Strict priority with all gates open.
+    /// Strict priority with all gates open, and no shapers.
     Priority,
     /// No gates and no priorities: all frames share queue 0.
     Off,

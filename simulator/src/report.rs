@@ -17,6 +17,10 @@ pub struct Report {
     pub listeners: Vec<Reception>,
     /// One for each flow of the load.
     pub best_effort: Vec<Throughput>,
+    /// At how many streams further runs have aimed the other talkers.
+    pub aimed: usize,
+    /// One for each queue that has held a stream's frame.
+    pub queues: Vec<QueuePeak>,
     /// At most 2,000 transmissions for each stream of [`Options::trace`](crate::Options::trace).
     #[serde(skip)]
     pub trace: Vec<Transmission>,
@@ -27,6 +31,20 @@ impl Report {
     pub fn holds(&self) -> bool {
         self.listeners.iter().all(|reception| reception.verdict.holds())
     }
+}
+
+/// The most that one queue has held at once, with the frame that was leaving.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct QueuePeak {
+    /// The egress port.
+    pub port: PortName,
+    /// From 1 to 7.
+    pub queue: u8,
+    /// The number of frames.
+    pub frames: u64,
+    /// Without preamble and gap, and not rounded to a chip's blocks.
+    pub bytes: u64,
 }
 
 /// One stream at one listener, over all runs.

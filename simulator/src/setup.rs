@@ -4,12 +4,14 @@ use std::collections::HashSet;
 
 use takt_model::{Nanos, Plan, Scenario};
 
+use crate::aim::aim_at_each;
 use crate::error::require;
 use crate::flow::{self, Flow};
 use crate::gate::PortGates;
 use crate::outage::Outage;
 use crate::run::{self, Trial};
-use crate::tally::Tally;
+use crate::shapers::Shapers;
+use crate::tally::{Tallies, Tally};
 use crate::topology::Topology;
 use crate::workload::Workload;
 use crate::{Error, Gates, Options, Report};
@@ -29,16 +31,23 @@ pub fn simulate(scenario: &Scenario, plan: &Plan, options: &Options) -> Result<R
     setup.workload.afford(duration, options.runs as usize).map_err(Error::Options)?;
     let mut tallies = setup.tallies();
     for number in 0..options.runs {
-        run::run(&setup, &Trial { number, duration, outage: &outage, hostile: false }, &mut tallies)?;
+        run::run(
+            &setup,
+            &Trial { number, duration, outage: &outage, hostile: false, aim: None },
+            &mut tallies,
+        )?;
     }
-    let counted = || setup.flows.iter().zip(&tallies);
+    let aimed = aim_at_each(&setup, &outage, BUDGET, &mut tallies)?;
+    let counted = || setup.flows.iter().zip(&tallies.flows);
     let time = duration * u64::from(options.runs);
     Ok(Report {
         duration_ns: Nanos(duration),
         hyperperiod_ns: setup.workload.hyperperiod.map(Nanos),
         listeners: counted().flat_map(|(flow, tally)| tally.receptions(flow)).collect(),
         best_effort: counted().filter_map(|(flow, tally)| tally.throughput(flow, time)).collect(),
-        trace: tallies.into_iter().filter_map(|tally| tally.trace).flatten().collect(),
+        aimed,
+        queues: tallies.queue_peaks(&setup.topology),
+        trace: tallies.flows.into_iter().filter_map(|tally| tally.trace).flatten().collect(),
     })
 }
 
@@ -48,6 +57,7 @@ pub(crate) struct Setup<'a> {
     /// The streams, and then the load.
     pub(crate) flows: Vec<Flow<'a>>,
     pub(crate) gates: Vec<PortGates>,
+    pub(crate) shapers: Shapers,
     pub(crate) workload: Workload,
 }
 
@@ -59,6 +69,7 @@ impl<'a> Setup<'a> {
         require(scalable, "mbps", || "the load has no flows".to_owned()).map_err(Error::Options)?;
         let topology = Topology::new(&scenario.network, plan).map_err(Error::Plan)?;
         let mut flows = flow::planned(scenario, plan, &topology).map_err(Error::Plan)?;
+        let shapers = Shapers::new(plan, &topology, &flows).map_err(Error::Plan)?;
         flows.extend(options.load.routed(&topology, options.mbps).map_err(Error::Load)?);
         let mut used = vec![1u8; topology.ports.len()];
         for flow in &flows {
@@ -71,15 +82,19 @@ impl<'a> Setup<'a> {
         Ok(Self {
             options,
             gates: gates.collect(),
+            shapers: if options.gates == Gates::On { shapers } else { Shapers::none(&topology) },
             workload: Workload::new(&topology, &flows),
             topology,
             flows,
         })
     }
 
-    pub(crate) fn tallies(&self) -> Vec<Tally> {
+    pub(crate) fn tallies(&self) -> Tallies {
         let traced: HashSet<&str> = self.options.trace.iter().map(String::as_str).collect();
         let tally = |flow: &Flow| Tally::new(flow, flow.stream().is_some() && traced.contains(flow.name));
-        self.flows.iter().map(tally).collect()
+        Tallies {
+            flows: self.flows.iter().map(tally).collect(),
+            peaks: vec![Default::default(); self.topology.ports.len()],
+        }
     }
 }

@@ -5,7 +5,35 @@ use std::collections::BTreeMap;
 use takt_model::Nanos;
 
 use crate::flow::{Flow, Source};
-use crate::{Latency, Reception, Throughput, Transmission, Verdict};
+use crate::queues::Fill;
+use crate::topology::Topology;
+use crate::{Latency, QueuePeak, Reception, Throughput, Transmission, Verdict};
+
+/// All that is counted, over all runs.
+pub(crate) struct Tallies {
+    pub(crate) flows: Vec<Tally>,
+    /// By port and queue.
+    pub(crate) peaks: Vec<[Fill; 8]>,
+}
+
+impl Tallies {
+    pub(crate) fn note_fill(&mut self, port: usize, queue: usize, fill: Fill) {
+        let peak = &mut self.peaks[port][queue];
+        *peak = Fill { frames: peak.frames.max(fill.frames), bytes: peak.bytes.max(fill.bytes) };
+    }
+
+    pub(crate) fn queue_peaks(&self, topology: &Topology) -> Vec<QueuePeak> {
+        let mut peaks = Vec::new();
+        for (port, fills) in topology.ports.iter().zip(&self.peaks) {
+            for (queue, &Fill { frames, bytes }) in
+                (0..).zip(fills).skip(1).filter(|(_, fill)| fill.frames > 0)
+            {
+                peaks.push(QueuePeak { port: port.name.clone(), queue, frames, bytes });
+            }
+        }
+        peaks
+    }
+}
 
 /// One flow, over all runs.
 pub(crate) struct Tally {

@@ -50,9 +50,13 @@ impl Workload {
         wanted.min(affordable).clamp(1, takt_model::limits::TIME.0)
     }
 
+    /// The most that these flows cause in one run.
+    pub(crate) fn transmissions(&self, flows: impl Iterator<Item = usize>, duration: u64) -> f64 {
+        flows.map(|flow| self.work[flow]).map(|(gap, sent)| (duration as f64 / gap).ceil() * sent).sum()
+    }
+
     pub(crate) fn afford(&self, duration: u64, runs: usize) -> Result<(), InputError> {
-        let each: f64 = self.work.iter().map(|(gap, sent)| (duration as f64 / gap).ceil() * sent).sum();
-        let all = each * runs as f64;
+        let all = self.transmissions(0..self.work.len(), duration) * runs as f64;
         require(all <= limits::TRANSMISSIONS, "duration", || {
             let (duration, limit) = (Nanos(duration), limits::TRANSMISSIONS);
             format!("{runs} runs of {duration} take {all} transmissions, and the limit is {limit}")

@@ -20,9 +20,9 @@ pub(crate) fn user(
         queue: stream.queue,
         period: stream.period,
         frames: stream.frames,
-        wire: Span::new(port.time_for(stream.bytes.lo), port.time_for(stream.bytes.hi) + port.send_delay),
+        wire: Span::new(port.time_for(stream.bytes.lo), port.time_for(stream.bytes.hi) + port.lateness()),
         mbps: port.mbps,
-        send_delay: port.send_delay,
+        send_delay: port.lateness(),
         skew: if at_talker { 0 } else { topology.sync_error },
         passages: if at_talker { releases(stream, instances) } else { forwarded(stream, hop, topology) },
     }
@@ -58,7 +58,7 @@ fn forwarded(stream: &AdmittedStream, hop: usize, topology: &Topology) -> Vec<Pa
         let ingress = &topology.ports[feeder.port];
         let header = bridge.cut_through_bytes.filter(|_| egress.mbps <= ingress.mbps);
         for sent in &feeder.passages {
-            let late = Span::new(0, ingress.send_delay);
+            let late = Span::new(0, ingress.lateness());
             let received =
                 header.map_or(sent.end, |bytes| sent.start.plus(late.shifted(ingress.time_for(bytes))));
             let mut ready = received.plus(bridge.processing.shifted(ingress.propagation));

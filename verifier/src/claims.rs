@@ -44,9 +44,14 @@ impl Bound {
     }
 }
 
-pub(crate) fn check(stream: &AdmittedStream, topology: &Topology) -> Result<(), BrokenBound> {
+/// `worst_case` gives the latency and the jitter at a listener.
+pub(crate) fn check(
+    stream: &AdmittedStream,
+    worst_case: impl Fn(&Claim) -> (Time, Time),
+    topology: &Topology,
+) -> Result<(), BrokenBound> {
     for claim in &stream.claims {
-        let (latency, jitter) = worst_case(stream, claim, topology);
+        let (latency, jitter) = worst_case(claim);
         let bounds = [
             (Bound::Latency, latency, Some(claim.latency)),
             (Bound::Jitter, jitter, Some(claim.jitter)),
@@ -66,7 +71,7 @@ pub(crate) fn check(stream: &AdmittedStream, topology: &Topology) -> Result<(), 
     Ok(())
 }
 
-/// Latency and jitter at one listener. Any copy may be the one that survives a link failure.
+/// Latency and jitter at one listener of a stream with windows. Any copy may be the one that survives a link failure.
 pub(crate) fn worst_case(stream: &AdmittedStream, claim: &Claim, topology: &Topology) -> (Time, Time) {
     let last_hops = || stream.hops.iter().filter(|hop| topology.ports[hop.port].peer == claim.node);
     let frames_keep_their_place = last_hops().all(|hop| !hop.shuffled && hop.follows_releases());

@@ -11,6 +11,7 @@ use crate::port::QueueFault;
 use crate::radio::RadioFault;
 use crate::resources::Shortage;
 use crate::settings::SettingFault;
+use crate::shaped::ShaperFault;
 use crate::stream::ScheduleFault;
 
 /// One way in which a plan does not hold.
@@ -94,6 +95,9 @@ pub enum Cause {
     /// A recovery function or a stream gate does not suit the frames.
     #[error(transparent)]
     Setting(#[from] SettingFault),
+    /// A shaper is missing, or its setting does not suit its link or its stream.
+    #[error(transparent)]
+    Shaper(#[from] ShaperFault),
     /// A statistical bound does not hold.
     #[error(transparent)]
     Radio(#[from] RadioFault),

@@ -4,7 +4,6 @@ use serde::Serialize;
 use takt_model::{InputError, Nanos, Plan, Scenario};
 
 use crate::analysis::{Analysis, Method};
-use crate::claims::worst_case;
 use crate::fault::{Cause, Fault};
 use crate::plan::{analyse, check_form};
 use crate::resources::{Buffer, TableUse, buffer, table_use};
@@ -47,11 +46,16 @@ pub fn examine(scenario: &Scenario, plan: &Plan) -> Result<Findings, InputError>
         return Ok(Findings { faults, ..Findings::default() });
     }
     let (scenario, plan) = &scenario.wired(plan);
-    let [coarse, fine] = [Method::Coarse, Method::Fine].map(|method| {
+    let by = |method| {
         let (analysis, faults) = analyse(scenario, plan, method);
         Findings::of(&analysis, faults)
-    });
-    Ok(coarse.tightened_by(fine))
+    };
+    // The methods differ only for windows.
+    Ok(if plan.ports.is_empty() {
+        by(Method::Coarse)
+    } else {
+        by(Method::Coarse).tightened_by(by(Method::Fine))
+    })
 }
 
 impl Findings {
@@ -65,9 +69,9 @@ impl Findings {
         }
         let topology = &analysis.topology;
         let mut findings = Self { faults, ..Self::default() };
-        for stream in analysis.streams() {
+        for (id, stream) in analysis.streams() {
             for claim in &stream.claims {
-                let (latency, jitter) = worst_case(stream, claim, topology);
+                let (latency, jitter) = analysis.worst_case(id, stream, claim);
                 findings.worst_cases.push(WorstCase {
                     stream: stream.name.clone(),
                     listener: topology.nodes[claim.node].name.clone(),
@@ -78,7 +82,13 @@ impl Findings {
         }
         for node in (0..topology.nodes.len()).filter(|&node| topology.nodes[node].forwards) {
             let streams = analysis.crossing(node);
-            findings.buffers.push(buffer(node, &streams, |port| analysis.users_of(port), topology));
+            findings.buffers.push(buffer(
+                node,
+                &streams,
+                |port| analysis.users_of(port),
+                &analysis.shaped,
+                topology,
+            ));
             findings.tables.push(table_use(node, &streams, topology));
         }
         findings

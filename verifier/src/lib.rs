@@ -51,6 +51,7 @@
 //! | `devices` | Can the devices hold their gate lists? | [`DeviceFault`] |
 //! | `stream` | Do the route and the terms suit the request? | [`ScheduleFault`] |
 //! | `arrivals`, `port` | When can frames join each queue, and when have they left it? | [`QueueFault`] |
+//! | `shaped` | How long do frames without windows stay in each queue? | [`ShaperFault`], [`QueueFault`] |
 //! | `claims` | Are the worst cases within the promises? | [`BrokenBound`] |
 //! | `settings` | Do FRER's settings and the stream gates suit the frames? | [`SettingFault`] |
 //! | `resources` | Do the bridges' memory and tables suffice? | [`Shortage`] |
@@ -70,6 +71,7 @@ mod port;
 mod radio;
 mod resources;
 mod settings;
+mod shaped;
 mod stream;
 mod topology;
 mod traffic;
@@ -86,5 +88,6 @@ pub use port::QueueFault;
 pub use radio::{RadioFault, check_statistical};
 pub use resources::{Buffer, QueueBacklog, Resource, Shortage, TableUse};
 pub use settings::SettingFault;
+pub use shaped::ShaperFault;
 pub use stream::{ScheduleFault, TreeFault};
 pub use warnings::{Warning, network_warnings, warnings};

@@ -23,6 +23,9 @@ pub enum ListingFault {
     /// No link of the network ends at the port.
     #[error("has a gate list, but is not a linked port")]
     UnknownPort,
+    /// The same, for a port in `cbs` or `preemption`.
+    #[error("has a shaper, but is not a linked port")]
+    ShapedUnknownPort,
 }
 
 /// The names of the streams that are not listed as they must be.

@@ -1,13 +1,14 @@
 //! All checks of a whole plan, in their order.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use takt_model::{InputError, Plan, Scenario};
+use takt_model::{InputError, Plan, Regulator, Scenario};
 
 use crate::analysis::{Analysis, Method};
 use crate::fault::{Fault, Place};
 use crate::listing::{self, ListingFault};
 use crate::radio;
+use crate::shaped::{self, ShaperFault};
 
 /// Judges any plan. It holds if no fault is returned.
 ///
@@ -24,7 +25,7 @@ pub fn verify(scenario: &Scenario, plan: &Plan) -> Result<Vec<Fault>, InputError
     let (scenario, plan) = &scenario.wired(plan);
     // Each method is sound, so one proof is enough.
     let (_, coarse) = analyse(scenario, plan, Method::Coarse);
-    Ok(if coarse.is_empty() {
+    Ok(if coarse.is_empty() || plan.ports.is_empty() {
         coarse
     } else {
         Fault::more_telling(coarse, analyse(scenario, plan, Method::Fine).1)
@@ -61,6 +62,11 @@ pub(crate) fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> (Anal
     for list in &plan.ports {
         analysis.set_gates(&list.port, Some(list));
     }
+    let mut faults = Vec::new();
+    match shaped::by_port(plan) {
+        Ok(ports) => ports.into_iter().for_each(|(port, shapers)| analysis.set_shapers(port, &shapers)),
+        Err((port, cause)) => faults.push(Fault::new(Place::Port(port.clone()), cause)),
+    }
     let schedules: HashMap<&str, _> =
         plan.streams.iter().map(|entry| (entry.name.as_str(), entry.schedule())).collect();
     let admitted = scenario
@@ -68,8 +74,24 @@ pub(crate) fn analyse(scenario: &Scenario, plan: &Plan, method: Method) -> (Anal
         .iter()
         .enumerate()
         .filter_map(|(id, stream)| Some((id, stream, (*schedules.get(stream.name.as_str())?)?)));
-    analysis.add(&admitted.collect::<Vec<_>>());
-    let mut faults = analysis.settle();
+    let mut regulators: BTreeMap<&str, Vec<Regulator>> = BTreeMap::new();
+    for regulator in &plan.ats {
+        regulators.entry(&regulator.stream).or_default().push(regulator.clone());
+    }
+    let (with_windows, shaped): (Vec<_>, Vec<_>) =
+        admitted.partition(|(_, _, schedule)| schedule.shaper.has_windows());
+    for (id, stream, schedule) in shaped {
+        analysis.add_shaped(
+            id,
+            stream,
+            schedule,
+            &regulators.remove(stream.name.as_str()).unwrap_or_default(),
+        );
+    }
+    analysis.add(&with_windows);
+    let stray = |name: &str| Fault::new(Place::Stream(name.to_owned()), ShaperFault::StrayRegulator);
+    faults.extend(regulators.into_keys().map(stray));
+    faults.extend(analysis.settle());
     if faults.is_empty() {
         let ids: HashMap<&str, usize> =
             scenario.streams.iter().map(|stream| stream.name.as_str()).zip(0..).collect();

@@ -3,8 +3,7 @@
 
 use takt_model::{Nanos, PortName, Reservation, Window, limits};
 
-use crate::claims::worst_case;
-use crate::stream::AdmittedStream;
+use crate::stream::{AdmittedStream, Claim, Hop};
 use crate::topology::Topology;
 use crate::traffic::{Passage, Time};
 
@@ -47,15 +46,26 @@ pub enum SettingFault {
     OutsideReservation(PortName),
 }
 
-pub(crate) fn check_recovery(stream: &AdmittedStream, topology: &Topology) -> Result<(), SettingFault> {
-    for hop in stream.hops.iter().filter(|hop| hop.feeders.len() > 1) {
+/// How far apart two copies of a frame can come to a hop of a stream with windows.
+pub(crate) fn copies_apart(hop: &Hop) -> Time {
+    // Copies with the same source are merged already, and those of different windows may be the same frame.
+    let ages = hop.passages.iter().map(|passage| passage.ready.age);
+    let apart = match hop.follows_releases() {
+        true => ages.map(|age| age.width()).max(),
+        false => ages.reduce(|all, age| all.hull(age)).map(|all| all.width()),
+    };
+    apart.unwrap_or(0)
+}
+
+/// `apart` says how far apart two copies can come to a hop, and `jitter` to a listener.
+pub(crate) fn check_recovery(
+    stream: &AdmittedStream,
+    apart: impl Fn(usize) -> Time,
+    jitter: impl Fn(&Claim) -> Time,
+    topology: &Topology,
+) -> Result<(), SettingFault> {
+    for (index, hop) in stream.hops.iter().enumerate().filter(|(_, hop)| hop.feeders.len() > 1) {
         let port = &topology.ports[hop.port].name;
-        // Copies with the same source are merged already, and those of different windows may be the same frame.
-        let ages = hop.passages.iter().map(|passage| passage.ready.age);
-        let apart = match hop.follows_releases() {
-            true => ages.map(|age| age.width()).max(),
-            false => ages.reduce(|all, age| all.hull(age)).map(|all| all.width()),
-        };
         let setting = stream.recovery.iter().find(|recovery| recovery.port.as_ref() == Some(port));
         // Where the plan is silent, the device is told what the stream's latency makes safe.
         let history = setting.map_or(u32::MAX, |setting| setting.history_length);
@@ -63,7 +73,7 @@ pub(crate) fn check_recovery(stream: &AdmittedStream, topology: &Topology) -> Re
         check_function(
             stream,
             port.as_str(),
-            apart.unwrap_or(0),
+            apart(index),
             history,
             setting.map(|setting| setting.reset_ns),
         )?;
@@ -72,8 +82,13 @@ pub(crate) fn check_recovery(stream: &AdmittedStream, topology: &Topology) -> Re
         if let Some(claim) =
             stream.claims.iter().find(|claim| topology.nodes[claim.node].name == setting.node)
         {
-            let (_, jitter) = worst_case(stream, claim, topology);
-            check_function(stream, &setting.node, jitter, setting.history_length, Some(setting.reset_ns))?;
+            check_function(
+                stream,
+                &setting.node,
+                jitter(claim),
+                setting.history_length,
+                Some(setting.reset_ns),
+            )?;
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use takt_model::{Capabilities, Gptp, Network, NodeKind, PortName};
+use takt_model::{Capabilities, Gptp, Network, NodeKind, PortName, Shapers};
 
 use crate::traffic::{Span, Time};
 
@@ -20,6 +20,7 @@ pub(crate) struct Node {
     pub(crate) name: String,
     pub(crate) forwards: bool,
     pub(crate) capabilities: Cow<'static, Capabilities>,
+    pub(crate) shapers: Shapers,
     pub(crate) processing: Span,
     pub(crate) cut_through_bytes: Option<i64>,
     pub(crate) ports: Vec<usize>,
@@ -39,11 +40,19 @@ pub(crate) struct Port {
     /// The longest best-effort frame that can run past a closing gate.
     pub(crate) guarded_frame_bytes: u32,
     pub(crate) best_effort_mbps: Option<u32>,
+    pub(crate) can_preempt: bool,
+    /// The longest that a frame in a window waits for one that it cuts. It follows from the plan.
+    pub(crate) preemption_delay: Time,
 }
 
 impl Port {
     pub(crate) fn time_for(&self, bytes: i64) -> Time {
         (bytes * 8000 + self.mbps - 1) / self.mbps
+    }
+
+    /// How late a frame in a window can begin.
+    pub(crate) fn lateness(&self) -> Time {
+        self.send_delay + self.preemption_delay
     }
 
     /// The time of a frame with its preamble and gap.
@@ -70,6 +79,7 @@ impl Topology {
                 name: node.name.clone(),
                 forwards: node.kind == NodeKind::Bridge,
                 capabilities: node.effective_capabilities(),
+                shapers: network.shapers_of(node),
                 processing: Span::new(
                     node.processing_min_ns.unwrap_or(node.processing_ns).0 as Time,
                     node.processing_ns.0 as Time,
@@ -94,6 +104,8 @@ impl Topology {
                     is_down: link.down,
                     guarded_frame_bytes: link.guarded_frame_bytes(),
                     best_effort_mbps: link.best_effort_mbps,
+                    can_preempt: link.preemption,
+                    preemption_delay: 0,
                 });
             }
         }

@@ -82,8 +82,9 @@ impl Get {
         };
         if what == "plan" {
             let network = serde_json::from_value(session.get(&["network"]).await?)?;
-            return session
-                .show(&value, |plan| Ok(table::describe(&network, &Plan::deserialize(plan)?, None)));
+            return session.show(&value, |plan| {
+                Ok(table::describe(&network, &Plan::deserialize(plan)?, &Default::default(), None))
+            });
         }
         // The others are files to edit and to put back.
         session.show(&value, |value| {
@@ -127,7 +128,8 @@ impl Put {
         let scenario = crate::scenario::read_sound(&file)?;
         let stored = session.change(Method::PUT, session.url(&["scenario"]), &terms, Some(&scenario)).await?;
         let plan = Plan::deserialize(&stored)?;
-        session.show(&stored, |_| Ok(table::describe(&scenario.network, &plan, None)))?;
+        session
+            .show(&stored, |_| Ok(table::describe(&scenario.network, &plan, &Default::default(), None)))?;
         Ok(ExitCode::from(u8::from(plan.streams.iter().any(|entry| entry.refusal().is_some()))))
     }
 }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use takt_model::{Nanos, Plan, Stream, StreamAnswer};
+use takt_model::{Nanos, Plan, Shaper, Stream, StreamAnswer};
 
 use super::remote::Refused;
 use super::views::{self, grid, items, text, time};
@@ -62,8 +62,14 @@ struct New {
     #[arg(long, value_name = "N")]
     frame_bytes: u32,
     /// Such as 500us or 10ms
-    #[arg(long, value_name = "TIME")]
-    period: Nanos,
+    #[arg(long, value_name = "TIME", required_unless_present = "rate_bps", conflicts_with = "rate_bps")]
+    period: Option<Nanos>,
+    /// Ask for bandwidth alone, in place of a period
+    #[arg(long, value_name = "N")]
+    rate_bps: Option<u64>,
+    /// gates, priority, cbs or ats [default: the planner's choice]
+    #[arg(long, value_name = "NAME", value_parser = parse_shaper)]
+    shaper: Option<Shaper>,
     /// [default: the period]
     #[arg(long, value_name = "TIME")]
     max_latency: Option<Nanos>,
@@ -81,6 +87,10 @@ struct New {
     any_phase: bool,
     #[command(flatten)]
     terms: Terms,
+}
+
+fn parse_shaper(text: &str) -> Result<Shaper, serde_json::Error> {
+    Shaper::deserialize(json!(text))
 }
 
 #[derive(Default, Deserialize)]
@@ -144,7 +154,11 @@ async fn list(session: &Session, is_csv: bool) -> anyhow::Result<ExitCode> {
         let [passed, demoted, dropped] =
             ["passed", "demoted", "dropped"].map(|key| text(&answer["status"]["counters"][key]));
         let latency = views::latency(answer);
-        [name, talker, listeners, bytes, period, figures, latency, passed, demoted, dropped, owner, state]
+        let worst = views::worst_case(answer);
+        [
+            name, talker, listeners, bytes, period, figures, latency, worst, passed, demoted, dropped, owner,
+            state,
+        ]
     };
     let header = [
         "STREAM",
@@ -154,6 +168,7 @@ async fn list(session: &Session, is_csv: bool) -> anyhow::Result<ExitCode> {
         "PERIOD",
         "FIGURES",
         "LATENCY",
+        "WORST CASE",
         "PASSED",
         "DEMOTED",
         "DROPPED",
@@ -164,10 +179,15 @@ async fn list(session: &Session, is_csv: bool) -> anyhow::Result<ExitCode> {
 }
 
 async fn add(session: &Session, new: New) -> anyhow::Result<ExitCode> {
-    let mut stream = Stream::new(new.name, new.talker, new.listener, new.frame_bytes, new.period);
+    let mut stream =
+        Stream::new(new.name, new.talker, new.listener, new.frame_bytes, new.period.unwrap_or_default());
     (stream.max_latency_ns, stream.max_jitter_ns, stream.time_aware) =
         (new.max_latency, new.max_jitter, !new.any_phase);
     (stream.redundancy, stream.priority) = (new.redundancy, new.priority);
+    stream.shaper = new.shaper;
+    if let Some(rate_bps) = new.rate_bps {
+        stream.ask_for_rate(rate_bps);
+    }
     show(
         session,
         &session
@@ -181,12 +201,14 @@ async fn show(session: &Session, answer: &Value) -> anyhow::Result<ExitCode> {
     let network = serde_json::from_value(session.get(&["network"]).await?)?;
     session.show(answer, |answer| {
         let plan = Plan::new(vec![StreamAnswer::deserialize(answer)?.entry], Vec::new());
+        let worst_cases = Vec::deserialize(&answer["status"]["worst_cases"]).unwrap_or_default();
+        let worst = table::WorstCases::from([(plan.streams[0].name.as_str(), worst_cases)]);
         let devices = items(&answer["status"]["devices"])
             .map(|device| format!("{} {}", text(&device["name"]), text(&device["state"])));
         let status = answer["status"]["state"]
             .as_str()
             .map(|state| format!("\n\nIt is {state}: {}.", devices.collect::<Vec<_>>().join(", ")));
-        Ok(table::sections(&network, &plan)
+        Ok(table::sections(&network, &plan, &worst)
             + &views::advice(&answer["reason"])
             + &status.filter(|_| answer["admitted"] == true).unwrap_or_default()
             + &views::frames(&answer["status"]))

@@ -45,6 +45,11 @@ pub(super) fn latency(entry: &Value) -> String {
     time(&items(&entry["listeners"]).filter_map(|listener| listener["latency_ns"].as_u64()).max().into())
 }
 
+/// The longest that is proven beside today's streams.
+pub(super) fn worst_case(answer: &Value) -> String {
+    latency(&serde_json::json!({"listeners": answer["status"]["worst_cases"]}))
+}
+
 /// What would help a refused stream, on lines of its own.
 pub(super) fn advice(reason: &Value) -> String {
     let offers = reason["would_fit"].as_object().into_iter().flatten();

@@ -19,7 +19,7 @@ pub(crate) struct Arguments {
     /// Scale the load to each of these total rates in turn, such as 0,300,800
     #[arg(long, value_name = "RATES", value_delimiter = ',', requires = "load")]
     pub(super) mbps: Vec<u32>,
-    /// Any of on, priority (no gates) and off (no gates and no priorities), such as on,off
+    /// Any of on, priority (no gates or shapers) and off (no gates and no priorities), such as on,off
     #[arg(long, value_name = "MODES", value_delimiter = ',', default_value = "on")]
     pub(super) gates: Vec<Gates>,
     /// Cut the link at this port, throughout or from a time in each run: SW1:2 or SW1:2@5ms
@@ -37,7 +37,7 @@ pub(crate) struct Arguments {
     /// The frames that a port's best-effort queue holds
     #[arg(long, value_name = "FRAMES", default_value_t = Options::default().queue_frames)]
     queue_frames: u32,
-    /// Show and plot only this stream; may be repeated. All streams still run and count
+    /// Show, plot and aim at only this stream; may be repeated. All streams still run and count
     #[arg(long, value_name = "NAME")]
     pub(super) stream: Vec<String>,
     /// Write latency.svg, and gates-STREAM.svg for each stream, into this folder
@@ -55,6 +55,7 @@ impl Arguments {
         options.load = self.load.as_deref().map(read_file).transpose()?.unwrap_or_default();
         (options.seed, options.runs, options.duration) = (self.seed, self.runs, self.duration);
         (options.queue_frames, options.cuts) = (self.queue_frames, self.cut.clone());
+        options.aim.clone_from(&self.stream);
         Ok(options)
     }
 

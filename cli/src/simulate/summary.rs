@@ -1,6 +1,6 @@
 //! A simulation, for people.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use comfy_table::{CellAlignment, Table, presets};
 use takt_model::Nanos;
@@ -13,7 +13,7 @@ const MOST_NAMED: usize = 6;
 
 pub(super) fn describe(outcome: &Outcome) -> String {
     let cases = &outcome.cases;
-    let sections = [latencies(cases), throughput(cases), Some(conclusion(outcome))];
+    let sections = [latencies(outcome), queues(outcome), throughput(cases), Some(conclusion(outcome))];
     sections.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
 }
 
@@ -27,7 +27,9 @@ fn micros(time: Nanos) -> String {
     format!("{}.{:03}", time.0 / 1_000, time.0 % 1_000)
 }
 
-fn latencies(cases: &[Case]) -> Option<String> {
+fn latencies(Outcome { cases, worst_cases, .. }: &Outcome) -> Option<String> {
+    let proven: HashMap<_, _> =
+        worst_cases.iter().map(|at| ((&at.stream, &at.listener), at.latency_ns)).collect();
     let mut listeners: Vec<_> = by_listener(cases).collect();
     if listeners.len() * cases.len() > MOST_ROWS {
         // Faults must not be among the rows that are left out.
@@ -41,10 +43,27 @@ fn latencies(cases: &[Case]) -> Option<String> {
         let (bound, jitter_bound) = (micros(at.latency_bound_ns), micros(at.jitter_bound_ns));
         let names = [at.stream.clone(), at.listener.clone(), case.label.clone()];
         let counts = [at.sent.to_string(), at.lost.to_string(), at.verdict.to_string()];
-        [&names[..], &[min, mean, p99, max, bound, jitter, jitter_bound], &counts].concat()
+        let worst = Vec::from_iter(proven.get(&(&at.stream, &at.listener)).copied().map(micros));
+        [&names[..], &[min, mean, p99, max], &worst, &[bound, jitter, jitter_bound], &counts].concat()
     });
-    let header = "STREAM,LISTENER,CASE,MIN µs,MEAN,99%,MAX,BOUND,JITTER,BOUND,FRAMES,LOST,VERDICT";
-    table(header, 3..12, rows)
+    let (worst, figures) = if proven.is_empty() { ("", 3..12) } else { ("WORST CASE,", 3..13) };
+    let header =
+        format!("STREAM,LISTENER,CASE,MIN µs,MEAN,99%,MAX,{worst}BOUND,JITTER,BOUND,FRAMES,LOST,VERDICT");
+    table(&header, figures, rows)
+}
+
+/// The peak of each queue of a bridge, beside the verifier's bound.
+fn queues(Outcome { cases, buffers, .. }: &Outcome) -> Option<String> {
+    let bounds = buffers.iter().flat_map(|buffer| &buffer.queues);
+    let bounds: HashMap<_, _> = bounds.map(|bound| ((&bound.port, bound.queue), bound)).collect();
+    let peaks = cases.iter().flat_map(|case| case.report.queues.iter().map(move |peak| (case, peak)));
+    let rows = peaks.filter_map(|(case, peak)| {
+        let bound = bounds.get(&(&peak.port, peak.queue))?;
+        let figures = [peak.queue.into(), peak.frames, bound.frames, peak.bytes, bound.bytes]
+            .map(|figure| figure.to_string());
+        Some([&[peak.port.to_string(), case.label.clone()][..], &figures].concat())
+    });
+    table("PORT,CASE,QUEUE,PEAK FRAMES,BOUND,PEAK BYTES,BOUND", 2..7, rows)
 }
 
 /// One row for each flow, or for each case where there are several.
@@ -88,6 +107,9 @@ fn conclusion(Outcome { seed, runs, refused, cases, .. }: &Outcome) -> String {
     if let Some(Case { report, .. }) = cases.first() {
         let (duration, plural) = (report.duration_ns, if *runs == 1 { "" } else { "s" });
         lines.push(format!("Simulated {runs} run{plural} of {duration} with seed {seed}."));
+        if report.aimed > 0 {
+            lines.push(format!("Streams at which further runs aimed the other talkers: {}.", report.aimed));
+        }
         if report.hyperperiod_ns.is_none_or(|hyperperiod| hyperperiod > duration) {
             lines.push("Each run covers only a part of the hyperperiod.".to_owned());
         }

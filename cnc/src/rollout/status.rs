@@ -87,7 +87,9 @@ impl Rollout {
             false if is_refused || any(DeviceState::Refused) => RolloutState::Failed,
             false => RolloutState::Pending,
         };
-        status.talker_gated = talker.is_some() && status.devices.first().is_some_and(is_configured);
+        status.talker_gated = schedule.shaper.has_windows()
+            && talker.is_some()
+            && status.devices.first().is_some_and(is_configured);
         let down = snapshot.network.links.iter().filter(|link| stream.redundancy > 1 && link.down);
         status.degraded = down
             .flat_map(|link| [&link.a, &link.b])
@@ -95,6 +97,7 @@ impl Rollout {
         let is_policed = status.devices.iter().any(|device| self.is_served(&device.name));
         let is_demoted = talker.is_some() && stream.is_demotable(&snapshot.network);
         status.excess = is_policed.then_some(if is_demoted { Excess::Demote } else { Excess::Drop });
+        status.worst_cases = snapshot.worst_cases.get(&stream.name).cloned().unwrap_or_default();
         status.counters = self.tally.of(&stream.name);
         status.warnings = warnings::of_plan(&stream, schedule, snapshot);
         status.warnings.extend(warnings::of_traffic(&stream, &status));

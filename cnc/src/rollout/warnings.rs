@@ -6,9 +6,15 @@ use takt_verifier::Warning;
 
 use crate::snapshot::Snapshot;
 
+const UNSET_SHAPERS: &str = "it has no windows, and the devices are not told priority queues, idle slopes, regulators \
+                             or preemption; its bounds hold only once those of the plan are set by other means";
+
 /// What follows from the plan, whatever the devices have done with it.
 pub(super) fn of_plan(stream: &Stream, schedule: &Schedule, snapshot: &Snapshot) -> Vec<String> {
     let mut warnings = Vec::from_iter(missing_guard_bands(schedule, snapshot));
+    if !schedule.shaper.has_windows() {
+        warnings.push(UNSET_SHAPERS.to_owned());
+    }
     if snapshot.network.gptp.is_some() && schedule.priority == Gptp::QUEUE {
         warnings.push(Warning::SharesGptpQueue(stream.name.clone()).to_string());
     }

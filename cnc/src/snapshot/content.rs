@@ -6,7 +6,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
-use takt_model::{BestEffort, GateList, Network, Plan, PortName, Scenario, Stream};
+use takt_model::{
+    BestEffort, GateList, Guarantee, Network, Plan, PortName, PortShapers, Regulator, Scenario, Stream,
+};
 use takt_planner::{Changes, Planner, StreamChange};
 
 use super::derivation::DerivationNumber;
@@ -21,6 +23,11 @@ pub(crate) struct Snapshot {
     pub(crate) network: Arc<Network>,
     pub(crate) streams: OrdMap<String, Arc<StreamRow>>,
     pub(crate) ports: OrdMap<PortName, Arc<(GateList, BestEffort)>>,
+    /// Of the ports that have any. Like the next two, they follow from the reservations and are not stored.
+    shapers: OrdMap<PortName, PortShapers>,
+    /// By stream.
+    regulators: OrdMap<String, Vec<Regulator>>,
+    pub(crate) worst_cases: OrdMap<String, Vec<Guarantee>>,
     /// The rule by which `ports` follow from the reservations in `streams`.
     pub(crate) derivation: DerivationNumber,
     pub(crate) admitted: usize,
@@ -78,12 +85,30 @@ impl Snapshot {
     }
 
     fn apply(&mut self, changes: Changes, position: impl Fn(&str, i64) -> i64) {
+        for name in &changes.removed {
+            self.regulators.remove(name);
+            self.worst_cases.remove(name);
+        }
+        self.worst_cases.extend(changes.worst_cases);
         for planned in changes.streams {
+            self.regulators.remove(&planned.stream.name);
+            if planned.entry.schedule().is_none_or(|schedule| schedule.statistical.is_some()) {
+                self.worst_cases.remove(&planned.stream.name);
+            }
             let name = planned.stream.name.clone();
             let row = StreamRow { position: position(&name, self.next_position), planned };
             self.next_position = self.next_position.max(row.position + 1);
             self.admitted += row.admitted();
             self.admitted -= self.streams.insert(name, Arc::new(row)).map_or(0, |old| old.admitted());
+        }
+        for regulator in changes.regulators {
+            self.regulators.entry(regulator.stream.clone()).or_default().push(regulator);
+        }
+        for (port, shapers) in changes.shapers {
+            match shapers == PortShapers::default() {
+                true => self.shapers.remove(&port),
+                false => self.shapers.insert(port, shapers),
+            };
         }
         for (port, gates) in changes.ports {
             match gates {
@@ -121,11 +146,20 @@ impl Snapshot {
 
     pub(crate) fn plan(&self) -> Plan {
         let streams = self.in_order();
-        let links = self.network.links.iter();
-        let ports = links.flat_map(|link| [&link.a, &link.b]).filter_map(|port| self.ports.get(port));
+        let names = self.network.links.iter().flat_map(|link| [&link.a, &link.b]);
+        let ports = names.clone().filter_map(|port| self.ports.get(port));
         let (lists, best_effort) = ports.map(|gates| (**gates).clone()).unzip();
         let mut plan = Plan::new(streams.clone().map(|row| row.entry.clone()).collect(), lists);
         plan.best_effort = best_effort;
+        for (port, shapers) in names.filter_map(|port| Some((port, self.shapers.get(port)?))) {
+            plan.add_shapers(port, shapers);
+        }
+        plan.ats = streams
+            .clone()
+            .filter_map(|row| self.regulators.get(&row.stream.name))
+            .flatten()
+            .cloned()
+            .collect();
         plan.reservations = streams.filter_map(|row| row.reservation.clone()).collect();
         plan
     }

@@ -23,9 +23,15 @@ impl Route<'_> {
         let members = self.entering(bridge).count() as u128;
         let gate = self.gate(leg, frame).filter(|_| members == 1);
         // Without a gate, frames may have waited at the talker's port, and so come closer together.
-        let loosely = self.stream.period_ns.0 / 2 + self.stream.latency_bound().0;
+        let loosely = self.stream.period_ns.0 / 2 + self.longest_wait().0;
         let jitter = gate.map_or(loosely, |gate| gate.open_ns.into());
         self.filter(frame, Some(self.meter(frame, members, jitter)), gate)
+    }
+
+    /// A stream that asks for bandwidth alone has no bound but its promise.
+    fn longest_wait(&self) -> Nanos {
+        let promised = self.schedule.listeners.iter().map(|listener| listener.latency_ns).max();
+        promised.filter(|_| !self.schedule.shaper.has_windows()).unwrap_or(self.stream.latency_bound())
     }
 
     fn frame_bytes(&self, has_r_tag: bool) -> u32 {

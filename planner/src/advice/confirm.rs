@@ -46,6 +46,10 @@ impl Confirmation<'_> {
         change(&mut stream);
         let id = draft.hold(stream, None);
         place(&mut draft, &[id], Engine::Search, &Budget::new(&Options::default()));
+        if draft.topology.has_shapers {
+            audit.follow_windows(&mut draft, &[id]);
+            return draft.is_on_wires(id) && audit.review(&mut draft).is_empty();
+        }
         if draft.reservation_of(id).is_some() {
             audit.judge_change(&mut draft, self.replaces, id);
         }

@@ -1,5 +1,5 @@
-//! What would make a refused stream fit. `trials` find it, and where bridges have limits that only the
-//! verifier counts, `confirm` asks that too.
+//! What would make a refused stream fit. `trials` find it, and where there are limits or streams that
+//! only the verifier counts, `confirm` asks that too.
 
 mod confirm;
 mod trials;
@@ -55,7 +55,7 @@ fn advise_one(draft: &mut Draft, audit: &Audit, left: &Unplaced, replaces: Optio
         false => (trials::in_the_way(draft, left), ConflictSource::Trial),
     };
     let mut offer = trials::offer(draft, id);
-    if draft.topology.has_bridge_limits {
+    if draft.topology.has_bridge_limits || draft.topology.has_shapers {
         let confirmation = Confirmation { draft, audit, refused: id, replaces };
         confirmation.keep_what_holds(&mut offer);
         if !has_core && !conflicts.is_empty() && !confirmation.holds_without(&conflicts) {

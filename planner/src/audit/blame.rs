@@ -9,7 +9,7 @@ use crate::draft::Draft;
 use crate::problem::StreamId;
 
 /// For each fault, the last of `suspects` that it concerns. If there is none at all, the very last is blamed.
-pub(super) fn culprits<'a>(
+pub(crate) fn culprits<'a>(
     draft: &Draft,
     suspects: &[StreamId],
     faults: &'a [Fault],
@@ -61,7 +61,7 @@ fn is_at(draft: &Draft, id: StreamId, place: &Place) -> bool {
     }
 }
 
-pub(super) fn reject(draft: &mut Draft, id: StreamId, fault: &Fault) {
+pub(crate) fn reject(draft: &mut Draft, id: StreamId, fault: &Fault) {
     let at_a_limit =
         |code| Refusal::new(code, false, format!("at {} with this stream, {}", fault.place, fault.cause));
     let mut refusal = match fault.cause {

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use takt_model::{BestEffort, GateList, PlannedStream, PortName, Reservation, Stream};
+use takt_model::{
+    BestEffort, GateList, Guarantee, PlannedStream, PortName, PortShapers, Regulator, Reservation, Stream,
+};
 
 use super::gate_lists::GateLists;
-use crate::draft::{Draft, reservation_led_by};
+use crate::draft::{Draft, Unreviewed, reservation_led_by};
 use crate::problem::PortId;
 use crate::timetable::best_effort;
 
@@ -21,6 +23,12 @@ pub struct Changes {
     pub removed: Vec<String>,
     /// `None` for a port that no longer has a gate list.
     pub ports: Vec<(PortName, Option<(GateList, BestEffort)>)>,
+    /// The idle slopes and the preemption of those ports, where the network has shapers.
+    pub shapers: Vec<(PortName, PortShapers)>,
+    /// All regulators of `streams`.
+    pub regulators: Vec<Regulator>,
+    /// By stream: the worst case that is proven at each listener. A change moves those of other streams too.
+    pub worst_cases: Vec<(String, Vec<Guarantee>)>,
 }
 
 /// All that a scenario and its plan say about one stream.
@@ -53,7 +61,7 @@ pub(crate) enum ChangeLog {
 const MOST_REMOVED: usize = 1 << 16;
 
 impl ChangeLog {
-    pub(crate) fn take(&mut self, draft: &Draft, gate_lists: &GateLists) -> Changes {
+    pub(super) fn take(&mut self, draft: &Draft, gate_lists: &GateLists) -> Changes {
         let nothing =
             Self::Only { streams: BTreeSet::new(), removed: BTreeSet::new(), ports: BTreeSet::new() };
         let stream_change = |id| {
@@ -67,22 +75,38 @@ impl ChangeLog {
             let port = &draft.topology.ports[id];
             (port.name.clone(), gate_lists.of(id).map(|list| (list.clone(), best_effort(list, port))))
         };
-        match std::mem::replace(self, nothing) {
-            Self::Everything => Changes {
-                is_whole: true,
-                streams: draft.registry.ids().filter_map(stream_change).collect(),
-                removed: Vec::new(),
-                ports: (0..draft.topology.ports.len())
-                    .filter(|&id| gate_lists.of(id).is_some())
-                    .map(port_change)
-                    .collect(),
-            },
-            Self::Only { streams, removed, ports } => Changes {
-                is_whole: false,
-                streams: draft.registry.in_order(&streams).into_iter().filter_map(stream_change).collect(),
-                removed: removed.into_iter().collect(),
-                ports: ports.into_iter().map(port_change).collect(),
-            },
+        let is_whole = matches!(self, Self::Everything);
+        let (streams, removed, ports): (Vec<_>, _, Vec<_>) = match std::mem::replace(self, nothing) {
+            Self::Everything => {
+                (draft.registry.ids().collect(), Vec::new(), (0..draft.topology.ports.len()).collect())
+            }
+            Self::Only { streams, removed, ports } => (
+                draft.registry.in_order(&streams),
+                removed.into_iter().collect(),
+                ports.into_iter().collect(),
+            ),
+        };
+        let shapers = |&id: &PortId| (draft.topology.ports[id].name.clone(), draft.shapers(id));
+        Changes {
+            is_whole,
+            shapers: ports.iter().filter(|_| draft.topology.has_shapers).map(shapers).collect(),
+            regulators: streams.iter().flat_map(|&id| draft.regulators(id)).collect(),
+            streams: streams.into_iter().filter_map(stream_change).collect(),
+            removed,
+            ports: ports
+                .into_iter()
+                .filter(|&id| !is_whole || gate_lists.of(id).is_some())
+                .map(port_change)
+                .collect(),
+            worst_cases: Vec::new(),
+        }
+    }
+
+    pub(super) fn note_changes(&mut self, draft: &Draft, changed: &Unreviewed) {
+        if let Self::Only { streams, ports, .. } = self {
+            ports.extend(&changed.ports);
+            let served = changed.streams.iter().filter(|&&id| draft.is_on_wires(id));
+            streams.extend(served.map(|&id| draft.registry.stream(id).name.clone()));
         }
     }
 

@@ -4,14 +4,15 @@ mod blame;
 mod changes;
 mod gate_lists;
 
-use takt_verifier::{Analysis, Fault, Method};
+use takt_model::Guarantee;
+use takt_verifier::{Analysis, Cause, Fault, Method, SettingFault};
 
 use crate::draft::{Draft, reservation_led_by};
 use crate::problem::{PortId, StreamId};
 use crate::service::{Gating, Service};
 use crate::timetable::Mark;
-use blame::{culprits, reject};
-use changes::ChangeLog;
+pub(crate) use blame::{culprits, reject};
+pub(crate) use changes::ChangeLog;
 pub use changes::{Changes, StreamChange};
 use gate_lists::GateLists;
 
@@ -35,15 +36,16 @@ impl Audit {
         loop {
             self.gate_lists.follow_journal(draft);
             draft.table.journal.clear();
+            draft.unreviewed = Default::default();
             let listed: Vec<StreamId> = draft.registry.ids().collect();
             let faults = self.analyse(draft, &listed);
             if faults.is_empty() {
                 return;
             }
-            let has_windows = |id: &StreamId| draft.reservation_of(*id).is_some();
-            new.retain(has_windows);
+            let is_on_wires = |id: &StreamId| draft.is_on_wires(*id);
+            new.retain(is_on_wires);
             let mut culprits = match new.is_empty() {
-                true => culprits(draft, &listed.into_iter().filter(has_windows).collect::<Vec<_>>(), &faults),
+                true => culprits(draft, &listed.into_iter().filter(is_on_wires).collect::<Vec<_>>(), &faults),
                 false => culprits(draft, &new, &faults),
             };
             if new.is_empty() {
@@ -83,6 +85,81 @@ impl Audit {
         if !self.follow(draft, &changed, Some(removed), None) {
             self.judge_all(draft, Vec::new());
         }
+    }
+
+    /// Derives the gate lists after `streams` have got or lost windows, for the next [`Self::review`].
+    pub(crate) fn follow_windows(&mut self, draft: &mut Draft, streams: &[StreamId]) {
+        let changed = self.gate_lists.follow_journal(draft);
+        self.log.note_journal(draft, &changed);
+        draft.unreviewed.ports.extend(changed);
+        draft.unreviewed.streams.extend(streams);
+    }
+
+    /// Takes back the changes to the windows since `mark`, which concern `streams`.
+    pub(crate) fn undo_windows(&mut self, draft: &mut Draft, mark: Mark, streams: &[StreamId]) {
+        let changed = draft.table.journal.ports(&draft.topology);
+        draft.table.undo(&draft.topology, mark);
+        self.gate_lists.derive(draft, &changed);
+        draft.unreviewed.ports.extend(changed);
+        draft.unreviewed.streams.extend(streams);
+    }
+
+    /// The faults of a draft with shapers, as it is now. The verifier's state outlasts those of streams
+    /// without windows, so that many changes can be tried.
+    pub(crate) fn review(&mut self, draft: &mut Draft) -> Vec<Fault> {
+        let changed = std::mem::take(&mut draft.unreviewed);
+        self.log.note_changes(draft, &changed);
+        if let Some(mut analysis) = self.analysis.take() {
+            changed.streams.iter().for_each(|&id| analysis.remove(id));
+            let added: Vec<StreamId> =
+                changed.streams.into_iter().filter(|&id| draft.is_on_wires(id)).collect();
+            let faults = self.feed(draft, &mut analysis, changed.ports.into_iter(), &added);
+            if can_go_on(&analysis, &faults) {
+                self.analysis = Some(analysis);
+                return faults;
+            }
+        }
+        let streams: Vec<StreamId> = draft.registry.held().filter(|&id| draft.is_on_wires(id)).collect();
+        let mut faults = Vec::new();
+        for method in [Method::Coarse, Method::Fine] {
+            let mut analysis = draft.analysis(method);
+            faults = self.feed(draft, &mut analysis, 0..draft.topology.ports.len(), &streams);
+            if can_go_on(&analysis, &faults) {
+                self.analysis = Some(analysis);
+                break;
+            }
+        }
+        faults
+    }
+
+    /// The verifier's state after the last judgement, if it has any bounds.
+    pub(crate) fn analysis(&self) -> Option<&Analysis> {
+        self.analysis.as_ref()
+    }
+
+    /// Has the verifier's state worked out again, if it has been dropped.
+    pub(crate) fn renew_proof(&mut self, draft: &Draft) {
+        if self.analysis.is_none() {
+            self.analyse(draft, &draft.registry.ids().collect::<Vec<_>>());
+        }
+    }
+
+    /// Empty for a stream that is refused, or that crosses a radio channel.
+    pub(crate) fn worst_cases(&self, draft: &Draft, id: StreamId) -> Vec<Guarantee> {
+        let analysis = self.analysis.as_ref().filter(|_| draft.registry.radio_leg(id).is_none());
+        analysis.map_or_else(Vec::new, |analysis| analysis.worst_cases(id))
+    }
+
+    pub(crate) fn take_changes(&mut self, draft: &Draft) -> Changes {
+        let mut changes = self.log.take(draft, &self.gate_lists);
+        if changes.is_whole || !changes.streams.is_empty() || !changes.removed.is_empty() {
+            self.renew_proof(draft);
+        }
+        let changed = self.analysis.as_mut().map(Analysis::take_changed).unwrap_or_default();
+        let ids = if changes.is_whole { draft.registry.ids().collect() } else { changed };
+        let worst_cases = |id| (draft.registry.stream(id).name.clone(), self.worst_cases(draft, id));
+        changes.worst_cases = ids.into_iter().filter(|&id| draft.is_on_wires(id)).map(worst_cases).collect();
+        changes
     }
 
     /// Frees the verifier's state. The next change is then judged afresh.
@@ -128,16 +205,25 @@ impl Audit {
         streams: &[StreamId],
     ) -> Vec<Fault> {
         for port in ports {
-            analysis.set_gates(&draft.topology.ports[port].name, self.gate_lists.of(port));
+            let name = &draft.topology.ports[port].name;
+            analysis.set_gates(name, self.gate_lists.of(port));
+            if draft.topology.has_shapers {
+                analysis.set_shapers(name, &draft.shapers(port));
+            }
         }
         // A choice for the radio is proven when it is made.
         let wired = streams.iter().filter(|&&id| draft.service(id) != Some(Service::Airtime));
         let admitted =
             wired.filter_map(|&id| Some((id, draft.registry.stream(id), draft.registry.schedule(id)?)));
-        analysis.add(&admitted.collect::<Vec<_>>());
+        let (shaped, with_windows): (Vec<_>, Vec<_>) =
+            admitted.partition(|&(id, ..)| draft.shares.of(id).is_some());
+        for (id, stream, schedule) in shaped {
+            analysis.add_shaped(id, stream, schedule, &draft.regulators(id));
+        }
+        analysis.add(&with_windows);
         let mut faults = analysis.settle();
         faults.retain(|fault| draft.derivation.answers_for(fault));
-        if faults.is_empty() {
+        if faults.is_empty() || !analysis.is_spent() {
             // Only a slot has a stream gate, and it is the only stream of its reservation.
             let in_slots =
                 streams.iter().filter(|&&id| draft.service(id) == Some(Service::Windows(Gating::Slot)));
@@ -147,4 +233,15 @@ impl Audit {
         }
         faults
     }
+}
+
+/// A fault of a reservation is reported only once, so it must not be outlasted.
+fn can_go_on(analysis: &Analysis, faults: &[Fault]) -> bool {
+    let is_of_reservation = |fault: &Fault| {
+        matches!(
+            fault.cause,
+            Cause::Setting(SettingFault::OutsideReservation(_) | SettingFault::NotInGateList(_))
+        )
+    };
+    !analysis.is_spent() && !faults.iter().any(is_of_reservation)
 }

@@ -43,8 +43,8 @@ pub(crate) fn lack_of_airtime(draft: &Draft, id: StreamId, others: &[StreamId]) 
     Some(refusal)
 }
 
-/// Decides those of `streams` that the radio alone decides, and returns those that need windows.
-pub(super) fn admit_to_channels(draft: &mut Draft, streams: &[StreamId]) -> Vec<StreamId> {
+/// Decides those of `streams` that the radio alone decides, and returns those that need wires.
+pub(crate) fn admit_to_channels(draft: &mut Draft, streams: &[StreamId]) -> Vec<StreamId> {
     let mut wired = Vec::with_capacity(streams.len());
     // These have their airtime, and do not know yet whether their wired parts fit.
     let mut pending = Vec::new();

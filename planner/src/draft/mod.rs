@@ -1,4 +1,4 @@
-//! The plan in the making: the streams, their reservations and their entries.
+//! The plan in the making: the streams, their reservations or shares, and their entries.
 
 mod addresses;
 mod channels;
@@ -6,9 +6,11 @@ mod entry;
 mod place;
 mod redundancy;
 mod registry;
+mod shares;
 mod state;
 
-pub(crate) use channels::lack_of_airtime;
-pub(crate) use entry::{renew_entry, reservation_led_by};
-pub(crate) use place::place;
-pub(crate) use state::Draft;
+pub(crate) use channels::{admit_to_channels, lack_of_airtime};
+pub(crate) use entry::{promise_share, renew_entry, reservation_led_by};
+pub(crate) use place::{place, place_windows};
+pub(crate) use shares::Share;
+pub(crate) use state::{Draft, Unreviewed};

@@ -18,7 +18,17 @@ pub(crate) fn place(
     engine: Engine,
     budget: &Budget,
 ) -> Vec<Unplaced> {
-    let streams = &admit_to_channels(draft, streams);
+    let wired = admit_to_channels(draft, streams);
+    place_windows(draft, &wired, engine, budget)
+}
+
+/// As [`place`], for streams that have their airtime or need none.
+pub(crate) fn place_windows(
+    draft: &mut Draft,
+    streams: &[StreamId],
+    engine: Engine,
+    budget: &Budget,
+) -> Vec<Unplaced> {
     let mut table = std::mem::take(&mut draft.table);
     let context = draft.context(&table, streams);
     let left = solve(context, &mut table, streams, engine, budget);

@@ -3,15 +3,15 @@
 use takt_model::{Recovery, Schedule, WeakLink};
 
 use crate::problem::{Demand, PortId, Time, Topology, ceil_div, link_of, nanos};
-use crate::reservation::Reservation;
 use crate::routing::Route;
 
-/// Fills in the fields of `schedule` that follow from its route and its windows.
+/// Fills in the fields of `schedule` that follow from its route and its promises. `copy_spread` takes a port
+/// and the longest promise, and says how far apart two copies can come there.
 pub(crate) fn describe(
     topology: &Topology,
     demand: &Demand,
-    reservation: &Reservation,
     route: &Route,
+    copy_spread: impl Fn(PortId, Time) -> Option<Time>,
     schedule: &mut Schedule,
 ) {
     if demand.members == 1 {
@@ -30,9 +30,7 @@ pub(crate) fn describe(
         .filter(|&hop| route.feeders(hop, topology).nth(1).is_some())
         .map(|hop| route.hops[hop].port);
     let in_bridges = merges.filter_map(|port| {
-        let window = reservation.windows.iter().find(|window| window.port == port)?;
-        let difference = reservation.gating.copy_spread(window.wait + window.length, latency);
-        Some(recovery(topology.ports[port].node, Some(port), difference))
+        Some(recovery(topology.ports[port].node, Some(port), copy_spread(port, latency)?))
     });
     let has_several_ports = |&&listener: &&usize| {
         route.ports().filter(|&port| topology.ports[port].peer == listener).nth(1).is_some()

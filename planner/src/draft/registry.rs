@@ -100,6 +100,11 @@ impl Registry {
         self.listed.values().copied()
     }
 
+    /// Listed or not. Some may have been released.
+    pub(crate) fn held(&self) -> std::ops::Range<StreamId> {
+        0..self.streams.len()
+    }
+
     /// Those of `names` that are listed.
     pub(crate) fn in_order(&self, names: &BTreeSet<String>) -> Vec<StreamId> {
         let mut found: Vec<_> = names.iter().filter_map(|name| self.by_name.get(name)).collect();

@@ -1,16 +1,18 @@
 //! A network with its streams and their reservations.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use takt_model::{Network, Schedule, Stream};
+use takt_model::{Network, Plan, PortShapers, Regulator, Schedule, Stream};
 use takt_verifier::{Analysis, Method};
 
 use super::registry::{RadioLeg, Registry};
+use super::shares::{Share, Shares};
 use crate::placement::{Context, GatePeriods};
-use crate::problem::{Demand, StreamId, Topology};
+use crate::problem::{Demand, PortId, StreamId, Topology};
 use crate::radio::proven_statistical;
 use crate::reservation::{Reservation, Shape};
-use crate::routing::Distances;
+use crate::routing::{Distances, Router};
 use crate::service::Service;
 use crate::timetable::{Derivation, Timetable};
 
@@ -23,6 +25,16 @@ pub(crate) struct Draft {
     distances: Arc<Distances>,
     pub(crate) registry: Registry,
     pub(crate) table: Timetable,
+    pub(crate) shares: Shares,
+    /// Kept only in a network with shapers.
+    pub(crate) unreviewed: Unreviewed,
+}
+
+/// What has changed since the verifier has last seen the draft.
+#[derive(Clone, Default)]
+pub(crate) struct Unreviewed {
+    pub(crate) streams: BTreeSet<StreamId>,
+    pub(crate) ports: BTreeSet<PortId>,
 }
 
 impl Draft {
@@ -34,6 +46,8 @@ impl Draft {
             distances: Arc::new(Distances::new(&topology)),
             registry: Registry::default(),
             table: Timetable::new(&topology),
+            shares: Shares::default(),
+            unreviewed: Unreviewed::default(),
             topology,
             network,
             derivation,
@@ -67,6 +81,7 @@ impl Draft {
     pub(crate) fn service(&self, id: StreamId) -> Option<Service> {
         match self.reservation_of(id) {
             Some(reservation) => Some(Service::Windows(reservation.gating)),
+            None if self.shares.of(id).is_some() => Some(Service::Shared),
             None => self.registry.schedule(id).and(Service::without_windows(&self.registry.demands()[id])),
         }
     }
@@ -83,8 +98,48 @@ impl Draft {
         Context { topology: &self.topology, distances: &self.distances, demands, gate_periods }
     }
 
-    /// Frees the stream's windows. The other streams of a lane keep theirs.
+    pub(crate) fn router(&self) -> Router<'_> {
+        Router::new(&self.topology, &self.distances)
+    }
+
+    /// Whether it has windows or a share.
+    pub(crate) fn is_on_wires(&self, id: StreamId) -> bool {
+        matches!(self.service(id), Some(Service::Windows(_) | Service::Shared))
+    }
+
+    /// Leaves the stream's entry as it is, and returns the share that it had.
+    pub(crate) fn set_share(&mut self, id: StreamId, share: Option<Share>) -> Option<Share> {
+        let old = self.shares.set(id, share, &self.registry.demands()[id], &self.topology);
+        for port in old.iter().chain(self.shares.of(id)).flat_map(|share| share.route.ports()) {
+            self.table.ports[port].shaped = self.shares.queues(port);
+            self.unreviewed.ports.insert(port);
+        }
+        self.unreviewed.streams.insert(id);
+        old
+    }
+
+    pub(crate) fn shapers(&self, port: PortId) -> PortShapers {
+        self.shares.shapers(port, self.table.ports[port].scheduled != 0, &self.topology)
+    }
+
+    pub(crate) fn regulators(&self, id: StreamId) -> Vec<Regulator> {
+        let (name, demand) = (&self.registry.stream(id).name, &self.registry.demands()[id]);
+        self.shares.of(id).map_or_else(Vec::new, |share| share.regulators(name, demand, &self.topology))
+    }
+
+    /// Fills in the plan's `cbs`, `ats` and `preemption`.
+    pub(crate) fn add_shapers_to(&self, plan: &mut Plan) {
+        for (id, port) in self.topology.ports.iter().enumerate().filter(|_| self.topology.has_shapers) {
+            plan.add_shapers(&port.name, &self.shapers(id));
+        }
+        plan.ats = self.registry.ids().flat_map(|id| self.regulators(id)).collect();
+    }
+
+    /// Frees the stream's windows or its share. The other streams of a lane keep theirs.
     pub(crate) fn cancel(&mut self, id: StreamId) {
+        if self.topology.has_shapers {
+            self.set_share(id, None);
+        }
         let Some(held) = self.table.reservation_of(id) else { return };
         let old = self.table.remove(&self.topology, held);
         let others: Vec<_> =

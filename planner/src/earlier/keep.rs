@@ -6,7 +6,7 @@ use std::sync::Arc;
 use takt_model::{Outcome, Plan, Scenario, Schedule};
 use takt_verifier::{Analysis, Method};
 
-use super::stored::{on_stored_route, rebuild, suits};
+use super::stored::{on_stored_route, rebuild, stored_share, suits};
 use crate::audit::Audit;
 use crate::draft::{Draft, lack_of_airtime, renew_entry};
 use crate::problem::{Bounds, StreamId, Time};
@@ -20,7 +20,9 @@ pub(crate) fn keep(draft: &mut Draft, audit: &mut Audit, scenario: &Scenario, pl
     // Where two kept streams no longer go together, the one that has changed gives way.
     let changed = changed_since(draft, plan);
     for stored in &plan.reservations {
-        if let Some(reservation) = what_holds_of(draft, stored, &changed) {
+        if let Some((id, share)) = stored_share(draft, stored) {
+            draft.set_share(id, Some(share));
+        } else if let Some(reservation) = what_holds_of(draft, stored, &changed) {
             draft.table.add(&draft.topology, Arc::new(reservation));
         }
     }

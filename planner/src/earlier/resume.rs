@@ -7,7 +7,7 @@ use std::sync::Arc;
 use takt_model::{GateList, InputError, Plan, PlannedStream, Scenario};
 use takt_verifier::{Analysis, Method};
 
-use super::stored::{on_stored_route, rebuild, suits};
+use super::stored::{on_stored_route, rebuild, stored_share, suits};
 use crate::audit::Audit;
 use crate::draft::Draft;
 use crate::problem::StreamId;
@@ -23,7 +23,9 @@ pub(crate) fn resume(
     take_reservations(draft, plan)?;
     audit.gate_lists.follow_journal(draft);
     draft.table.journal.clear();
-    let whole = Plan::new(plan.streams.clone(), audit.gate_lists.all().cloned().collect());
+    let mut whole = Plan::new(plan.streams.clone(), audit.gate_lists.all().cloned().collect());
+    draft.add_shapers_to(&mut whole);
+    draft.unreviewed = Default::default();
     let assumed = match draft.derivation.assumed(&scenario.network) {
         Cow::Borrowed(_) => Cow::Borrowed(scenario),
         Cow::Owned(network) => Cow::Owned(Scenario::new(network, scenario.streams.clone())),
@@ -31,6 +33,13 @@ pub(crate) fn resume(
     let faults = takt_verifier::verify(&assumed, &whole)?;
     if let Some(fault) = faults.iter().find(|fault| draft.derivation.answers_for(fault)) {
         return Err(InputError::new(fault.place.to_string(), fault.cause.to_string()));
+    }
+    let is_stated = !(plan.cbs.is_empty() && plan.ats.is_empty() && plan.preemption.is_empty());
+    if is_stated && (&plan.cbs, &plan.ats, &plan.preemption) != (&whole.cbs, &whole.ats, &whole.preemption) {
+        return Err(InputError::new(
+            "reservations",
+            "the plan's cbs, ats and preemption do not follow from them",
+        ));
     }
     let is_derived = |list: &GateList| {
         draft.topology.port_id(&list.port).is_some_and(|port| audit.gate_lists.of(port) == Some(list))
@@ -62,6 +71,10 @@ fn take_entries(draft: &mut Draft, scenario: &Scenario, plan: &Plan) -> Result<(
 
 fn take_reservations(draft: &mut Draft, plan: &Plan) -> Result<(), InputError> {
     for (index, stored) in plan.reservations.iter().enumerate() {
+        if let Some((id, share)) = stored_share(draft, stored) {
+            draft.set_share(id, Some(share));
+            continue;
+        }
         let routed_streams: Option<_> =
             stored.streams.iter().map(|name| on_stored_route(draft, name)).collect();
         let Some((_, reservation)) = routed_streams.and_then(|streams| rebuild(draft, stored, streams))

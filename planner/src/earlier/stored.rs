@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use takt_model::{Nanos, Schedule, limits};
+use takt_model::{Nanos, Schedule, Shaper, limits};
 use takt_verifier::Analysis;
 
-use crate::draft::Draft;
-use crate::problem::{StreamId, Time};
+use crate::draft::{Draft, Share};
+use crate::problem::{Port, StreamId, Time};
 use crate::reservation::{Reservation, Shape};
 use crate::routing::{Route, RoutedStream, Tree};
 use crate::service::{Gating, Service};
@@ -16,13 +16,15 @@ pub(super) fn suits(draft: &Draft, id: StreamId, schedule: &Schedule, form: &Ana
     draft.registry.statistical(id) == schedule.statistical.as_deref()
         && match Service::without_windows(&draft.registry.demands()[id]) {
             Some(Service::Airtime) => schedule.statistical.is_some() && schedule.hops.is_empty(),
-            Some(Service::Windows(_)) | None => form.is_well_formed(draft.registry.stream(id), schedule),
+            Some(Service::Windows(_) | Service::Shared) | None => {
+                form.is_well_formed(draft.registry.stream(id), schedule)
+            }
         }
 }
 
 /// The stream of that name on the route of its schedule, unless it has a reservation already.
 pub(super) fn on_stored_route(draft: &Draft, name: &str) -> Option<RoutedStream> {
-    let stream = draft.registry.id_of(name).filter(|&id| draft.reservation_of(id).is_none())?;
+    let stream = draft.registry.id_of(name).filter(|&id| !draft.is_on_wires(id))?;
     let hops = &draft.registry.schedule(stream)?.hops;
     let tree = |member: u8| {
         hops.iter()
@@ -32,6 +34,20 @@ pub(super) fn on_stored_route(draft: &Draft, name: &str) -> Option<RoutedStream>
     };
     let trees: Vec<Tree> = (0..draft.registry.stream(stream).redundancy).map(tree).collect::<Option<_>>()?;
     Some(RoutedStream { stream, route: Arc::new(Route::of(&trees, &draft.topology)?) })
+}
+
+/// `None` unless the reservation is that of one stream without windows, which the network can still shape so.
+pub(super) fn stored_share(draft: &Draft, stored: &takt_model::Reservation) -> Option<(StreamId, Share)> {
+    let [name] = &stored.streams[..] else { return None };
+    let RoutedStream { stream, route } = on_stored_route(draft, name)?;
+    let schedule = draft.registry.schedule(stream).filter(|schedule| !schedule.shaper.has_windows())?;
+    let share = Share { route, queue: schedule.priority, shaper: schedule.shaper, shaping: stored.shaping? };
+    let is_offered = |port: &Port| {
+        port.offers(share.shaper) && (!share.needs_credit(port) || port.shapers.has(Shaper::Cbs))
+    };
+    let is_sound = share.route.ports().all(|port| is_offered(&draft.topology.ports[port]))
+        && share.shaping.rate_bps >= draft.registry.demands()[stream].mean_bps();
+    is_sound.then_some((stream, share))
 }
 
 /// Those of the stored windows that `routed_streams` use. `None` if they cannot be the windows of these streams.
@@ -62,7 +78,8 @@ pub(super) fn rebuild(
     let ports = sorted(lengths.iter().map(|&(port, _)| port));
     let streams = sorted(routed_streams.iter().map(|routed| routed.stream));
     let is_like_the_first = |&id: &StreamId| {
-        demands[id].talker == talker && registry.schedule(id).is_some_and(|own| own.priority == queue)
+        demands[id].talker == talker
+            && registry.schedule(id).is_some_and(|own| own.priority == queue && own.shaper.has_windows())
     };
     let is_queue_taken =
         gating.owns_talker_queue() && table.lanes_of(talker).any(|id| table.reservation(id).queue == queue);

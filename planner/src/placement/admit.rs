@@ -198,7 +198,8 @@ impl<'a> Admitter<'a> {
     fn reserve(&self, table: &mut Timetable, choice: &Choice, fit: Fit) -> Result<ReservationId, Obstacle> {
         let topology = self.context.topology;
         let narrower = choice.joins.map(|lane| table.remove(topology, lane));
-        let from = narrower.as_ref().map_or(0, |lane| lane.windows[0].start % choice.every);
+        let own = self.context.demands[choice.shape.routed_streams[0].stream].search_from;
+        let from = narrower.as_ref().map_or(own, |lane| lane.windows[0].start) % choice.every;
         let takes_turns = choice.every < choice.shape.gating.use_period(choice.shape.period, choice.every);
         let placed = takes_turns
             .then(|| fit.by_turns(table))

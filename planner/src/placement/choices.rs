@@ -76,7 +76,8 @@ fn shape_of(context: &Context, routed_streams: Vec<RoutedStream>, gating: Gating
 
 fn slots(context: &Context, table: &Timetable, routed: &RoutedStream) -> Vec<Choice> {
     let Some(shape) = shape_of(context, vec![routed.clone()], Gating::Slot) else { return Vec::new() };
-    let queues = context.demands[routed.stream].queues;
+    let demand = &context.demands[routed.stream];
+    let queues = demand.queues & demand.searched_queues;
     let periods = context.gate_periods.slot_periods(context.topology, table, &shape);
     periods.into_iter().map(|every| Choice { shape: shape.clone(), every, queues, joins: None }).collect()
 }
@@ -86,7 +87,7 @@ fn lanes(context: &Context, table: &Timetable, routed: &RoutedStream) -> Vec<Cho
     let demand = &context.demands[routed.stream];
     let mut joined = Vec::new();
     let mut retimed = Vec::new();
-    let mut free = demand.queues;
+    let mut free = demand.queues & demand.searched_queues;
     for id in table.lanes_of(demand.talker) {
         let lane = table.reservation(id);
         let queues = demand.queues & 1 << lane.queue;

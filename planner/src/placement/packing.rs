@@ -1,5 +1,7 @@
 //! Moving new windows next to others, so that one guard band serves them all.
 
+use takt_model::Shaper;
+
 use super::fit::Fit;
 use crate::problem::{Closing, Time, Topology};
 use crate::reservation::{Reservation, Window};
@@ -41,7 +43,13 @@ struct Cost {
 fn cost(topology: &Topology, table: &mut Timetable, reservation: &Reservation) -> Cost {
     let mut cost = Cost::default();
     for &window in &reservation.windows {
-        let Closing::Overrun { guard_band } = topology.ports[window.port].closing else { continue };
+        let port = &topology.ports[window.port];
+        let guard_band = match port.closing {
+            Closing::Overrun { guard_band } => guard_band,
+            // Streams without windows lose up to a frame's time before each window.
+            _ if port.offers(Shaper::Priority) => port.full_gap(),
+            _ => continue,
+        };
         let Some([before, after]) = table.ports[window.port].gaps_around(window, reservation.every) else {
             continue;
         };

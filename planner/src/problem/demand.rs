@@ -1,6 +1,6 @@
 //! A stream, indexed for the scheduler.
 
-use takt_model::{Nanos, Stream};
+use takt_model::{Nanos, Shaper, Stream};
 
 use super::port::{FRAMING_BYTES, NodeId, Port, Queues};
 use super::time::Time;
@@ -37,6 +37,11 @@ pub(crate) struct Demand {
     pub(crate) offsets: [Time; 2],
     pub(crate) release_delay: Time,
     pub(crate) queues: Queues,
+    /// The mechanism that each port of its route must offer.
+    pub(crate) carrier: Shaper,
+    /// Where the search for its windows begins, and the queues that it looks at for now.
+    pub(crate) search_from: Time,
+    pub(crate) searched_queues: Queues,
     pub(crate) members: usize,
     pub(crate) path: Option<Vec<NodeId>>,
     /// What each listener was told, once the stream is in a plan.
@@ -69,6 +74,9 @@ impl Demand {
             ],
             release_delay: stream.release_delay_ns.0 as Time,
             queues: stream.priority.map_or(topology.free_queues, |priority| 1 << priority),
+            carrier: Shaper::Gates,
+            search_from: 0,
+            searched_queues: Queues::MAX,
             members: stream.redundancy.into(),
             path: stream.path.as_deref().map(ids),
             promised: None,
@@ -99,12 +107,18 @@ impl Demand {
     }
 
     pub(crate) fn fits(&self, port: &Port) -> bool {
-        self.frame_bytes <= port.frame_limit && !port.is_down
+        self.frame_bytes <= port.frame_limit && !port.is_down && port.offers(self.carrier)
     }
 
     /// The queues that it may use at a port.
     pub(crate) fn queues_at(&self, port: &Port) -> Queues {
         self.queues & port.queues_for(self.wire_bytes)
+    }
+
+    /// The rate of its largest releases, with preamble and gap, rounded up.
+    pub(crate) fn mean_bps(&self) -> u64 {
+        let bits = (self.frames * self.wire_bytes) as u128 * 8;
+        u64::try_from((bits * 1_000_000_000).div_ceil(self.period as u128)).unwrap_or(u64::MAX).min(1 << 50)
     }
 
     /// The least time from one release to the next.

@@ -1,6 +1,6 @@
 //! One direction of a link, and what its gates ask of windows and of the gaps between them.
 
-use takt_model::{Capabilities, GateClosing, Gptp, Link, PortName};
+use takt_model::{Capabilities, GateClosing, Gptp, Link, PortName, Shaper, Shapers};
 
 use super::limits::Limits;
 use super::time::{Time, ceil_div};
@@ -65,6 +65,10 @@ pub(crate) struct Port {
     pub(crate) limits: Limits,
     pub(crate) closing: Closing,
     pub(crate) claims: Vec<Claim>,
+    /// Those of its node.
+    pub(crate) shapers: Shapers,
+    pub(crate) is_of_bridge: bool,
+    pub(crate) can_preempt: bool,
 }
 
 impl Port {
@@ -150,6 +154,17 @@ impl Port {
         let Closing::GuardBand { largest, .. } = self.closing else { return Queues::MAX };
         let fits = |&queue: &usize| self.occupied(wire_bytes) <= largest[queue];
         (0..8).filter(fits).fold(0, |queues, queue| queues | 1 << queue)
+    }
+
+    /// A talker needs only priority queues for a stream that the bridges shape.
+    pub(crate) fn offers(&self, shaper: Shaper) -> bool {
+        self.shapers.has(if self.is_of_bridge || shaper.has_windows() { shaper } else { Shaper::Priority })
+    }
+
+    /// The rate that streams may take, in b/s.
+    pub(crate) fn capacity(&self) -> f64 {
+        let claimed: f64 = self.claims.iter().map(|claim| claim.share.0 as f64 / claim.share.1 as f64).sum();
+        self.mbps as f64 * 1e6 * (1.0 - claimed).max(1e-3)
     }
 
     pub(crate) fn overruns(&self) -> bool {

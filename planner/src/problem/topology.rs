@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use takt_model::{Gptp, Network, NodeKind, PortName};
+use takt_model::{Gptp, Network, NodeKind, PortName, Shaper};
 
 use super::limits::{Limits, Memory};
 use super::port::{Closing, NodeId, Port, Queues};
@@ -35,6 +35,8 @@ pub(crate) struct Topology {
     pub(crate) free_queues: Queues,
     /// Whether some bridge's memory or tables can run out.
     pub(crate) has_bridge_limits: bool,
+    /// Whether some node can carry streams without windows.
+    pub(crate) has_shapers: bool,
     pub(crate) nodes: Vec<Node>,
     pub(crate) ports: Vec<Port>,
     node_ids: HashMap<String, NodeId>,
@@ -75,6 +77,9 @@ impl Topology {
                 limits: Limits::of(&capabilities[node], link.mbps.into()),
                 closing: Closing::Lookahead,
                 claims: Vec::new(),
+                shapers: network.shapers_of(&network.nodes[node]),
+                is_of_bridge: nodes[node].is_bridge,
+                can_preempt: link.preemption,
             };
             port.equip(&capabilities[node], link, network.gptp.as_ref());
             ports.push(port);
@@ -90,6 +95,7 @@ impl Topology {
             sync_error: network.sync_error_ns.0 as Time,
             free_queues,
             has_bridge_limits,
+            has_shapers: network.nodes.iter().any(|node| network.shapers_of(node).has(Shaper::Priority)),
             nodes,
             ports,
             node_ids,

@@ -14,7 +14,8 @@ pub(crate) fn fails_alone(context: Context, stream: StreamId) -> Option<Refusal>
     no_way(topology, demand).or_else(|| too_slow(topology, demand))
 }
 
-fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
+/// Why no route suits the stream's frames and its carrier, if none does.
+pub(crate) fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
     let name = |node: NodeId| &topology.nodes[node].name;
     let by_size = soonest(topology, demand, &|port| demand.fits(port) && is_on_path(demand, port));
     let &listener = demand.listeners.iter().find(|listener| !by_size.contains_key(listener))?;
@@ -28,6 +29,15 @@ fn no_way(topology: &Topology, demand: &Demand) -> Option<Refusal> {
                 && is_on_path(demand, port)
         });
         let port = narrow.min_by_key(|port| port.peer != listener && !topology.nodes[port.peer].is_bridge)?;
+        if !port.offers(demand.carrier) {
+            let (node, shaper) = (name(port.node), demand.carrier);
+            let message =
+                format!("it cannot reach {} by {shaper}: the shapers of {node} lack it", name(listener));
+            let mut refusal = Refusal::new(FailureCode::BRIDGE_RESOURCES, true, message);
+            refusal.port = Some(port.name.clone());
+            refusal.bound = Some("shaper".to_owned());
+            return Some(refusal);
+        }
         let bytes = demand.frame_bytes;
         let limit = port.frame_limit;
         let message = format!(

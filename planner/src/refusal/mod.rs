@@ -5,6 +5,6 @@ mod limits;
 mod overload;
 mod words;
 
-pub(crate) use alone::fails_alone;
+pub(crate) use alone::{fails_alone, no_way};
 pub(crate) use overload::Overloads;
-pub(crate) use words::{ConflictSource, advise, explain};
+pub(crate) use words::{ConflictSource, advise, explain, some_of};

@@ -85,7 +85,7 @@ fn neighbours<'a>(table: &Timetable, port: PortId, name: &dyn Fn(StreamId) -> &'
     if names.is_empty() { "the windows of the device's other ports".to_owned() } else { some_of(&names) }
 }
 
-fn some_of(names: &[&str]) -> String {
+pub(crate) fn some_of(names: &[&str]) -> String {
     match names.len() {
         0..=MOST_NAMED => names.join(", "),
         count => format!("{} and {} more", names[..MOST_NAMED].join(", "), count - MOST_NAMED),

@@ -53,6 +53,11 @@ impl<'a> Router<'a> {
         Self { topology, distances, estimate_weight: 1.0 }
     }
 
+    /// The least that a port may cost.
+    pub(crate) fn length(&self, port: PortId) -> i64 {
+        self.distances.length(port)
+    }
+
     /// Joins one listener after another to the tree. `cost` takes a listener's index and a port.
     pub(super) fn tree(
         &self,

@@ -18,6 +18,8 @@ const MOST_COLLECTED: i64 = 1 << 30;
 pub(crate) enum Service {
     /// It has a reservation: gate windows on each hop. The wired part of a radio stream has one too.
     Windows(Gating),
+    /// It has a share of a queue on each hop, by priority or behind a shaper.
+    Shared,
     /// It has a share of a radio channel's time, and uses no port.
     Airtime,
 }
@@ -59,7 +61,7 @@ impl Service {
     pub(crate) fn gating(self) -> Option<Gating> {
         match self {
             Self::Windows(gating) => Some(gating),
-            Self::Airtime => None,
+            Self::Shared | Self::Airtime => None,
         }
     }
 }

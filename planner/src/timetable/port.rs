@@ -56,6 +56,8 @@ pub(crate) struct PortTable {
     pub(crate) share: f64,
     /// The queues that have windows.
     pub(crate) scheduled: Queues,
+    /// The queues that carry streams without windows.
+    pub(crate) shaped: Queues,
     /// The queues in which some frame waits.
     waiting: Queues,
     views: Vec<Busy>,
@@ -110,7 +112,8 @@ impl PortTable {
     }
 
     fn recount(&mut self) {
-        let windows = std::mem::take(self).windows;
+        let Self { windows, shaped, .. } = std::mem::take(self);
+        self.shaped = shaped;
         for window in &windows {
             self.count(window.length, window.every);
             self.scheduled |= 1 << window.queue;
@@ -154,7 +157,8 @@ impl PortTable {
     /// The queues in which the device can open one more window.
     pub(crate) fn queues_with_room(&self, limits: &Limits) -> Queues {
         let old = if limits.one_window_per_queue { 0 } else { self.scheduled };
-        let new = if self.scheduled.count_ones() < limits.scheduled_queues { !self.scheduled } else { 0 };
+        let used = self.scheduled | self.shaped;
+        let new = if used.count_ones() < limits.scheduled_queues { !used } else { 0 };
         old | new
     }
 

@@ -36,7 +36,7 @@ fn unset_fields<T: PartialSchema>(objects: &[&Value]) -> Vec<String> {
 #[test]
 fn the_random_scenarios_set_every_field() {
     // A field at its default is not written, and so does not count.
-    let scenarios: Vec<Value> = (0..200).map(|seed| json!(random::scenario(seed, 10))).collect();
+    let scenarios: Vec<Value> = (0..200).map(|seed| json!(support::shapers::scenario(seed, 10))).collect();
     let at = |pointer: &str| -> Vec<&Value> {
         let found = scenarios.iter().filter_map(|scenario| scenario.pointer(pointer));
         found.flat_map(|value| value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice)).collect()

@@ -20,6 +20,7 @@ mod page;
 mod restconf;
 mod routes;
 mod security;
+mod shapers;
 mod stores;
 
 use std::sync::LazyLock;

@@ -5,8 +5,11 @@ use takt_model::{Capabilities, GateClosing};
 use crate::topology::Port;
 use crate::traffic::Time;
 
+/// The longest frame that cannot be cut, with preamble and gap: each fragment has at least 64 bytes (802.3, 99.4).
+pub(crate) const UNPREEMPTABLE_BYTES: i64 = 143;
+
 /// How the gates of one port close.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Closing {
     Lookahead,
     /// A frame may start until its gate closes. One without a schedule then takes up to `unscheduled`.
@@ -17,7 +20,7 @@ pub(crate) enum Closing {
 }
 
 /// No frame starts within its queue's guard band of the gate's closing.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct GuardBands {
     /// By queue: the time of its largest frame. A longer one is dropped.
     pub(crate) largest: [Time; 8],

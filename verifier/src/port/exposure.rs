@@ -57,7 +57,11 @@ fn check_max_sdu(
     if let Some(user) = users.iter().find(|user| user.wire.hi > bands.largest[user.queue]) {
         return Err(QueueFault::AboveMaxSdu(name(user)));
     }
-    let used = queues_of(users);
+    check_short_windows(gates, bands, queues_of(users))
+}
+
+/// Whether the device would drop long frames of the `used` queues.
+pub(crate) fn check_short_windows(gates: &Gates, bands: &GuardBands, used: u8) -> Result<(), QueueFault> {
     let has_short_window = |&queue: &usize| {
         let windows = gates.cycle.windows(|open| open >> queue & 1 == 1);
         !gates.of(queue).always_open && windows.iter().any(|window| window.length() < bands.of(queue))
@@ -86,6 +90,32 @@ fn check_overruns_of_streams(
         }
     }
     Ok(())
+}
+
+/// How far the frames in windows can reach into the time of the other queues.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Spill {
+    /// The queues with windows whose frames end before another queue opens.
+    pub(crate) contained: u8,
+    /// The time of the longest frame that may not.
+    pub(crate) longest: Time,
+}
+
+impl Spill {
+    /// `users` have passed the gates.
+    pub(crate) fn of(gates: &Gates, users: &[User]) -> Self {
+        let scheduled = queues_of(users);
+        let overruns = matches!(gates.closing, Closing::Overrun { .. });
+        let mut spill = Self { contained: scheduled, longest: 0 };
+        for user in users {
+            let gate = gates.of(user.queue);
+            if gate.companions & !scheduled != 0 || overruns && may_overrun(user, gate) {
+                spill.contained &= !(1 << user.queue);
+                spill.longest = spill.longest.max(user.wire.hi);
+            }
+        }
+        spill
+    }
 }
 
 fn may_overrun(user: &User, gate: &Gate) -> bool {

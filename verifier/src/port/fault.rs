@@ -44,6 +44,25 @@ pub enum QueueFault {
     /// The gaps of gPTP's queue hold fewer frames than it sends.
     #[error("queue {} is not open long enough for the frames of gPTP", Gptp::QUEUE)]
     NoTimeForGptp,
+    /// A queue without windows, the rate that its streams need, and the rate that it is left, in b/s.
+    #[error(
+        "queue {0} needs {needed:.3} Mb/s, and is served at {left:.3} Mb/s",
+        needed = *.1 as f64 / 1e6,
+        left = *.2 as f64 / 1e6
+    )]
+    Overloaded(usize, u64, u64),
+    /// A queue without windows, and the stay that its bound had reached when it was given up.
+    #[error("the bound on the stay in queue {0} does not converge within the promises; it has reached {1}")]
+    Diverges(usize, Nanos),
+    /// This queue is preemptable, and best effort is express, so it may never be served.
+    #[error("queue {0} is preemptable, and best effort is not")]
+    BelowBestEffort(usize),
+    /// This queue carries streams with windows and streams without.
+    #[error("queue {0} carries streams with windows and streams without")]
+    MixedQueue(usize),
+    /// This queue has windows, and is preemptable or has a credit-based shaper.
+    #[error("queue {0} has windows, and so can be neither preemptable nor shaped by credit")]
+    ShapedWindows(usize),
     /// Each visit to the port makes the bounds wider.
     #[error("the delays that streams cause one another here grow without a bound")]
     Endless,

@@ -14,9 +14,9 @@ mod gates;
 mod phased;
 mod unscheduled;
 
-pub(crate) use closing::Closing;
-pub(crate) use exposure::check_exposure;
+pub(crate) use closing::{Closing, UNPREEMPTABLE_BYTES};
+pub(crate) use exposure::{Spill, check_exposure, check_short_windows};
 pub use fault::QueueFault;
-pub(crate) use gate::Cycle;
+pub(crate) use gate::{Cycle, Window};
 pub(crate) use gates::{Departures, Gates};
-pub(crate) use unscheduled::{best_effort_share, check_unscheduled};
+pub(crate) use unscheduled::{best_effort_share, check_best_effort, check_unscheduled};

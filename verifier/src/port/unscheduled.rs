@@ -5,6 +5,7 @@ use takt_model::Gptp;
 use super::closing::Closing;
 use super::fault::QueueFault;
 use super::gate::Cycle;
+use super::gates::Gates;
 use crate::topology::Port;
 use crate::traffic::Time;
 
@@ -12,18 +13,13 @@ const FULL_FRAME_BYTES: u32 = 1_522;
 
 /// `scheduled` are the queues that carry streams.
 pub(crate) fn check_unscheduled(
-    cycle: &Cycle,
-    closing: &Closing,
+    gates: &Gates,
     port: &Port,
     scheduled: u8,
     gptp: Option<&Gptp>,
 ) -> Result<(), QueueFault> {
-    if let Some(asked) = port.best_effort_mbps {
-        let usable = i128::from(usable_time(cycle, closing, port, FULL_FRAME_BYTES)) * i128::from(port.mbps);
-        if usable < i128::from(asked) * i128::from(cycle.length) {
-            return Err(QueueFault::BestEffort((usable * 1_000 / i128::from(cycle.length)) as u64, asked));
-        }
-    }
+    check_best_effort(Some(gates), port, 0)?;
+    let Gates { cycle, closing, .. } = gates;
     // Where a stream has asked for gPTP's queue, that is a warning.
     if let Some(gptp) = gptp.filter(|_| scheduled >> Gptp::QUEUE & 1 == 0) {
         let frame = port.time_for_frame(Gptp::FRAME_BYTES);
@@ -35,6 +31,25 @@ pub(crate) fn check_unscheduled(
         }
     }
     Ok(())
+}
+
+/// `shaped_bps` is the load of the streams without windows, which come before best effort in each gap.
+pub(crate) fn check_best_effort(
+    gates: Option<&Gates>,
+    port: &Port,
+    shaped_bps: i64,
+) -> Result<(), QueueFault> {
+    let Some(asked) = port.best_effort_mbps.filter(|&asked| asked > 0) else { return Ok(()) };
+    let (usable, cycle) = gates.map_or((1, 1), |Gates { cycle, closing, .. }| {
+        (usable_time(cycle, closing, port, FULL_FRAME_BYTES), cycle.length)
+    });
+    let in_gaps = i128::from(usable) * i128::from(port.mbps) * 1_000_000 / i128::from(cycle);
+    let left = (in_gaps - i128::from(shaped_bps)).max(0) as u64;
+    if left < u64::from(asked) * 1_000_000 {
+        Err(QueueFault::BestEffort(left / 1_000, asked))
+    } else {
+        Ok(())
+    }
 }
 
 /// The part of the cycle that lies in windows of queue 0 in which the link's full frame can start.

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use super::memory::{Stays, rough_bytes};
 use super::shortage::{Resource, Shortage};
 use super::tables::{check_tables, surely_hold};
+use crate::shaped::Shaped;
 use crate::stream::AdmittedStream;
 use crate::topology::{Node, Topology};
 
@@ -12,6 +13,7 @@ use crate::topology::{Node, Topology};
 struct Total {
     /// The hops by which streams come to the bridge.
     hops: i64,
+    /// Of those with windows.
     bytes: i128,
 }
 
@@ -42,7 +44,11 @@ impl Ledger {
         for (index, hop) in stream.hops.iter().enumerate() {
             let node = topology.ports[hop.port].peer;
             let Some(total) = &mut self.totals[node] else { continue };
-            let bytes = rough_bytes(stream, index, &topology.nodes[node]);
+            let bytes = if stream.shaper.has_windows() {
+                rough_bytes(stream, index, &topology.nodes[node])
+            } else {
+                0
+            };
             total.hops += 1;
             total.bytes += i128::from(bytes);
             self.entries.resize(self.entries.len().max(id + 1), Vec::new());
@@ -68,6 +74,7 @@ impl Ledger {
     pub(crate) fn check<'a>(
         &self,
         node: usize,
+        shaped: &Shaped,
         topology: &Topology,
         crossing: impl Fn() -> Vec<(usize, &'a AdmittedStream)>,
         name: impl Fn(usize) -> String,
@@ -76,12 +83,16 @@ impl Ledger {
         if !surely_hold(node, total.hops, topology) {
             check_tables(node, &crossing(), topology, &name)?;
         }
-        let limit = topology.nodes[node].capabilities.buffer_bytes;
-        let Some(limit) = limit.filter(|&limit| total.bytes > limit.into()) else { return Ok(()) };
+        let can = &topology.nodes[node].capabilities;
+        let Some(limit) = can.buffer_bytes else { return Ok(()) };
+        let held = shaped.bytes_in_bridge(node, can.block_bytes.unwrap_or(1).into(), topology);
+        if total.bytes + i128::from(held.amount) <= limit.into() {
+            return Ok(());
+        }
         let mut stays = Stays::default();
         for (id, stream) in crossing() {
             stays.add_bridge(id, stream, node, topology);
         }
-        stays.check(Resource::Memory, limit, name)
+        stays.check(Resource::Memory, limit, held, name)
     }
 }

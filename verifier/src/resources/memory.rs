@@ -8,6 +8,7 @@ use takt_model::PortName;
 
 use super::peak::{Peak, Stay};
 use super::shortage::{Resource, Shortage};
+use crate::shaped::{Held, Shaped};
 use crate::stream::{AdmittedStream, Hop};
 use crate::topology::{FRAMING_BYTES, Node, Topology};
 use crate::traffic::{Passage, Span, Time};
@@ -102,18 +103,22 @@ impl Stays {
         std::cmp::min_by_key(by_clock, by_age, |(peak, _)| peak.amount)
     }
 
+    /// `shaped` is what the streams without windows hold in the same place.
     pub(super) fn check(
         &self,
         resource: Resource,
         limit: u32,
+        shaped: Held,
         name: impl Fn(usize) -> String,
     ) -> Result<(), Shortage> {
-        let (peak, stays) = self.peak(limit.into());
-        if peak.amount <= limit.into() {
+        let (peak, stays) = self.peak(i64::from(limit) - shaped.amount);
+        let needed = peak.amount.saturating_add(shaped.amount);
+        if needed <= limit.into() {
             return Ok(());
         }
-        let streams = peak.shares(stays).into_iter().map(|(id, share)| (name(id), share as u64)).collect();
-        Err(Shortage { resource, needed: peak.amount as u64, limit: limit.into(), streams })
+        let shares = peak.shares(stays).into_iter().chain(shaped.into_shares());
+        let streams = shares.map(|(id, share)| (name(id), share as u64)).collect();
+        Err(Shortage { resource, needed: needed as u64, limit: limit.into(), streams })
     }
 
     fn add_queue(&mut self, id: usize, stream: &AdmittedStream, hop: &Hop, unit: Unit) {
@@ -137,7 +142,7 @@ impl Stays {
         topology: &Topology,
     ) {
         let unit = Unit::bytes_of(&topology.nodes[node]);
-        for (index, entering) in stream.hops.iter().enumerate() {
+        for (index, entering) in stream.hops.iter().enumerate().filter(|_| stream.shaper.has_windows()) {
             let ingress = &topology.ports[entering.port];
             if ingress.peer != node {
                 continue;
@@ -191,9 +196,10 @@ fn in_queue<'a>(users: impl Iterator<Item = AtHop<'a>>, queue: usize, unit: Unit
     stays
 }
 
-/// Whether each queue of a port stays within `limit` frames.
+/// Whether each queue of a port stays within `limit` frames. `shaped` gives its frames without windows.
 pub(crate) fn check_queues<'a>(
     users: impl Iterator<Item = AtHop<'a>> + Clone,
+    shaped: impl Fn(usize) -> Held,
     limit: u32,
     name: impl Fn(usize) -> String,
 ) -> Result<(), Shortage> {
@@ -202,29 +208,42 @@ pub(crate) fn check_queues<'a>(
         let frames = Unit::Frames.at_all_times(id, stream, ages_at(hop)).amount;
         rough[stream.queue] = rough[stream.queue].saturating_add(frames);
     }
-    for queue in (1..8).filter(|&queue| rough[queue] > limit.into()) {
-        in_queue(users.clone(), queue, Unit::Frames).check(Resource::Queue(queue), limit, &name)?;
+    for (queue, rough) in rough.into_iter().enumerate().skip(1) {
+        let shaped = shaped(queue);
+        if rough.saturating_add(shaped.amount) > limit.into() {
+            in_queue(users.clone(), queue, Unit::Frames).check(
+                Resource::Queue(queue),
+                limit,
+                shaped,
+                &name,
+            )?;
+        }
     }
     Ok(())
 }
 
-/// The tightest bounds for one bridge. `streams` cross it, and `users` gives those of one port.
+/// The tightest bounds for one bridge. `streams` cross it, and `users` gives those with windows at one port.
 pub(crate) fn buffer<'a, U: Iterator<Item = AtHop<'a>> + Clone>(
     node: usize,
     streams: &[(usize, &AdmittedStream)],
     users: impl Fn(usize) -> U,
+    shaped: &Shaped,
     topology: &Topology,
 ) -> Buffer {
     let bridge = &topology.nodes[node];
     let tightest = |stays: Stays| stays.peak(Time::MIN).0.amount as u64;
+    let block = bridge.capabilities.block_bytes.unwrap_or(1);
     let mut queues = Vec::new();
     for &port in &bridge.ports {
-        for queue in (1..8).filter(|&queue| users(port).any(|(_, stream, _)| stream.queue == queue)) {
+        let used = users(port).fold(shaped.queues(port), |used, (_, stream, _)| used | 1 << stream.queue);
+        for queue in (1..8).filter(|queue| used >> queue & 1 == 1) {
             queues.push(QueueBacklog {
                 port: topology.ports[port].name.clone(),
                 queue: queue as u8,
-                frames: tightest(in_queue(users(port), queue, Unit::Frames)),
-                bytes: tightest(in_queue(users(port), queue, Unit::bytes_of(bridge))),
+                frames: tightest(in_queue(users(port), queue, Unit::Frames))
+                    + shaped.frames_in_queue(port, queue).amount as u64,
+                bytes: tightest(in_queue(users(port), queue, Unit::bytes_of(bridge)))
+                    + shaped.bytes_in_queue(port, queue, block.into()) as u64,
             });
         }
     }
@@ -234,8 +253,8 @@ pub(crate) fn buffer<'a, U: Iterator<Item = AtHop<'a>> + Clone>(
     }
     Buffer {
         node: bridge.name.clone(),
-        bytes: tightest(stays),
-        block_bytes: bridge.capabilities.block_bytes.unwrap_or(1),
+        bytes: tightest(stays) + shaped.bytes_in_bridge(node, block.into(), topology).amount as u64,
+        block_bytes: block,
         limit_bytes: bridge.capabilities.buffer_bytes,
         shared_with_best_effort: bridge.capabilities.shared_buffer == Some(true),
         queues,

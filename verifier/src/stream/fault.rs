@@ -1,6 +1,6 @@
 //! What can be wrong with a stream's entry, whatever its times.
 
-use takt_model::{Nanos, PortName};
+use takt_model::{Nanos, PortName, Shaper};
 
 /// How a stream's entry in the plan differs from its request, or from the network.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -12,6 +12,9 @@ pub enum ScheduleFault {
     /// This VLAN is not from 1 to 4094, or not the requested one.
     #[error("VLAN {0} is not allowed")]
     Vlan(u16),
+    /// This mechanism is not the requested one.
+    #[error("its shaper is {0}, and another was asked for")]
+    Shaper(Shaper),
     /// No bridge could tell the stream from an earlier one.
     #[error("another stream has the same VLAN and destination address")]
     SameIdentity,

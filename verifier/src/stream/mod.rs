@@ -4,7 +4,7 @@ mod fault;
 
 use std::collections::{HashMap, HashSet};
 
-use takt_model::{MacAddress, Recovery, Schedule, Stream};
+use takt_model::{MacAddress, Recovery, Schedule, Shaper, Stream};
 
 use crate::topology::Topology;
 use crate::traffic::{Passage, Source, Span, Time};
@@ -41,6 +41,7 @@ pub(crate) struct AdmittedStream {
     pub(crate) name: String,
     pub(crate) identity: (u16, MacAddress),
     pub(crate) queue: usize,
+    pub(crate) shaper: Shaper,
     pub(crate) period: Time,
     pub(crate) frames: i64,
     /// A frame on the wire, with preamble, gap and R-TAG.
@@ -77,6 +78,7 @@ impl AdmittedStream {
             name: request.name.clone(),
             identity: (schedule.vid, schedule.dest_mac),
             queue: schedule.priority.into(),
+            shaper: schedule.shaper,
             period: request.period_ns.0 as Time,
             frames: request.frames.into(),
             bytes: Span::new(
@@ -179,6 +181,9 @@ fn check_terms(request: &Stream, schedule: &Schedule) -> Result<(), ScheduleFaul
     }
     if !(1..=4094).contains(&schedule.vid) || request.vid.is_some_and(|asked| asked != schedule.vid) {
         return Err(ScheduleFault::Vlan(schedule.vid));
+    }
+    if request.shaper.is_some_and(|asked| asked != schedule.shaper) {
+        return Err(ScheduleFault::Shaper(schedule.shaper));
     }
     if schedule.offset_ns >= request.period_ns {
         return Err(ScheduleFault::OffsetBeyondPeriod);

@@ -47,8 +47,10 @@ impl Derivation {
                 && node.gate_lookahead.is_none()
                 && node.buffer_bytes.is_none()
                 && node.capabilities.is_none()
+                && node.shapers.is_none()
         };
-        let knows_all = network.nodes.iter().all(is_known)
+        let knows_all = network.shapers.is_none()
+            && network.nodes.iter().all(is_known)
             && network.links.iter().all(|link| link.best_effort_mbps.is_none());
         if knows_all { self } else { Self::LATEST }
     }

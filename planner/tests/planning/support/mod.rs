@@ -2,6 +2,7 @@
 
 mod chips;
 pub(crate) mod random;
+pub(crate) mod shapers;
 
 use std::path::Path;
 use std::process::Command;

@@ -30,9 +30,29 @@ pub(crate) fn whole(bench: &mut Bench) -> Result<Vec<Row>> {
     ])
 }
 
-/// A twin of each stream comes in turn, and goes before the next.
 pub(crate) fn one_added(bench: &mut Bench) -> Result<Vec<Row>> {
-    let car: Scenario = read_file(&bench.scenarios.join(FILE))?;
+    let twins = add_twins(bench, FILE, Method::PLAIN)?;
+    Ok(vec![
+        Row::new(
+            format!("{} of {} admitted", twins.admitted, twins.tried),
+            "all",
+            twins.admitted == twins.tried,
+        ),
+        Row::time("median", twins.median, ONE_ADDED),
+        Row::new(format!("{} others moved", twins.moved), "none", twins.moved == 0),
+    ])
+}
+
+pub(crate) struct Twins {
+    pub(crate) tried: usize,
+    pub(crate) admitted: usize,
+    pub(crate) moved: usize,
+    pub(crate) median: Duration,
+}
+
+/// A twin of each stream comes in turn, and goes before the next.
+pub(crate) fn add_twins(bench: &mut Bench, file: &str, method: Method) -> Result<Twins> {
+    let car: Scenario = read_file(&bench.scenarios.join(file))?;
     let options = Options::default();
     let mut planner = Planner::new(car.network)?;
     planner.set_streams(car.streams.clone(), &options)?;
@@ -51,12 +71,9 @@ pub(crate) fn one_added(bench: &mut Bench) -> Result<Vec<Row>> {
         moved += before.iter().filter(|&entry| planner.entry(&entry.name) != Some(entry)).count();
     }
     // The judge needs a minute for a car, so it gets only the plan that all the changes have led to.
-    let scenario = bench.save("car-and-one.json", &planner.scenario())?;
-    let plan = bench.save("car-and-one-plan.json", &planner.plan())?;
-    bench.plans.push(Case { scenario, plan, runs: Method::PLAIN.judge_runs });
-    Ok(vec![
-        Row::new(format!("{admitted} of {} admitted", times.len()), "all", admitted == times.len()),
-        Row::time("median", median(times)?, ONE_ADDED),
-        Row::new(format!("{moved} others moved"), "none", moved == 0),
-    ])
+    let number = bench.plans.len();
+    let scenario = bench.save(&format!("twin-{number}.json"), &planner.scenario())?;
+    let plan = bench.save(&format!("twin-{number}-plan.json"), &planner.plan())?;
+    bench.plans.push(Case { scenario, plan, runs: method.judge_runs });
+    Ok(Twins { tried: times.len(), admitted, moved, median: median(times)? })
 }

@@ -2,6 +2,7 @@
 //! parts to run, and `SCENARIOS` names another folder of inputs.
 
 mod bench;
+mod bounds;
 mod car;
 mod cores;
 mod judge;
@@ -10,6 +11,7 @@ mod peer;
 mod rostock;
 mod scale;
 mod tsnkit;
+mod vehicles;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -21,7 +23,7 @@ use bench::Bench;
 
 type Measure = fn(&mut Bench) -> Result<Vec<Row>>;
 
-const PARTS: [(&str, Measure); 7] = [
+const PARTS: [(&str, Measure); 14] = [
     ("tsnkit", tsnkit::measure),
     ("unicast", rostock::unicast),
     ("multicast", rostock::multicast),
@@ -29,6 +31,13 @@ const PARTS: [(&str, Measure); 7] = [
     ("large", large::measure),
     ("add", car::one_added),
     ("scale", scale::measure),
+    ("worked", bounds::worked),
+    ("fifo", bounds::fifo),
+    ("vehicles", vehicles::all),
+    ("sensors", vehicles::sensors),
+    ("avionics", vehicles::avionics),
+    ("add-shaped", vehicles::one_added),
+    ("tenfold", vehicles::tenfold),
 ];
 
 fn main() -> ExitCode {
@@ -49,8 +58,8 @@ fn measure_parts() -> Result<Vec<Part>> {
             parts.push(stage(name, || measure(&mut bench)));
         }
     }
-    // Last, because it takes every core and would disturb the timing. Only `scale` leaves it no plan.
-    if chosen != ["scale"] {
+    // Last, because it takes every core and would disturb the timing. Some parts leave it no plan.
+    if !bench.plans.is_empty() {
         parts.push(stage("check-plan", || Ok(vec![judge::check(&judge, &bench.plans)?])));
     }
     Ok(parts)

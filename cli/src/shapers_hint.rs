@@ -18,7 +18,7 @@ pub(crate) fn for_plan(scenario: &Scenario, plan: &Plan) -> Option<String> {
     let could_share =
         scenario.streams.iter().any(|stream| !stream.time_aware && stream.sample_bytes.is_none());
     let before = Costs::of(plan);
-    let is_troubled = before.refused > 0 || before.entries > LONG_LIST || before.starved > 0;
+    let is_troubled = before.refused > 0 || before.entries > LONG_LIST || before.crowded > 0;
     if !(names_none && could_share && is_troubled) || scenario.streams.len() > MOST_STREAMS {
         return None;
     }
@@ -32,8 +32,8 @@ pub(crate) fn for_plan(scenario: &Scenario, plan: &Plan) -> Option<String> {
         format!("{} more streams fit", before.refused - after.refused)
     } else if after.refused > before.refused {
         return None;
-    } else if after.starved < before.starved {
-        format!("{} more ports pass full best-effort frames", before.starved - after.starved)
+    } else if after.crowded < before.crowded {
+        format!("windows take over half of {} ports in place of {}", after.crowded, before.crowded)
     } else if before.entries > LONG_LIST && after.entries <= LONG_LIST {
         format!("the longest gate list has {} entries in place of {}", after.entries, before.entries)
     } else {
@@ -47,8 +47,8 @@ pub(crate) fn for_plan(scenario: &Scenario, plan: &Plan) -> Option<String> {
 struct Costs {
     refused: usize,
     entries: usize,
-    /// The ports that pass no full best-effort frame.
-    starved: usize,
+    /// The ports whose windows leave full best-effort frames less than half of the time.
+    crowded: usize,
 }
 
 impl Costs {
@@ -56,7 +56,7 @@ impl Costs {
         Self {
             refused: plan.streams.iter().filter(|entry| entry.refusal().is_some()).count(),
             entries: plan.ports.iter().map(|list| list.entries.len()).max().unwrap_or(0),
-            starved: plan.best_effort.iter().filter(|left| f64::from(left.usable_share) == 0.0).count(),
+            crowded: plan.best_effort.iter().filter(|left| f64::from(left.usable_share) < 0.5).count(),
         }
     }
 }

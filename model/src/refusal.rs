@@ -94,6 +94,9 @@ pub struct Offer {
     /// A number of member trees with which it fits.
     #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
     pub redundancy: Option<u8>,
+    /// A lower rate, for a stream that asks for bandwidth alone.
+    #[serde(default, deserialize_with = "whole::optional", skip_serializing_if = "Option::is_none")]
+    pub rate_bps: Option<u64>,
 }
 
 impl Offer {

@@ -55,6 +55,10 @@ fn advise_one(draft: &mut Draft, audit: &Audit, left: &Unplaced, replaces: Optio
         false => (trials::in_the_way(draft, left), ConflictSource::Trial),
     };
     let mut offer = trials::offer(draft, id);
+    if draft.registry.stream(id).rate_bps.is_some() {
+        // Its period follows from its frames, so none of them can change alone.
+        (offer.period_ns, offer.frames, offer.frame_bytes) = (None, None, None);
+    }
     if draft.topology.has_bridge_limits || draft.topology.has_shapers {
         let confirmation = Confirmation { draft, audit, refused: id, replaces };
         confirmation.keep_what_holds(&mut offer);

@@ -89,9 +89,29 @@ pub(crate) struct Shares {
 #[derive(Clone, Default)]
 struct PortShares {
     streams: Vec<StreamId>,
-    /// How many of them each queue has.
-    in_queue: [u32; 8],
-    load_bps: u128,
+    queues: [QueueShares; 8],
+    load_bps: i128,
+}
+
+/// Sums over the shares of one queue.
+#[derive(Clone, Copy, Default)]
+struct QueueShares {
+    streams: i32,
+    by_credit: i32,
+    express: i32,
+    rate_bps: i128,
+}
+
+impl PortShares {
+    /// `sign` is 1 for a share that comes, and -1 for one that goes.
+    fn count(&mut self, share: &Share, sign: i32, demand: &Demand, port: &Port) {
+        let queue = &mut self.queues[usize::from(share.queue)];
+        queue.streams += sign;
+        queue.by_credit += sign * i32::from(share.needs_credit(port));
+        queue.express += sign * i32::from(share.shaping.express);
+        queue.rate_bps += i128::from(sign) * i128::from(share.shaping.rate_bps);
+        self.load_bps += i128::from(sign) * i128::from(share.load_bps(demand));
+    }
 }
 
 impl Shares {
@@ -108,9 +128,13 @@ impl Shares {
         self.by_port.get(port).map_or(0.0, |shares| shares.load_bps as f64)
     }
 
+    pub(crate) fn has_credit(&self, port: PortId, queue: usize) -> bool {
+        self.by_port.get(port).is_some_and(|shares| shares.queues[queue].by_credit > 0)
+    }
+
     pub(super) fn queues(&self, port: PortId) -> Queues {
         (0..8)
-            .filter(|&queue| self.by_port[port].in_queue[queue] > 0)
+            .filter(|&queue| self.by_port[port].queues[queue].streams > 0)
             .fold(0, |queues, queue| queues | 1 << queue)
     }
 
@@ -128,14 +152,12 @@ impl Shares {
         for (share, port) in old.iter().flat_map(|share| share.route.ports().map(move |port| (share, port))) {
             let at = &mut self.by_port[port];
             at.streams.remove(at.streams.partition_point(|&other| other < id));
-            at.in_queue[usize::from(share.queue)] -= 1;
-            at.load_bps -= u128::from(share.load_bps(demand));
+            at.count(share, -1, demand, &topology.ports[port]);
         }
         for (share, port) in new.iter().flat_map(|share| share.route.ports().map(move |port| (share, port))) {
             let at = &mut self.by_port[port];
             at.streams.insert(at.streams.partition_point(|&other| other < id), id);
-            at.in_queue[usize::from(share.queue)] += 1;
-            at.load_bps += u128::from(share.load_bps(demand));
+            at.count(share, 1, demand, &topology.ports[port]);
         }
         self.by_stream[id] = new;
         old
@@ -145,21 +167,13 @@ impl Shares {
     /// preempt those below, unless the port has windows, which a resumed fragment could delay.
     pub(super) fn shapers(&self, id: PortId, has_windows: bool, topology: &Topology) -> PortShapers {
         let port = &topology.ports[id];
-        let mut rates = [0u64; 8];
-        let mut by_credit: Queues = 0;
-        let mut express: Queues = 0;
-        for (_, share) in self.at(id) {
-            let rate = &mut rates[usize::from(share.queue)];
-            *rate = rate.saturating_add(share.shaping.rate_bps);
-            by_credit |= Queues::from(share.needs_credit(port)) << share.queue;
-            express |= Queues::from(share.shaping.express) << share.queue;
-        }
+        let queues = self.by_port.get(id).map(|shares| shares.queues).unwrap_or_default();
+        let slope = |queue: QueueShares| queue.rate_bps.min(i128::from(port.mbps) * 1_000_000) as u64;
+        let lowest_express = queues.iter().position(|queue| queue.express > 0);
         let mut shapers = PortShapers::default();
-        for queue in (1..8).filter(|queue| by_credit >> queue & 1 == 1) {
-            shapers.idle_slopes_bps[queue] = Some(rates[queue].min(port.mbps as u64 * 1_000_000));
-        }
-        if express != 0 && port.can_preempt && !has_windows {
-            shapers.preemptable = (1 << express.trailing_zeros()) - 1;
+        shapers.idle_slopes_bps = queues.map(|queue| (queue.by_credit > 0).then(|| slope(queue)));
+        if let Some(queue) = lowest_express.filter(|_| port.can_preempt && !has_windows) {
+            shapers.preemptable = (1 << queue) - 1;
         }
         shapers
     }

@@ -61,6 +61,7 @@ pub(crate) fn advise(refusal: &mut Refusal, offer: Offer, conflicts: Vec<String>
         ("redundancy", offer.redundancy.map(u64::from)),
         ("frames", offer.frames.map(u64::from)),
         ("frame_bytes", offer.frame_bytes.map(u64::from)),
+        ("rate_bps", offer.rate_bps),
         ("period_ns", offer.period_ns.map(|time| time.0)),
     ];
     let mut ways: Vec<String> =

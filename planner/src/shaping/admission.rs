@@ -4,28 +4,22 @@ use std::cmp::Reverse;
 
 use takt_model::{Outcome, Refusal};
 
+use super::eviction::{evict_windows, tune_and_evict};
 use super::first_share::{NoShare, first_share};
 use super::mechanism::{Windows, give_windows, may_have_windows, may_share, tries_windows_first};
 use super::offer::add_offer;
-use super::refusal::{for_fault, for_no_share};
+use super::refusal::{for_fault, for_lack_of_time, for_no_share};
 use super::remedies::late_stream;
 use super::trial::Trial;
-use super::tuning::{badness, to_evict, tune};
-use super::wandering::{move_windows, wander};
+use super::tuning::{REVIEWS_FOR_ONE, REVIEWS_FOR_ROUND, tune};
 use crate::advice::{Request, advise};
-use crate::audit::{Audit, ChangeLog, culprits, reject};
+use crate::audit::{Audit, ChangeLog, reject};
 use crate::draft::{Draft, Share, admit_to_channels, promise_share};
 use crate::placement::Unplaced;
 use crate::problem::{MILLISECOND, StreamId, Time};
 use crate::run::{Budget, Engine, Options, Stage};
 use crate::timetable::Mark;
 
-/// The reviews that one stream may take, and one round between two evictions.
-const REVIEWS_FOR_ONE: usize = 24;
-const REVIEWS_FOR_ROUND: usize = 120;
-const REVIEWS_FOR_WANDERING: usize = 400;
-/// So many streams are tried for each eviction.
-const CANDIDATES: usize = 8;
 /// The reviews of a whole request, for each unit of its effort. After them, streams are only evicted.
 const EFFORT_FOR_REVIEW: usize = 100;
 /// The refusals that say what would fit.
@@ -143,7 +137,7 @@ impl<'a> Admission<'a> {
         let (gated, mut shaped): (Vec<StreamId>, Vec<StreamId>) =
             streams.iter().partition(|&&id| tries_windows_first(self.trial.draft, id, windows));
         self.refused.windows = give_windows(&mut self.trial, &gated, &shaped, self.engine);
-        self.evict_windows(&gated);
+        evict_windows(&mut self.trial, &gated);
         let draft = &self.trial.draft;
         shaped.extend(gated.iter().filter(|&&id| !draft.is_on_wires(id) && may_share(draft, id)));
         shaped.sort_by_key(|&id| Reverse(draft.registry.demands()[id].mean_bps()));
@@ -155,7 +149,7 @@ impl<'a> Admission<'a> {
             }
         }
         let reviews = self.trial.budget.effort(streams.len()) / EFFORT_FOR_REVIEW;
-        left.extend(self.tune_and_evict(reviews));
+        left.extend(tune_and_evict(&mut self.trial, reviews));
         left.sort_by_key(|&id| self.trial.draft.registry.demands()[id].mean_bps());
         for (tried, &id) in left.iter().enumerate() {
             self.trial.budget.monitor.report(Stage::Placing, left.len() - tried);
@@ -207,7 +201,7 @@ impl<'a> Admission<'a> {
     }
 
     fn refuse_untried(&mut self, id: StreamId) {
-        self.refuse(id, Some(super::refusal::for_lack_of_time()));
+        self.refuse(id, Some(for_lack_of_time()));
     }
 
     /// The plan must hold before, and holds afterwards.
@@ -243,72 +237,6 @@ impl<'a> Admission<'a> {
         reject(self.trial.draft, id, &fault);
         self.refuse(id, refusal);
         false
-    }
-
-    /// Takes the windows from some of `streams`, until the plan holds.
-    fn evict_windows(&mut self, streams: &[StreamId]) {
-        loop {
-            let faults = tune(&mut self.trial, REVIEWS_FOR_ONE);
-            let Trial { draft, audit, .. } = &mut self.trial;
-            let suspects: Vec<StreamId> =
-                streams.iter().copied().filter(|&id| draft.is_on_wires(id)).collect();
-            let culprits = if faults.is_empty() { Vec::new() } else { culprits(draft, &suspects, &faults) };
-            if culprits.is_empty() {
-                return;
-            }
-            for (id, fault) in culprits {
-                draft.cancel(id);
-                reject(draft, id, fault);
-            }
-            audit.follow_windows(draft, &[]);
-        }
-    }
-
-    /// Returns the streams that had to go for the plan to hold.
-    fn tune_and_evict(&mut self, reviews: usize) -> Vec<StreamId> {
-        let mut evicted = Vec::new();
-        let mut at_once = 1;
-        loop {
-            let left = reviews.saturating_sub(self.trial.reviews);
-            let mut faults = tune(&mut self.trial, left.min(REVIEWS_FOR_ROUND));
-            if !faults.is_empty() && self.trial.audit.analysis().is_some() {
-                if !wander(&mut self.trial, &faults, (left / 3).min(REVIEWS_FOR_WANDERING)) {
-                    move_windows(&mut self.trial, &faults, (left / 4).min(REVIEWS_FOR_WANDERING));
-                }
-                faults = tune(&mut self.trial, left.min(REVIEWS_FOR_ONE));
-            }
-            if faults.is_empty() {
-                return evicted;
-            }
-            let mut going = to_evict(&self.trial, &faults);
-            if going.is_empty() {
-                going.extend(
-                    self.trial.new.iter().rev().filter(|&&id| self.trial.draft.shares.of(id).is_some()),
-                );
-            }
-            if going.is_empty() {
-                self.trial.restore();
-                return evicted;
-            }
-            if left > 0 && !self.trial.budget.is_spent() {
-                let tried = going.len().min(CANDIDATES);
-                going[..tried].sort_by_cached_key(|&id| self.badness_without(id).to_bits());
-            }
-            for id in going.into_iter().take(at_once + faults.len() / 64) {
-                self.trial.set(id, None);
-                evicted.push(id);
-            }
-            // Without time to tune, twice as many go each round, so that this ends soon.
-            at_once =
-                if left == 0 || self.trial.budget.is_spent() { 2 * at_once } else { 1 + evicted.len() / 16 };
-        }
-    }
-
-    fn badness_without(&mut self, id: StreamId) -> f64 {
-        let share = self.trial.set(id, None);
-        let left = badness(&self.trial.review());
-        self.trial.set(id, share);
-        left
     }
 
     fn shorten_promises(&mut self, streams: &[StreamId]) {

@@ -49,7 +49,10 @@ pub(super) fn add_offer(trial: &mut Trial, id: StreamId) {
         }
     }
     // The period of a stream that asks for a rate follows from its frames.
-    if asked.rate_bps.is_none() {
+    if let Some(rate) = asked.rate_bps {
+        let mut lower = (1..=MOST_DOUBLINGS).map(|n| rate >> n).filter(|&rate| rate > 0);
+        offer.rate_bps = nearest(rate, &mut lower, Stream::ask_for_rate);
+    } else {
         let mut fewer =
             (1..=MOST_DOUBLINGS).map(|n| u64::from(asked.frames) >> n).filter(|&frames| frames > 0);
         offer.frames =

@@ -7,8 +7,7 @@ use fastrand::Rng;
 use takt_verifier::Fault;
 
 use super::mechanism::give_windows;
-use super::remedies::{balanced_rates, heavy_streams, random_move};
-use super::trial::Trial;
+use super::trial::{Edit, Trial};
 use super::tuning::badness;
 use crate::problem::StreamId;
 use crate::run::Engine;
@@ -23,7 +22,7 @@ const HOPELESS: f64 = 50.0;
 /// Takes at most about so many `reviews`, and leaves the trial at the best that it has seen. Returns whether
 /// there was any move to try.
 pub(super) fn wander(trial: &mut Trial, faults: &[Fault], reviews: usize) -> bool {
-    let heavy = heavy_streams(trial);
+    let heavy: Vec<StreamId> = trial.new.iter().copied().filter(|&id| trial.is_heavy(id)).collect();
     let mut random = Rng::with_seed(trial.reviews as u64);
     let last = trial.reviews + reviews;
     let mut current = badness(faults);
@@ -65,6 +64,26 @@ pub(super) fn wander(trial: &mut Trial, faults: &[Fault], reviews: usize) -> boo
     }
     since_best.into_iter().rev().for_each(|inverse| drop(trial.apply(inverse)));
     trial.reviews + reviews > last
+}
+
+fn random_move(trial: &Trial, id: StreamId, random: &mut Rng) -> Option<Edit> {
+    let avoided = random.choice(&trial.draft.shares.of(id)?.route.hops)?.port;
+    let edit = match random.u8(..4) {
+        0 => trial.edit(&[id], Trial::raised),
+        1 => trial.edit(&[id], Trial::lowered),
+        _ => trial.edit(&[id], |trial, id, share| trial.rerouted(id, share, avoided)),
+    };
+    (!edit.is_empty()).then_some(edit)
+}
+
+/// Paces those of `streams` faster that are late, and slower that have time to spare.
+fn balanced_rates(trial: &Trial, streams: &[StreamId]) -> Edit {
+    trial.edit(
+        streams,
+        |trial, id, share| {
+            if trial.slack(id) < 0 { trial.hastened(id, share) } else { trial.paced(id, share) }
+        },
+    )
 }
 
 /// Places the windows of single streams elsewhere. Where they lie decides how long the others' gates are closed.

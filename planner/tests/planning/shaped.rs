@@ -72,6 +72,14 @@ fn a_rate_alone_is_admitted_with_a_promise() {
 }
 
 #[test]
+fn a_rate_that_does_not_fit_is_offered_a_lower_one() {
+    let mut scenario = with(&["priority"], &json!({}), &[json!({"frame_bytes": 980})]);
+    scenario.streams[0].ask_for_rate(1_200_000_000);
+    let offered = refusal(&planned(&scenario, Engine::Auto), 0).would_fit.rate_bps.unwrap();
+    assert!((930_000_000..=980_000_000).contains(&offered), "{offered}");
+}
+
+#[test]
 fn a_refusal_names_the_port_the_streams_and_what_would_fit() {
     let heavy = |talker: &str| json!({"talker": talker, "time_aware": false, "frame_bytes": 1_480, "period_ns": 20_000, "max_latency_ns": 1_000_000});
     let scenario = with(&["priority"], &json!({}), &[heavy("A"), heavy("C")]);

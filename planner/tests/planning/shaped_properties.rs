@@ -155,8 +155,8 @@ fn what_a_refusal_offers_does_fit_beside_shapers() {
             for (field, value) in json!(refusal.would_fit).as_object().unwrap() {
                 let mut changed = json!(stream);
                 changed[field] = value.clone();
-                if field != "max_latency_ns" {
-                    changed.as_object_mut().unwrap().remove("rate_bps");
+                if field == "rate_bps" {
+                    changed.as_object_mut().unwrap().remove("period_ns");
                 }
                 let again =
                     planner.clone().admit(support::stream(changed), &options(Engine::Search)).unwrap();

@@ -37,6 +37,7 @@ impl Analysis {
             streams: Vec::new(),
             identities: Default::default(),
             changed_ports: Default::default(),
+            intruded: Default::default(),
             changed_nodes: Default::default(),
             changed_streams: Default::default(),
             unchecked: Default::default(),
@@ -66,7 +67,7 @@ impl Analysis {
                 self.changed_nodes.insert(egress.node);
                 self.enqueue(port);
                 if self.shaped.is_in_use() {
-                    self.follow_intruders(port);
+                    self.intruded.insert(port);
                 }
             }
             Err(cause) => self.faults.push(Fault::new(Place::Port(name.clone()), cause)),
@@ -81,7 +82,7 @@ impl Analysis {
         let checked = shaped::check_port(port, shapers, &self.topology);
         if checked.is_ok() && *shapers != self.shaped.shapers(port) {
             self.shaped.set_shapers(port, *shapers, &self.topology);
-            self.follow_intruders(port);
+            self.intruded.insert(port);
         }
         self.note(Site::Shapers(port), checked.map_err(|cause| self.fault_at(port, cause)));
     }
@@ -133,7 +134,7 @@ impl Analysis {
         }
         self.streams[id] = Some(stream);
         if !has_windows {
-            return ports.into_iter().for_each(|port| self.follow_intruders(port));
+            return self.intruded.extend(ports);
         }
         for (hop, port) in ports.into_iter().enumerate() {
             self.ports[port].users.push((id, hop));
@@ -154,7 +155,7 @@ impl Analysis {
                 self.ports[hop.port].users.retain(|&(user, _)| user != id);
                 self.enqueue(hop.port);
             } else {
-                self.follow_intruders(hop.port);
+                self.intruded.insert(hop.port);
             }
         }
     }
@@ -169,6 +170,9 @@ impl Analysis {
             if let Err(cause) = devices::check_chip(device, &mut lists) {
                 self.faults.push(Fault::new(Place::Node(device.name.clone()), cause));
             }
+        }
+        for port in std::mem::take(&mut self.intruded) {
+            self.follow_intruders(port);
         }
         for port in self.settle_windows() {
             self.shaped.note_windows(port, &self.topology);

@@ -52,6 +52,8 @@ pub struct Analysis {
     pub(super) identities: HashSet<(u16, MacAddress)>,
     pub(super) ledger: Ledger,
     pub(super) changed_ports: VecDeque<usize>,
+    /// The ports where other frames than before may reach into the windows.
+    pub(super) intruded: BTreeSet<usize>,
     pub(super) changed_nodes: BTreeSet<usize>,
     /// Of those with windows.
     pub(super) changed_streams: BTreeSet<usize>,

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
 use super::capabilities::Capabilities;
 use super::presets::Profile;
@@ -35,7 +36,7 @@ macro_rules! presets {
         $variant:ident = $name:literal { $($field:ident: $figure:expr => $source:expr,)* }
     )*) => {
         /// A preset of what a device can do. `takt profiles` prints each with its figures.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, utoipa::ToSchema)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize)]
         #[non_exhaustive]
         pub enum Profile {
             $(#[doc = $description] #[serde(rename = $name)] $variant,)*
@@ -62,6 +63,21 @@ macro_rules! presets {
     };
 }
 pub(super) use presets;
+
+/// A derived schema would list the variants, and not their names in files.
+impl utoipa::PartialSchema for Profile {
+    fn schema() -> RefOr<Schema> {
+        let description = "A preset of what a device can do. `takt profiles` prints each with its figures.";
+        let names = Self::NAMES.iter().copied();
+        ObjectBuilder::new()
+            .schema_type(Type::String)
+            .description(Some(description))
+            .enum_values(Some(names))
+            .into()
+    }
+}
+
+impl utoipa::ToSchema for Profile {}
 
 impl Default for Profile {
     fn default() -> Self {

@@ -72,6 +72,13 @@ fn a_rate_alone_is_admitted_with_a_promise() {
 }
 
 #[test]
+fn a_load_beyond_all_numbers_is_refused_like_any_other() {
+    let flood = json!({"shaper": "ats", "frame_bytes": 2_000, "min_frame_bytes": 1, "frames": 10_000, "period_ns": 1_000});
+    let plan = planned(&with(&["ats"], &json!({"send_delay_ns": 1_000_000_000}), &[flood]), Engine::Auto);
+    assert_eq!(refusal(&plan, 0).code, FailureCode::BANDWIDTH);
+}
+
+#[test]
 fn a_rate_that_does_not_fit_is_offered_a_lower_one() {
     let mut scenario = with(&["priority"], &json!({}), &[json!({"frame_bytes": 980})]);
     scenario.streams[0].ask_for_rate(1_200_000_000);

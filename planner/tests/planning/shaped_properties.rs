@@ -70,7 +70,8 @@ fn plan_of(seed: u64) -> (Scenario, Plan) {
 #[test]
 fn no_simulated_frame_or_queue_exceeds_its_bound() {
     let mut seen = BTreeSet::new();
-    for seed in seeds(100) {
+    // In the last three, a backlog peaks on a slope, and a regulator rounds to whole nanoseconds.
+    for seed in seeds(100).chain([204, 549, 2_239]) {
         let (scenario, plan) = plan_of(seed);
         let shown = || format!("seed {seed}: {}", json!([&scenario, &plan]));
         let breach = takt_simulator::check(&scenario, &plan, seed).unwrap();

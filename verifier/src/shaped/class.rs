@@ -52,7 +52,7 @@ impl Class<'_> {
             let release = cost as f64 * hop.pattern.frames as f64;
             let bps = match cost == plain.of(flow.bytes.hi) {
                 true => hop.load_bps,
-                false => (release * 1e6 / hop.pattern.period as f64 * SAFELY) as i64 + 1,
+                false => (release * 1e6 / hop.pattern.period as f64 * SAFELY).ceil() as i64,
             };
             all = all.and(Envelope { bps, burst: release }.delayed(hop.pattern.jitter));
         }

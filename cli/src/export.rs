@@ -58,8 +58,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         std::fs::write(path, text).with_context(|| format!("cannot write {}", path.display()))?;
     }
     remarks::warn(&scenario.network, &plan);
-    if plan.streams.iter().filter_map(|entry| entry.schedule()).any(|schedule| !schedule.shaper.has_windows())
-    {
+    if remarks::has_streams_without_windows(&plan) {
         eprintln!(
             "warning: the files leave out the plan's cbs, ats and preemption; the streams without windows keep their \
              bounds only once those are set by other means"

@@ -18,6 +18,10 @@ pub(crate) fn warn(network: &Network, plan: &Plan) {
     }
 }
 
+pub(crate) fn has_streams_without_windows(plan: &Plan) -> bool {
+    plan.streams.iter().filter_map(|entry| entry.schedule()).any(|schedule| !schedule.shaper.has_windows())
+}
+
 /// A sentence about the bridges on the streams' routes whose memory best effort can fill.
 pub(crate) fn shared_memory(network: &Network, plan: &Plan) -> Option<String> {
     let hops = plan.streams.iter().filter_map(|entry| entry.schedule()).flat_map(|schedule| &schedule.hops);

@@ -61,8 +61,7 @@ pub(crate) fn run(arguments: &Arguments) -> anyhow::Result<ExitCode> {
         options.trace = shown.iter().take(plots::MOST_STREAMS).map(|&name| name.to_owned()).collect();
     }
     let cases = cases(arguments, &scenario, &plan, &mut options)?;
-    let has_shapers =
-        plan.streams.iter().filter_map(|entry| entry.schedule()).any(|own| !own.shaper.has_windows());
+    let has_shapers = remarks::has_streams_without_windows(&plan);
     let bounds = if has_shapers { examine(&scenario, &plan)? } else { Findings::default() };
     let refused = plan.streams.iter().filter(|entry| entry.refusal().is_some());
     let outcome = Outcome {

@@ -29,7 +29,7 @@ pub(crate) fn sections(network: &Network, plan: &Plan, worst: &WorstCases) -> St
     let peers = peers(network);
     let admitted: Vec<_> =
         plan.streams.iter().filter_map(|entry| Some((&entry.name, entry.schedule()?))).collect();
-    let has_shapers = admitted.iter().any(|(_, schedule)| !schedule.shaper.has_windows());
+    let has_shapers = remarks::has_streams_without_windows(plan);
     let streams = admitted.iter().flat_map(|&(name, schedule)| {
         let mut rows =
             stream_rows(name, schedule, worst.get(name.as_str()).map_or(&[], Vec::as_slice), &peers);

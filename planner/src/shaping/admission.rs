@@ -63,8 +63,8 @@ pub(crate) fn decide_all(
     audit.judge_all(draft, wired);
 }
 
-/// Gives a stream that is not listed its entry. If that is a refusal, the draft is as it was before the stream
-/// that it `replaces`, which had that share, was cancelled.
+/// Gives a stream that is not listed its entry. `replaces` is the cancelled stream of the same name, with the
+/// share that it had. After a refusal, that stream has its windows or its share again.
 pub(crate) fn decide_one(
     draft: &mut Draft,
     audit: &mut Audit,
@@ -154,7 +154,7 @@ impl<'a> Admission<'a> {
         for (tried, &id) in left.iter().enumerate() {
             self.trial.budget.monitor.report(Stage::Placing, left.len() - tried);
             match gated.contains(&id) {
-                _ if self.trial.budget.is_spent() => self.refuse_untried(id),
+                _ if self.trial.budget.is_spent() => self.refuse(id, Some(for_lack_of_time())),
                 true => drop(self.try_share(id)),
                 false => self.share_or_windows(id),
             }
@@ -200,10 +200,6 @@ impl<'a> Admission<'a> {
         }
     }
 
-    fn refuse_untried(&mut self, id: StreamId) {
-        self.refuse(id, Some(for_lack_of_time()));
-    }
-
     /// The plan must hold before, and holds afterwards.
     fn try_share(&mut self, id: StreamId) -> Result<(), Failure> {
         let share = first_share(self.trial.draft, id).map_err(|why| {
@@ -239,6 +235,7 @@ impl<'a> Admission<'a> {
         false
     }
 
+    /// Cuts each lax promise down to [`LAX_PROMISE`] or to its headroom, unless the plan then fails to hold.
     fn shorten_promises(&mut self, streams: &[StreamId]) {
         let draft = &self.trial.draft;
         let is_lax = |&&id: &&StreamId| {

@@ -11,10 +11,13 @@ use super::wandering::{move_windows, wander};
 use crate::audit::{culprits, reject};
 use crate::problem::{PortId, StreamId};
 
-/// The most that chance is given before each eviction.
+/// The most reviews that random moves may take before each eviction.
 const REVIEWS_FOR_WANDERING: usize = 400;
 /// So many streams are tried for each eviction.
 const CANDIDATES: usize = 8;
+/// A round evicts one more stream for so many faults, and one more for so many earlier evictions.
+const FAULTS_FOR_EVICTION: usize = 64;
+const EVICTIONS_FOR_ANOTHER: usize = 16;
 
 /// Takes the windows from some of `streams`, until the plan holds.
 pub(super) fn evict_windows(trial: &mut Trial, streams: &[StreamId]) {
@@ -62,12 +65,16 @@ pub(super) fn tune_and_evict(trial: &mut Trial, reviews: usize) -> Vec<StreamId>
             let tried = going.len().min(CANDIDATES);
             going[..tried].sort_by_cached_key(|&id| badness_without(trial, id).to_bits());
         }
-        for id in going.into_iter().take(at_once + faults.len() / 64) {
+        for id in going.into_iter().take(at_once + faults.len() / FAULTS_FOR_EVICTION) {
             trial.set(id, None);
             evicted.push(id);
         }
         // Without time to tune, twice as many go each round, so that this ends soon.
-        at_once = if left == 0 || trial.budget.is_spent() { 2 * at_once } else { 1 + evicted.len() / 16 };
+        at_once = if left == 0 || trial.budget.is_spent() {
+            2 * at_once
+        } else {
+            1 + evicted.len() / EVICTIONS_FOR_ANOTHER
+        };
     }
 }
 

@@ -5,6 +5,8 @@
 //! that bring it closer to a plan that holds, and where none does, `wandering` tries chance. `eviction` takes
 //! out what cannot be helped. That is tried again alone, and at last gets a `refusal` and an `offer`.
 //! `admission` runs these steps.
+//!
+//! A *review* is one judgement of the draft by the verifier. *Badness* says how far its faults are from none.
 
 mod admission;
 mod eviction;

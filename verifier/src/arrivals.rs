@@ -2,7 +2,10 @@
 
 use crate::stream::AdmittedStream;
 use crate::topology::Topology;
-use crate::traffic::{Moment, Passage, Source, Span, Time, User};
+use crate::traffic::{Feed, Moment, Passage, Source, Span, Time, User};
+
+/// A VLAN tag and an R-TAG. A stream's size counts both, but its frames may get them only in a bridge.
+const TAG_BYTES: i64 = 10;
 
 /// `instances` is how many successive releases are followed one by one.
 pub(crate) fn user(
@@ -14,6 +17,7 @@ pub(crate) fn user(
 ) -> User {
     let port = &topology.ports[stream.hops[hop].port];
     let at_talker = stream.hops[hop].feeders.is_empty();
+    let passages = if at_talker { releases(stream, instances) } else { forwarded(stream, hop, topology) };
     User {
         stream: id,
         hop,
@@ -24,8 +28,25 @@ pub(crate) fn user(
         mbps: port.mbps,
         send_delay: port.lateness(),
         skew: if at_talker { 0 } else { topology.sync_error },
-        passages: if at_talker { releases(stream, instances) } else { forwarded(stream, hop, topology) },
+        feed: feed(stream, hop, &passages, topology),
+        passages,
     }
+}
+
+/// `passages` are those that reach the hop.
+fn feed(stream: &AdmittedStream, hop: usize, passages: &[Passage], topology: &Topology) -> Option<Feed> {
+    let hop = &stream.hops[hop];
+    let [feeder] = hop.feeders[..] else { return None };
+    let feeder = &stream.hops[feeder];
+    let (ingress, egress) = (&topology.ports[feeder.port], &topology.ports[hop.port]);
+    let bridge = &topology.nodes[egress.node];
+    if egress.mbps < ingress.mbps || egress.lateness() > 0 || bridge.cut_through_bytes.is_some() {
+        return None;
+    }
+    let longest_delay = ingress.propagation + bridge.processing.hi + topology.sync_error;
+    let overhangs = (feeder.passages.iter().zip(passages))
+        .map(|(sent, arrived)| sent.end.clock.hi + longest_delay - arrived.ready.clock.hi);
+    Some(Feed { ingress: feeder.port, overhang: overhangs.max()?, growth: egress.time_for(TAG_BYTES) })
 }
 
 fn releases(stream: &AdmittedStream, instances: u32) -> Vec<Passage> {

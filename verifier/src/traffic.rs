@@ -166,6 +166,17 @@ impl Passage {
     }
 }
 
+/// The one link by which a stream's frames reach a port that sends at least as fast as they come.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Feed {
+    pub(crate) ingress: usize,
+    /// How far the end of a frame on that link, with the longest delay behind it, can lie beyond the time by
+    /// which the frame is known to be ready.
+    pub(crate) overhang: Time,
+    /// How much longer a frame can take to leave than it took to come, since a bridge may add tags.
+    pub(crate) growth: Time,
+}
+
 /// One stream's traffic at one port.
 pub(crate) struct User {
     pub(crate) stream: usize,
@@ -180,6 +191,7 @@ pub(crate) struct User {
     pub(crate) send_delay: Time,
     /// The most that this port's clock differs from that of the traffic's source.
     pub(crate) skew: Time,
+    pub(crate) feed: Option<Feed>,
     /// In order of source and frame.
     pub(crate) passages: Vec<Passage>,
 }

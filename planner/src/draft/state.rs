@@ -44,7 +44,10 @@ impl Draft {
     /// `network` must be valid.
     pub(crate) fn new(network: Network, derivation: Derivation) -> Self {
         let derivation = derivation.for_network(&network);
-        let topology = Arc::new(Topology::new(&derivation.assumed(&network), network.gptp.is_some()));
+        let mut topology = Topology::new(&derivation.assumed(&network), network.gptp.is_some());
+        // During an upgrade, a CNC that can prove no other lanes may take such a domain over.
+        topology.lanes_collect = derivation == Derivation::V1;
+        let topology = Arc::new(topology);
         Self {
             distances: Arc::new(Distances::new(&topology)),
             registry: Registry::default(),
@@ -98,7 +101,7 @@ impl Draft {
     pub(crate) fn context(&self, table: &Timetable, streams: &[StreamId]) -> Context<'_> {
         let demands = self.registry.demands();
         let new = streams.iter().map(|&id| &demands[id]);
-        let gate_periods = GatePeriods::new(table.periods(), new, streams.len() == 1);
+        let gate_periods = GatePeriods::new(table.periods(), new, streams.len() <= 1);
         Context {
             topology: &self.topology,
             distances: &self.distances,

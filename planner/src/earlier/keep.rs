@@ -106,12 +106,11 @@ fn is_enough(
     };
     let is_on_grid =
         |(step, start): (&Step, &Time)| [*start, step.length, every].iter().all(|time| time % step.grid == 0);
-    let is_fed_in_time = |step| shape.ready(step, &starts).is_none_or(|ready| ready <= starts[step]);
     let keeps_terms = |(exit, &worst): (&Exit, &Bounds)| exit.terms.slack(worst, starts[0]).is_enough();
     !gating.mixes_releases(shape.first_length(), every, shape.interval)
         && reservation.streams().all(|id| gating.suits(&draft.registry.demands()[id]))
         && reservation.windows.iter().all(is_as_stored)
         && shape.steps.iter().zip(&starts).all(is_on_grid)
-        && (0..starts.len()).all(is_fed_in_time)
+        && shape.is_fed_in_time(&starts)
         && shape.exits.iter().zip(&reservation.worst).all(keeps_terms)
 }

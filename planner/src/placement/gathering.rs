@@ -6,8 +6,8 @@
 
 use super::fit::Fit;
 use super::packing::{SPARE_TICKS, pack};
-use crate::problem::{MILLISECOND, Port, Time, gcd};
-use crate::reservation::{Reservation, Window};
+use crate::problem::{MILLISECOND, Port, Time, Topology, gcd};
+use crate::reservation::{Reservation, Shape, Window};
 use crate::timetable::Timetable;
 
 /// The periods of the lanes that room is kept for. A port has the first that holds so many full frames.
@@ -18,6 +18,9 @@ const PHASES: Time = 128;
 /// The repetitions of the span in which one place is tried.
 const MOST_ROUNDS: Time = 40;
 const MOST_TRIES: usize = 512;
+/// A later lane needs a queue of its own at its talker. A slot that takes a further one loses so much for each
+/// that is in use, where a whole span counts as 1.
+const QUEUE_LOSS: f64 = 0.02;
 
 /// `first`, or the same windows at an offset that cuts less from the gaps and costs the streams nothing.
 pub(super) fn gather(fit: &Fit, table: &mut Timetable, first: Reservation) -> Reservation {
@@ -45,19 +48,37 @@ pub(super) fn gather(fit: &Fit, table: &mut Timetable, first: Reservation) -> Re
     let rounds = (every / span).min(MOST_ROUNDS);
     let tries =
         shifts.iter().flat_map(|&(loss, shift)| (0..rounds).map(move |round| (loss, shift + round * span)));
-    let (mut least_loss, mut best) = (loss_of(table, &first.windows, 0), first);
+    let (mut least_loss, mut best) = (loss_of(table, &first.windows, 0) + queue_loss(table, &first), first);
     for (expected_loss, shift) in tries.take(MOST_TRIES) {
         if expected_loss >= least_loss || fit.cutoff.has_come() {
             break;
         }
         let Ok(moved) = fit.first_from(table, (offset + shift).rem_euclid(every), 1) else { continue };
         let is_as_prompt = moved.worst.iter().zip(&latencies).all(|(worst, &most)| worst.latency <= most);
-        let loss = loss_of(table, &moved.windows, 0);
+        let loss = loss_of(table, &moved.windows, 0) + queue_loss(table, &moved);
         if is_as_prompt && loss < least_loss {
             (least_loss, best) = (loss, moved);
         }
     }
     best
+}
+
+fn queue_loss(table: &Timetable, reservation: &Reservation) -> f64 {
+    let in_use = table.ports[reservation.windows[0].port].scheduled;
+    let is_avoidable = !reservation.gating.owns_talker_queue() && in_use >> reservation.queue & 1 == 0;
+    if is_avoidable { QUEUE_LOSS * f64::from(in_use.count_ones()) } else { 0.0 }
+}
+
+/// The periods of which each divides the next, from the short span to the long one. Lanes with those can hide
+/// behind one another, and behind slots. At 1.25 ms, a lane would meet one of 1 ms wherever it is in the span.
+/// There are none for a route with a slow link, or beside windows whose periods have `unit` in common and do not
+/// go with the span.
+pub(super) fn nested_periods(topology: &Topology, shape: &Shape, unit: Time) -> Vec<Time> {
+    let [short, long] = SPANS;
+    let is_fast = shape.ports().all(|port| span_of(&topology.ports[port]) == short);
+    let periods =
+        std::iter::successors(Some(short), |every| Some(2 * every)).take_while(|&every| every <= long);
+    periods.filter(|_| is_fast && (unit % short == 0 || short % unit == 0)).collect()
 }
 
 fn span_of(port: &Port) -> Time {

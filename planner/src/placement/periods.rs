@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::gathering::nested_periods;
 use crate::problem::{Demand, MILLISECOND, Time, Topology, ceil_div, gcd, lcm};
 use crate::reservation::Shape;
 use crate::timetable::Timetable;
@@ -162,14 +163,11 @@ impl GatePeriods {
         let set = shape.ports().filter(|&port| topology.ports[port].limits.one_window_per_queue);
         let set = set.map(|port| table.cycle_with(topology, port, 0));
         let mut periods: Vec<Time> = set.filter(|&every| every > frame && every <= longest).take(1).collect();
-        for unit in [
-            if common == 0 {
-                self.base
-            } else {
-                gcd(common, if common % self.base == 0 { self.base } else { 0 })
-            },
-            MILLISECOND,
-        ] {
+        let shared_unit = match common {
+            0 => self.base,
+            _ => gcd(common, if common % self.base == 0 { self.base } else { 0 }),
+        };
+        for unit in [shared_unit, MILLISECOND] {
             let first_part = ceil_div(unit, ample.max(1));
             let parts = (first_part..first_part.saturating_mul(8).min(first_part + 10_000) + 64)
                 .filter(|part| unit % part == 0);
@@ -180,6 +178,10 @@ impl GatePeriods {
             family.dedup();
             let rarer = family.split_off(family.partition_point(|&every| every <= ample));
             periods.extend(family.into_iter().take(MOST_LANE_PERIODS / 2).chain(rarer));
+        }
+        if self.is_open_ended && !topology.has_shapers {
+            let nested = nested_periods(topology, shape, shared_unit);
+            periods.sort_by_key(|every| !nested.contains(every));
         }
         periods
             .sort_by_cached_key(|&every| shape.ports().any(|port| stretches(topology, table, port, every)));

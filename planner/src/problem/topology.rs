@@ -37,6 +37,8 @@ pub(crate) struct Topology {
     pub(crate) has_bridge_limits: bool,
     /// Whether some node can carry streams without windows.
     pub(crate) has_shapers: bool,
+    /// Whether a lane's window must always wait for its whole load.
+    pub(crate) lanes_collect: bool,
     pub(crate) nodes: Vec<Node>,
     pub(crate) ports: Vec<Port>,
     node_ids: HashMap<String, NodeId>,
@@ -99,6 +101,7 @@ impl Topology {
             free_queues,
             has_bridge_limits,
             has_shapers: network.nodes.iter().any(|node| network.shapers_of(node).has(Shaper::Priority)),
+            lanes_collect: false,
             nodes,
             ports,
             node_ids,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::held::{Reservation, Window};
 use crate::problem::{Bounds, Demand, PortId, Queues, Time, Topology, round_up};
 use crate::routing::{RoutedStream, topological};
-use crate::service::{Arrival, Gating, Lag, Release, Tail, Terms, Timing};
+use crate::service::{Arrival, Gating, Lag, Release, Tail, Terms, Timing, trail};
 
 /// One window of a shape.
 pub(crate) struct Step {
@@ -88,6 +88,15 @@ impl Shape {
             }
             let grid = topology.ports[port].limits.grid;
             let length = least.max(length + guard);
+            let own_feeds = &mut feeds[first_feed..];
+            if let Some(from) = only_feeder(own_feeds) {
+                let on_port =
+                    routed_streams.iter().filter(|routed| routed.route.ports().any(|own| own == port));
+                let trail = trail(on_port.map(timing), steps[from].port, port);
+                // The window can be at work while its load still comes in, as long as it closes late enough.
+                let overlap = trail.map_or(0, |trail| (length - guard - trail).max(0));
+                own_feeds.iter_mut().for_each(|(_, lag)| lag.most = (lag.most - overlap).max(lag.least));
+            }
             steps.push(Step { port, length, guard, grid, queues, feeds: first_feed..feeds.len() });
         }
         let exits = routed_streams.iter().flat_map(|routed| exits(timing(routed), routed, &steps)).collect();
@@ -107,6 +116,11 @@ impl Shape {
     /// When a step's window can open, given the earlier ones; `None` at the talker.
     pub(crate) fn ready(&self, step: usize, starts: &[Time]) -> Option<Time> {
         self.feeds(step).iter().map(|&(from, lag)| starts[from] + lag.most).max()
+    }
+
+    /// Whether no window opens too early for those that feed it.
+    pub(crate) fn is_fed_in_time(&self, starts: &[Time]) -> bool {
+        (0..starts.len()).all(|step| self.ready(step, starts).is_none_or(|ready| ready <= starts[step]))
     }
 
     /// When a frame can first be in a step's queue.
@@ -169,6 +183,11 @@ impl Shape {
             worst: self.exits.iter().map(|exit| self.worst(exit, starts, every)).collect(),
         }
     }
+}
+
+fn only_feeder(feeds: &[(usize, Lag)]) -> Option<usize> {
+    let &(first, _) = feeds.first()?;
+    feeds.iter().all(|&(from, _)| from == first).then_some(first)
 }
 
 fn ports_in_order(topology: &Topology, routed_streams: &[RoutedStream]) -> Option<Vec<PortId>> {

@@ -72,7 +72,7 @@ pub(crate) enum Gating {
     /// A slot is one stream's own window on each hop. The talker releases when the first one opens.
     Slot,
     /// A lane is shared by the streams of one talker and queue. Frames come at any phase and wait at the
-    /// talker, for up to `rounds` windows. Each hop collects a window's load before it sends.
+    /// talker, for up to `rounds` windows. Each hop passes on a window's whole load in one window.
     ///
     /// A window of a lane with one round holds all that its streams can release within `span`. With a
     /// `span` of 0, it holds one release of each.

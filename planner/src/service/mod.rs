@@ -6,4 +6,4 @@ mod timing;
 
 pub(crate) use bounds::{Arrival, Delay, Instant, Release, Terms};
 pub(crate) use kinds::{Gating, Origin, Preference, Service};
-pub(crate) use timing::{Lag, Tail, Timing};
+pub(crate) use timing::{Lag, Tail, Timing, trail};

@@ -4,6 +4,8 @@ use super::kinds::Gating;
 use crate::problem::{Closing, Demand, Port, PortId, Time, Topology, ceil_div, round_up};
 
 const SMALLEST_FRAME_BYTES: u32 = 64;
+/// A VLAN tag and an R-TAG. A frame that gets them in a bridge takes longer to leave than it took to come.
+const TAG_BYTES: i64 = 10;
 /// Longer than any cycle, and far from overflow.
 const LONGEST_WINDOW: Time = 1 << 44;
 
@@ -12,7 +14,7 @@ const LONGEST_WINDOW: Time = 1 << 44;
 pub(crate) struct Lag {
     /// The first frame can join the next queue.
     pub(crate) least: Time,
-    /// The next window may open. In a lane this counts from the end of the window.
+    /// The next window may open. In a lane this counts from the end of the window, and [`trail`] can lessen it.
     pub(crate) most: Time,
 }
 
@@ -150,4 +152,23 @@ impl Timing<'_> {
             && next.is_bridge
             && next.processing_max - next.processing_min >= port.wire(self.demand.least_wire_bytes)
     }
+}
+
+/// How long a lane's window on `to` must outlast the arrival of its load, which `streams` all bring by `from`.
+/// `None` if frames can come faster than they leave, so that the window must wait for the last.
+pub(crate) fn trail<'a>(streams: impl Iterator<Item = Timing<'a>>, from: PortId, to: PortId) -> Option<Time> {
+    let mut longest_frame = 0;
+    let mut tags: Time = 0;
+    for timing in streams {
+        let Timing { topology, demand, gating } = timing;
+        let (ingress, egress) = (&topology.ports[from], &topology.ports[to]);
+        let keeps_up = egress.mbps >= ingress.mbps && egress.send_delay == 0;
+        let cuts_through = topology.nodes[egress.node].cut_through_bytes.is_some();
+        if gating == Gating::Slot || topology.lanes_collect || cuts_through || !keeps_up {
+            return None;
+        }
+        longest_frame = egress.wire(demand.wire_bytes).max(longest_frame);
+        tags = tags.saturating_add(timing.collected_frames().saturating_mul(egress.wire(TAG_BYTES)));
+    }
+    Some(tags.saturating_add(longest_frame))
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
-use takt_model::{Nanos, Scenario, Stream, read_file, read_plan};
+use takt_model::{Nanos, Plan, Scenario, Stream, read_file, read_plan};
 use takt_planner::{Engine, Planner};
 use takt_verifier::{Analysis, Method};
 
@@ -126,10 +126,29 @@ fn a_removed_stream_leaves_its_address_to_no_other() {
 }
 
 #[test]
+fn a_small_stream_fits_a_plan_that_has_decayed() {
+    let Some((scenario, earlier)) = decayed() else { return };
+    let plan = Planner::keep(&scenario, &earlier, &options(Engine::Search)).unwrap().plan();
+    for entry in &plan.streams {
+        let was = earlier.stream(&entry.name).and_then(|entry| entry.schedule());
+        let now = entry.schedule().unwrap();
+        assert!(was.is_none_or(|was| (was.offset_ns, &was.hops) == (now.offset_ns, &now.hops)));
+    }
+    assert_sound(&scenario, &plan);
+    assert_eq!(shared("tools/check-plan").and_then(|judge| simulate(&judge, &scenario, &plan, 2)), None);
+}
+
+/// A scenario, and a plan of all its streams but c1243 that has seen many changes.
+fn decayed() -> Option<(Scenario, Plan)> {
+    let path = shared("cases/decay.json")?;
+    Some((read_file(&path).unwrap(), read_plan(&path.with_file_name("decay.plan.json")).unwrap()))
+}
+
+#[test]
 fn a_few_streams_move_to_make_room() {
-    let Some(path) = shared("cases/decay.json") else { return };
-    let scenario: Scenario = read_file(&path).unwrap();
-    let earlier = read_plan(&path.with_file_name("decay.plan.json")).unwrap();
+    let Some((mut scenario, earlier)) = decayed() else { return };
+    let new = scenario.streams.iter_mut().find(|stream| stream.name == "c1243").unwrap();
+    new.max_latency_ns = Some(Nanos(500_000));
     let planner = Planner::keep(&scenario, &earlier, &options(Engine::Search)).unwrap();
     let refused =
         scenario.streams.iter().find(|stream| planner.entry(&stream.name).unwrap().refusal().is_some());

@@ -64,3 +64,15 @@ fn rare_slots_leave_room_for_a_later_lane() {
     assert!(entry.schedule().is_some(), "{entry:?}");
     assert_sound(&planner.scenario(), &planner.plan());
 }
+
+#[test]
+fn the_periods_of_added_lanes_divide_one_another() {
+    let mut planner = Planner::new(example("zonal-ring").network).unwrap();
+    for (priority, latency) in [(1, 400_000), (2, 2_000_000), (3, 700_000), (4, 9_000_000)] {
+        let mut stream = any_phase(&format!("lane{priority}"), 1_500, latency);
+        stream.priority = Some(priority);
+        planner.admit(stream, &options(Engine::Search)).unwrap();
+    }
+    let periods = Vec::from_iter(planner.plan().reservations.iter().map(|lane| lane.every_ns.0));
+    assert_eq!(periods, [250_000, 1_000_000, 500_000, 1_000_000]);
+}

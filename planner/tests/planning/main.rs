@@ -8,6 +8,7 @@ mod churn;
 mod exhaustive;
 mod failures;
 mod fields;
+mod lanes;
 mod properties;
 mod shaped;
 mod shaped_bounds;

@@ -108,9 +108,12 @@ fn the_datastore_has_a_tag_and_a_missing_instance_is_an_invalid_value() {
 fn a_refusal_says_when_moving_a_few_streams_would_help() {
     let Some(path) = takt_reference::shared("cases/decay.json") else { return };
     let site = sqlite();
-    let (scenario, plan) =
-        (path.display().to_string(), path.with_file_name("decay.plan.json").display().to_string());
-    let keep = ["plan", &scenario, "--keep", &plan, "--engine=search", "--make-room"];
+    let mut scenario: Scenario = takt_model::read_file(&path).unwrap();
+    let new = scenario.streams.iter_mut().find(|stream| stream.name == "c1243").unwrap();
+    new.max_latency_ns = Some(takt_model::Nanos(500_000));
+    std::fs::write(site.file("urgent.json"), serde_json::to_vec(&scenario).unwrap()).unwrap();
+    let plan = path.with_file_name("decay.plan.json").display().to_string();
+    let keep = ["plan", "urgent.json", "--keep", &plan, "--engine=search", "--make-room"];
     assert_has(&site.run("takt", &keep[..5], 1).unwrap().1, &["--make-room would admit c1243 by moving"]);
     assert_has(&site.run("takt", &keep, 0).unwrap().0, &["60 of 60"]);
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use num_integer::Integer;
 
 use super::gate::Gate;
+use super::inflow::{self, Inflow};
 use super::phased;
 use crate::traffic::{Moment, Passage, Span, Time, Unbounded, User, Work};
 
@@ -125,6 +126,7 @@ struct Neighbour {
     /// When it joins the queue. A frame of another queue may cut in at any time.
     ready: Option<Span>,
     work: Work,
+    inflow: Option<Inflow>,
 }
 
 /// Every frame that can share a busy period with one repetition of the target.
@@ -158,7 +160,12 @@ fn neighbours(
                     if there.hi >= relevant.lo && there.lo <= relevant.hi {
                         let ready = (!train.foreign).then(|| passage.ready.clock.shifted(by));
                         begins = begins.min(ready.map_or(begins, |ready| ready.lo));
-                        found.push(Neighbour { ready, work: users[train.user].work(passage) });
+                        let user = &users[train.user];
+                        found.push(Neighbour {
+                            ready,
+                            work: user.work(passage),
+                            inflow: Inflow::of(user, passage, by),
+                        });
                     }
                 }
                 if found.len() > MOST_NEIGHBOURS {
@@ -191,20 +198,28 @@ fn delay(
         let ready = passage.ready.clock.shifted(shift);
         let own = user.passages[train.passages.start..=index]
             .iter()
-            .map(|p| (p.ready.clock.shifted(shift), user.work(p)));
-        let mut in_front: Vec<(Time, Work)> =
-            (others.iter().filter_map(|other| Some((other.ready?, other.work))))
+            .map(|p| (p.ready.clock.shifted(shift), user.work(p), Inflow::of(user, p, shift)));
+        let mut in_front: Vec<(Time, Work, Option<Inflow>)> =
+            (others.iter().filter_map(|other| Some((other.ready?, other.work, other.inflow))))
                 .chain(own)
-                .filter(|(other, _)| other.lo <= ready.hi)
-                .map(|(other, work)| (other.hi.min(ready.hi), work))
+                .filter(|(other, ..)| other.lo <= ready.hi)
+                .map(|(other, work, inflow)| (other.hi.min(ready.hi), work, inflow))
                 .collect();
         gate.spend((others.len() + in_front.len()) as i64)?;
-        in_front.sort_unstable_by_key(|&(latest, _)| Reverse(latest));
+        in_front.sort_unstable_by_key(|&(latest, ..)| Reverse(latest));
         let mut backlog = cutting_in;
+        let mut inflow = in_front[0].2;
         let mut end = Time::MIN;
         for together in in_front.chunk_by(|a, b| a.0 == b.0) {
-            backlog = together.iter().fold(backlog, |all, &(_, work)| all.and(work));
-            end = end.max(gate.finish(together[0].0, backlog, cutting_in.frames > 0)?);
+            for &(_, work, own_inflow) in together {
+                backlog = backlog.and(work);
+                inflow = Inflow::join(inflow, own_inflow);
+            }
+            let begins = together[0].0;
+            end = end.max(match cutting_in.frames {
+                0 => inflow::finish(gate, begins, backlog, inflow)?,
+                _ => gate.finish(begins, backlog, true)?,
+            });
         }
         let later = Moment {
             clock: Span::new(passage.end.clock.lo, passage.end.clock.hi.max(end - shift)),

@@ -230,6 +230,16 @@ impl Gate {
         Err(Unbounded::Backlog)
     }
 
+    /// When `work` ends, if the first window from `now` on holds it whatever its last frame is.
+    pub(crate) fn finish_in_one_window(&self, now: Time, work: Work) -> Option<Time> {
+        if self.always_open || self.windows.is_empty() {
+            return None;
+        }
+        let window = self.windows_from(now).next()?;
+        let of_any_frames = Work { frames: Time::MAX, ..work };
+        self.holds(of_any_frames, window.length()).then_some(window.from + work.time)
+    }
+
     /// Goes on from the end of a window by as many whole repetitions as surely leave work for one more
     /// window. The work and the budget end up as they would window by window. Returns the new time.
     fn serve_repetitions(&self, now: Time, work: &mut Work, other_queues: bool) -> Result<Time, Unbounded> {

@@ -11,6 +11,7 @@ mod exposure;
 mod fault;
 mod gate;
 mod gates;
+mod inflow;
 mod phased;
 mod unscheduled;
 

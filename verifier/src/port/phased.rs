@@ -3,6 +3,7 @@
 use num_integer::Integer;
 
 use super::gate::Gate;
+use super::inflow::{self, Inflow};
 use crate::traffic::{Moment, Passage, Span, Time, Unbounded, User};
 
 /// Beyond this many distinct phases, traffic is treated as coming at any phase.
@@ -37,11 +38,13 @@ fn pass_train(train: &mut [Passage], user: &User, gate: &Gate) -> Result<bool, U
         gate.spend(train.len() as i64)?;
         let first_ready = train[0].ready.clock.lo + shift;
         let mut link_free = Moment { clock: Span::at(Time::MIN), age: Span::at(Time::MIN) };
+        let is_one_load = train.len() == 1;
         for passage in train.iter_mut() {
             let work = user.work(passage);
             let ready = passage.ready.clock.shifted(shift);
             let earliest = gate.next_start(ready.lo.max(link_free.clock.lo), user.wire.lo)?;
-            let latest_end = gate.finish(ready.hi.max(link_free.clock.hi), work, false)?;
+            let inflow = Inflow::of(user, passage, shift).filter(|_| is_one_load);
+            let latest_end = inflow::finish(gate, ready.hi.max(link_free.clock.hi), work, inflow)?;
             let end_clock = Span::new(earliest + user.wire.lo, latest_end);
             let end_age = if gate.is_open_throughout(first_ready, latest_end) {
                 let age = passage.ready.age;

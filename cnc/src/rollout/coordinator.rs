@@ -159,13 +159,13 @@ impl Coordinator {
         self.build_emulations(&snapshot.network).await.map_err(all_refuse)?;
         let reports: Vec<_> = self.endpoints.iter().map(Endpoint::report).collect();
         let wanted = self.wanted_by(snapshot, &reports).await.map_err(all_refuse)?;
-        let waiting = differing(&self.good, &wanted.devices);
-        let unclaimed = unclaimed(snapshot, &wanted.devices, &reports);
-        if !unclaimed.is_empty() {
-            let waiting = waiting.into_iter().chain(unclaimed.iter().map(|device| device.name.clone()));
-            return Err(HeldUp { waiting: waiting.collect(), obstacles: unclaimed });
-        }
-        let mut obstacles = unreachable(&waiting, &reports);
+        let mut obstacles = unclaimed(snapshot, &wanted.devices, &reports);
+        let unclaimed: Vec<String> = obstacles.iter().map(|device| device.name.clone()).collect();
+        let waiting_beside = |good: &LastGood| {
+            BTreeSet::from_iter(differing(good, &wanted.devices).into_iter().chain(unclaimed.clone()))
+        };
+        let waiting = waiting_beside(&self.good);
+        obstacles.extend(unreachable(&waiting, &reports));
         let (step, mut transaction) = loop {
             let step = self.step_around(&obstacles, &wanted, before).await.map_err(all_refuse)?;
             let Some(step) = step else { return Err(HeldUp { waiting, obstacles }) };
@@ -197,7 +197,7 @@ impl Coordinator {
             in_force: Some(step.running),
             committing: None,
             behind: step.behind,
-            waiting: differing(&self.good, &wanted.devices),
+            waiting: waiting_beside(&self.good),
             obstacles,
             timing: if before.revision < snapshot.revision { timing } else { before.timing },
         })

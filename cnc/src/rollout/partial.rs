@@ -147,15 +147,26 @@ impl Situation {
             None => Some(planned),
         };
         let Some(earlier) = earlier else { return Vec::new() };
+        let is_unreachable = |device: &&DeviceStatus| device.state == DeviceState::Unreachable;
         let is_dead = |name: &str| {
-            self.obstacles
-                .iter()
-                .any(|device| device.name == name && device.state == DeviceState::Unreachable)
+            !self.is_unclaimed(name)
+                && self.obstacles.iter().filter(is_unreachable).any(|device| device.name == name)
         };
         if devices_of(earlier).chain(devices_of(planned)).any(is_dead) {
             return Vec::new();
         }
         devices_of(earlier).filter(|&name| self.good.contains_key(name)).map(str::to_owned).collect()
+    }
+
+    /// Such an obstacle may belong to an agent that has never answered, or to none.
+    fn is_unclaimed(&self, obstacle: &str) -> bool {
+        !self.wanted.devices.contains_key(obstacle)
+    }
+
+    /// Whether some device forwards the stream already, on this route or another.
+    fn is_let_in(&self, schedule: &Schedule) -> bool {
+        let mut entries = self.good.values().flat_map(|device| &device.tables.forwarding);
+        entries.any(|entry| (entry.vid, entry.dest_mac) == (schedule.vid, schedule.dest_mac))
     }
 
     /// Whether the last good tables of `device` do for the stream what the plan asks.
@@ -166,6 +177,10 @@ impl Situation {
         schedule: &Schedule,
         reservation: Option<&Reservation>,
     ) -> bool {
+        if self.is_unclaimed(device) {
+            // A stream that has run without that agent does not need it now.
+            return self.is_let_in(schedule);
+        }
         let (Some(old), Some(new)) = (self.good.get(device), self.wanted.devices.get(device)) else {
             return false;
         };

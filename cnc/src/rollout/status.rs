@@ -113,7 +113,7 @@ impl Rollout {
         status
     }
 
-    fn is_served(&self, name: &str) -> bool {
+    pub(crate) fn is_served(&self, name: &str) -> bool {
         self.endpoints.iter().any(|endpoint| endpoint.report().served.contains(name))
     }
 

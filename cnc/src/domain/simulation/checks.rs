@@ -76,12 +76,12 @@ impl World {
         let is_behind = self.planned(&snapshot).iter().any(|(name, tables)| {
             self.devices.iter().any(|device| device.name == *name && device.state().tables != *tables)
         });
+        let has_unknown_agent = self.devices.iter().any(|device| !domain.rollout.is_served(&device.name));
         for row in snapshot.streams.values().map(|row| &row.planned) {
-            if row
-                .entry
-                .schedule()
-                .is_some_and(|schedule| self.devices_on(schedule).all(|device| !device.state().is_dead))
-            {
+            // Its talker may be the device of an agent that has never answered.
+            let is_in_doubt = has_unknown_agent && !domain.rollout.is_served(&row.stream.talker);
+            let is_alive = |schedule| self.devices_on(schedule).all(|device| !device.state().is_dead);
+            if row.entry.schedule().is_some_and(is_alive) && !is_in_doubt {
                 let status = domain.rollout.stream(row, &snapshot);
                 assert_eq!(
                     status.state,

@@ -5,6 +5,7 @@
 
 mod checks;
 mod events;
+mod unknown_agent;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -14,6 +15,7 @@ use fastrand::Rng;
 use takt_model::{NodeKind, Scenario, Stream};
 use takt_planner::{Engine, Options};
 use takt_yang::PrivateKey;
+use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::sleep;
 
@@ -45,6 +47,31 @@ struct World {
     seen: Seen,
 }
 
+/// What all worlds share.
+struct Stage {
+    store: Arc<Store>,
+    key: PrivateKey,
+    /// The store works on this.
+    _real_time: Runtime,
+    _folder: TempDir,
+}
+
+impl Stage {
+    fn new() -> Self {
+        let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+        let real_time = Runtime::new().unwrap();
+        let location = Location { data: folder.path().to_owned(), database: None };
+        let database = real_time.block_on(Database::open(&location)).unwrap();
+        let store = Arc::new(real_time.block_on(database.begin_session("")).unwrap());
+        Self { store, key: PrivateKey::generate().unwrap(), _real_time: real_time, _folder: folder }
+    }
+}
+
+/// Runs one life of the CNC in virtual time.
+fn until_crash(life: impl Future<Output = ()>) {
+    Builder::new_current_thread().enable_time().start_paused(true).build().unwrap().block_on(life);
+}
+
 /// How often the cases have come up that the checks are about.
 #[derive(Debug, Default)]
 struct Seen {
@@ -67,19 +94,16 @@ impl World {
                 device.state().ports.insert(port.clone(), true);
             }
         }
-        let name = format!("seed-{seed}");
-        Self {
-            name,
-            ring,
-            devices,
-            versions: Arc::default(),
-            active_cuc: 0,
-            random: Rng::with_seed(seed),
-            seen,
+        let mut random = Rng::with_seed(seed);
+        // The CNC then does not know what its agent serves.
+        if random.u8(..5) == 0 {
+            random.choice(&devices).unwrap().set_dead(true);
         }
+        let name = format!("seed-{seed}");
+        Self { name, ring, devices, versions: Arc::default(), active_cuc: 0, random, seen }
     }
 
-    async fn start_cnc(&mut self, store: Arc<Store>, key: &PrivateKey) -> Arc<Domain> {
+    async fn start_cnc(&mut self, Stage { store, key, .. }: &Stage) -> Arc<Domain> {
         let access = |device: &SimulatedDevice| {
             device.state().changed = None;
             let mut access =
@@ -91,7 +115,7 @@ impl World {
         let mut options = Options::default();
         options.engine = Engine::Search;
         options.time_limit = Duration::from_secs(3600);
-        let store = Arc::new(store.in_virtual_time(Duration::from_millis(self.random.u64(1..20))));
+        let store = Arc::new(store.clone().in_virtual_time(Duration::from_millis(self.random.u64(1..20))));
         let services =
             Services { store, leases: Default::default(), options, metrics: Arc::new(Metrics::new()) };
         let domains = Domains::new(services, agents);
@@ -110,8 +134,8 @@ impl World {
     }
 
     /// From a start of the CNC to its crash.
-    async fn live(&mut self, store: Arc<Store>, key: &PrivateKey, is_last: bool) {
-        let domain = self.start_cnc(store, key).await;
+    async fn live(&mut self, stage: &Stage, is_last: bool) {
+        let domain = self.start_cnc(stage).await;
         self.check_nothing_is_lost(&domain);
         for _ in 0..EVENTS_IN_LIFE {
             self.happen(&domain).await;
@@ -146,18 +170,12 @@ impl World {
 fn nothing_is_lost_or_wrongly_configured_and_streams_on_live_devices_get_there() {
     let range = std::env::var("SEEDS").unwrap_or(format!("0..{SEEDS}"));
     let (from, to) = range.split_once("..").expect("SEEDS is FROM..TO");
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let real_time = Runtime::new().unwrap();
-    let location = Location { data: folder.path().to_owned(), database: None };
-    let database = real_time.block_on(Database::open(&location)).unwrap();
-    let store = Arc::new(real_time.block_on(database.begin_session("")).unwrap());
-    let key = PrivateKey::generate().unwrap();
+    let stage = Stage::new();
     let mut seen = Seen::default();
     for seed in from.parse().unwrap()..to.parse().unwrap() {
         let mut world = World::new(seed, seen);
         for life in 1..=LIVES {
-            let cnc = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
-            cnc.block_on(world.live(store.clone(), &key, life == LIVES));
+            until_crash(world.live(&stage, life == LIVES));
         }
         seen = world.seen;
     }

@@ -18,7 +18,7 @@ DEB_PACKAGES   := dpkg-dev help2man
 LINT_PACKAGES  := $(DEMO_PACKAGES) clang-tidy cyclonedds-dev lua-check python3-venv shellcheck $(if $(shell command -v npm),,npm)
 CHECK_PACKAGES := $(LINT_PACKAGES) curl iproute2 nftables openssl
 TEST_PACKAGES  := $(CHECK_PACKAGES) $(PEER_PACKAGES) $(BED_PACKAGES) $(DEB_PACKAGES) chromium chromium-driver \
-                  libyang2-tools netconfd postgresql python3-ncclient systemd
+                  libyang2-tools netconfd pgbouncer postgresql python3-ncclient systemd
 
 PROGRAMS := takt takt-agent takt-cnc takt-cuc takt-switch
 # With --workspace every build has the same features, and so shares its dependencies with the others.

@@ -1,6 +1,7 @@
 //! A PostgreSQL server of Debian's, on a socket in a folder of its own.
 
 use std::os::unix::fs::chown;
+use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -11,7 +12,11 @@ use anyhow::{Context, Result, ensure};
 /// The server refuses to run as root.
 const NOBODY: u32 = 65_534;
 /// It waits for its input to end, so it also cleans up after a test that was killed.
-const JANITOR: &str = r#"read -r _; pg_ctl stop -s -D data -m immediate; rm -rf "$PGHOST""#;
+const JANITOR: &str =
+    r#"read -r _; kill "$(cat pooler.pid)"; pg_ctl stop -s -D data -m immediate; rm -rf "$PGHOST""#;
+
+const SERVER_PORT: &str = ":5432/";
+const POOLER_PORT: u16 = 6_432;
 
 /// A PostgreSQL server that takes no TCP connection. It ends, and its files go, when this is dropped.
 pub struct Postgres {
@@ -68,7 +73,22 @@ impl Postgres {
     pub fn database(&self) -> Result<String> {
         let name = format!("takt{}", self.databases.fetch_add(1, Ordering::Relaxed));
         self.run(&format!("createdb {name}"))?;
-        Ok(format!("postgres://takt:hunter2@localhost:5432/{name}?host={}", self.folder.display()))
+        Ok(format!("postgres://takt:hunter2@localhost{SERVER_PORT}{name}?host={}", self.folder.display()))
+    }
+
+    /// Starts pgbouncer in session mode, on a socket beside the server's. Returns the URL of a new database
+    /// behind it.
+    pub fn pooled_database(&self) -> Result<String> {
+        let folder = self.folder.display();
+        let settings = format!(
+            "[databases]\n* = host={folder} user=takt\n[pgbouncer]\npool_mode = session\nauth_type = any\n\
+             unix_socket_dir = {folder}\nlisten_port = {POOLER_PORT}\npidfile = pooler.pid\nlogfile = pooler.log\n"
+        );
+        std::fs::write(self.folder.join("pooler.ini"), settings)?;
+        self.run("/usr/sbin/pgbouncer --daemon --quiet pooler.ini")?;
+        let socket = self.folder.join(format!(".s.PGSQL.{POOLER_PORT}"));
+        crate::eventually("pgbouncer", || Ok(UnixStream::connect(&socket).ok()))?;
+        Ok(self.database()?.replace(SERVER_PORT, &format!(":{POOLER_PORT}/")))
     }
 
     fn run(&self, script: &str) -> Result<()> {

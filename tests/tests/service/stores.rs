@@ -153,6 +153,22 @@ fn a_lost_database_gives_a_503_until_it_is_back() {
 }
 
 #[test]
+fn postgres_can_be_behind_a_pooler_in_session_mode() {
+    let server = Postgres::new().unwrap();
+    let site = Site::new(Some(server.pooled_database().unwrap())).unwrap();
+    let first = site.cnc(&[]).unwrap();
+    assert_eq!(first.api.put("network", &ring().network).unwrap().0, 200);
+    assert_eq!(first.api.put("streams/a", &named("a")).unwrap().0, 201);
+    let second = site.cnc(&[]).unwrap();
+    let plan = second.api.plan().unwrap();
+    // The pooler keeps the session of a client that has gone, and must not keep its lock.
+    drop(first);
+    assert_eq!(eventually("the takeover", || second.api.plan().map(Some)).unwrap(), plan);
+    assert_eq!(second.api.put("streams/b", &named("b")).unwrap().0, 201);
+    site.run("takt", &["backup", "pooled.backup", &site.store()], 0).unwrap();
+}
+
+#[test]
 fn a_backup_carries_everything_from_sqlite_to_postgres_and_back() {
     let everything = |api: &Client| {
         let paths = [

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-use takt_model::{InputError, Network, Outcome, Plan, Scenario, Stream};
+use takt_model::{InputError, Network, Outcome, Plan, PlannedStream, Scenario, Stream};
 use takt_planner::{Options, Planner};
 
 use super::error::{ChangeError, LostStream};
@@ -20,16 +20,23 @@ pub(crate) fn admit(
     let planner = planner.as_mut().ok_or(ChangeError::NoNetwork)?;
     let is_new = planner.entry(&stream.name).is_none();
     let mut entry = planner.admit(stream.clone(), options)?;
-    let Outcome::Refused(refusal) = &mut entry.outcome else { return Ok(is_new) };
-    let briefly = options.ending_within(TIME_FOR_HINT);
-    if !refusal.conflicts.is_empty()
-        && let Some((_, moved)) =
-            planner.with_room_for(&stream, &briefly)?.filter(|(_, moved)| !moved.is_empty())
+    if entry.refusal().is_none() {
+        return Ok(is_new);
+    }
+    hint_at_room(planner, &stream, &mut entry, options);
+    Err(ChangeError::Refused(entry.into()))
+}
+
+/// Adds to the refusal of `stream` which streams of `planner` could move to make room for it, if any.
+pub(crate) fn hint_at_room(planner: &Planner, stream: &Stream, entry: &mut PlannedStream, options: &Options) {
+    if let Outcome::Refused(refusal) = &mut entry.outcome
+        && !refusal.conflicts.is_empty()
+        && let Ok(Some((_, moved))) = planner.with_room_for(stream, &options.ending_within(TIME_FOR_HINT))
+        && !moved.is_empty()
     {
         refusal.message +=
             &format!("; a repack with make_room would admit it by moving {}", moved.join(", "));
     }
-    Err(ChangeError::Refused(entry.into()))
 }
 
 pub(crate) fn remove(planner: &mut Option<Planner>, name: String) -> Result<(), ChangeError> {

@@ -29,7 +29,7 @@ mod tests;
 pub(crate) use self::claims::check_claims;
 pub(crate) use self::draft::{Changed, Draft};
 pub(crate) use self::edits::{
-    admit, first_lost, merge_scenario, remove, set_network, set_scenario, with_streams,
+    admit, first_lost, hint_at_room, merge_scenario, remove, set_network, set_scenario, with_streams,
 };
 pub(crate) use self::error::ChangeError;
 pub(crate) use self::intent::{Intent, Subject, domain_tag, names_tag};

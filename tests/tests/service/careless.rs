@@ -128,7 +128,13 @@ fn a_repack_can_move_only_what_is_in_the_way() {
     let mut pinned = with(named("pinned"), "max_latency_ns", first["listeners"][0]["latency_ns"].clone());
     pinned["earliest_offset_ns"] = first["offset_ns"].clone();
     pinned["latest_offset_ns"] = first["offset_ns"].clone();
-    assert_eq!(cnc.api.put("streams/pinned", &pinned).unwrap().0, 409);
+    let batch = json!({"put": [pinned]});
+    for (status, answer) in
+        [cnc.api.put("streams/pinned", &pinned), cnc.api.post("batch", &batch)].map(Result::unwrap)
+    {
+        assert_eq!(status, 409);
+        assert_has(&answer.to_string(), &["make_room would admit it by moving first"]);
+    }
     let (status, repack) = cnc.api.post("repack", &json!({"streams": [pinned], "make_room": true})).unwrap();
     assert_eq!((status, column(&repack["moved"], "/name")), (200, json!(["first"])), "{repack}");
 }

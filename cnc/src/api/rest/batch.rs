@@ -129,12 +129,18 @@ impl Batch {
         given
             .validate()
             .map_err(|error| InputError::new(error.place.replacen("streams", "put", 1), error.cause))?;
-        let names: Vec<_> = given.streams.iter().map(|stream| stream.name.clone()).collect();
-        let trial = domain::with_streams(planner, &self.remove, given.streams, options)?;
-        match names.iter().filter_map(|name| trial.entry(name)).find(|entry| entry.refusal().is_some()) {
-            Some(refused) => return Err(ChangeError::Refused(refused.clone().into())),
-            None => *planner = Some(trial),
+        let trial = domain::with_streams(planner, &self.remove, given.streams.clone(), options)?;
+        for stream in &given.streams {
+            if let Some(mut refused) =
+                trial.entry(&stream.name).filter(|entry| entry.refusal().is_some()).cloned()
+            {
+                planner
+                    .iter()
+                    .for_each(|planner| domain::hint_at_room(planner, stream, &mut refused, options));
+                return Err(ChangeError::Refused(refused.into()));
+            }
         }
+        *planner = Some(trial);
         Ok(())
     }
 
@@ -149,15 +155,24 @@ impl Batch {
         self.remove.iter().for_each(|name| _ = planner.remove(name));
         let mut entries = Vec::new();
         let mut invalid = BTreeMap::new();
+        let mut first_refused = None;
         for mut stream in self.put {
-            let name = stream.name.clone();
             match intent
                 .may_put(stored, &mut stream, &removed)
-                .and_then(|()| Ok(planner.admit(stream, &options.ending_within(share))?))
+                .and_then(|()| Ok(planner.admit(stream.clone(), &options.ending_within(share))?))
             {
-                Ok(entry) => entries.push(entry),
-                Err(error) => drop(invalid.insert(name, error.to_string())),
+                Ok(entry) => {
+                    if entry.refusal().is_some() {
+                        first_refused.get_or_insert((entries.len(), stream));
+                    }
+                    entries.push(entry);
+                }
+                Err(error) => drop(invalid.insert(stream.name, error.to_string())),
             }
+        }
+        // A CUC waits for this answer, so only one refusal gets a hint, and that only briefly.
+        if let Some((place, stream)) = first_refused {
+            domain::hint_at_room(planner, &stream, &mut entries[place], &options.ending_within(LEAST_TIME));
         }
         Ok((entries, invalid))
     }

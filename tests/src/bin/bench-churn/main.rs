@@ -15,7 +15,7 @@ use takt_tests::{Cnc, Part, Row, Site, example, run_benchmark};
 use crate::changes::{Change, Changes};
 
 const CHANGES: usize = 20_000;
-/// So many fill the ring to where a fresh plan begins to refuse streams.
+/// Unless `STREAMS` gives another number.
 const MEAN_STREAMS: usize = 60;
 /// The changes between two looks at the gate lists and the memory.
 const SAMPLE_EVERY: usize = 200;
@@ -45,12 +45,14 @@ fn main() -> ExitCode {
 
 fn measure() -> Result<Vec<Part>> {
     let seed = std::env::var("SEED").map_or(Ok(1), |seed| seed.parse()).context("SEED")?;
+    let streams =
+        std::env::var("STREAMS").map_or(Ok(MEAN_STREAMS), |count| count.parse()).context("STREAMS")?;
     let mut running: Scenario = read_file(&example("zonal-ring-frer.json"))?;
     running.streams.clear();
     let site = Site::new(None)?;
     let cnc = site.cnc(&[&format!("--time-limit={TIME_LIMIT_SECONDS}")])?;
     ensure!(cnc.api.put("scenario", &running)?.0 < 300, "the CNC has refused the ring");
-    let mut changes = Changes::new(&running.network, MEAN_STREAMS, seed);
+    let mut changes = Changes::new(&running.network, streams, seed);
     let mut findings = Findings::default();
     for made in 1..=CHANGES {
         match changes.next(&running.streams) {

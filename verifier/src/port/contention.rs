@@ -208,7 +208,7 @@ fn delay(
         gate.spend((others.len() + in_front.len()) as i64)?;
         in_front.sort_unstable_by_key(|&(latest, ..)| Reverse(latest));
         let mut backlog = cutting_in;
-        let mut inflow = in_front[0].2;
+        let mut inflow = in_front.first().and_then(|&(.., inflow)| inflow);
         let mut end = Time::MIN;
         for together in in_front.chunk_by(|a, b| a.0 == b.0) {
             for &(_, work, own_inflow) in together {

@@ -135,6 +135,11 @@ fn a_repack_can_move_only_what_is_in_the_way() {
         assert_eq!(status, 409);
         assert_has(&answer.to_string(), &["make_room would admit it by moving first"]);
     }
+    // A PATCH searches so briefly that a busy machine may need another try.
+    until("the hint in a PATCH", || {
+        let (_, answer) = cnc.api.send("PATCH", "streams", batch.to_string().into())?;
+        Ok(answer.to_string().contains("make_room would admit it by moving first"))
+    });
     let (status, repack) = cnc.api.post("repack", &json!({"streams": [pinned], "make_room": true})).unwrap();
     assert_eq!((status, column(&repack["moved"], "/name")), (200, json!(["first"])), "{repack}");
 }

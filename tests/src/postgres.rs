@@ -15,7 +15,7 @@ const NOBODY: u32 = 65_534;
 const JANITOR: &str =
     r#"read -r _; kill "$(cat pooler.pid)"; pg_ctl stop -s -D data -m immediate; rm -rf "$PGHOST""#;
 
-const SERVER_PORT: &str = ":5432/";
+const SERVER_PORT: u16 = 5_432;
 const POOLER_PORT: u16 = 6_432;
 
 /// A PostgreSQL server that takes no TCP connection. It ends, and its files go, when this is dropped.
@@ -71,9 +71,13 @@ impl Postgres {
 
     /// The URL of a new database. The server asks for no password, but a log must not show this one.
     pub fn database(&self) -> Result<String> {
+        self.database_at(SERVER_PORT)
+    }
+
+    fn database_at(&self, port: u16) -> Result<String> {
         let name = format!("takt{}", self.databases.fetch_add(1, Ordering::Relaxed));
         self.run(&format!("createdb {name}"))?;
-        Ok(format!("postgres://takt:hunter2@localhost{SERVER_PORT}{name}?host={}", self.folder.display()))
+        Ok(format!("postgres://takt:hunter2@localhost:{port}/{name}?host={}", self.folder.display()))
     }
 
     /// Starts pgbouncer in session mode, on a socket beside the server's. Returns the URL of a new database
@@ -88,7 +92,7 @@ impl Postgres {
         self.run("/usr/sbin/pgbouncer --daemon --quiet pooler.ini")?;
         let socket = self.folder.join(format!(".s.PGSQL.{POOLER_PORT}"));
         crate::eventually("pgbouncer", || Ok(UnixStream::connect(&socket).ok()))?;
-        Ok(self.database()?.replace(SERVER_PORT, &format!(":{POOLER_PORT}/")))
+        self.database_at(POOLER_PORT)
     }
 
     fn run(&self, script: &str) -> Result<()> {

@@ -160,7 +160,7 @@ impl Draft {
         if others.is_empty() {
             return;
         }
-        let is_needed = |port| others.iter().any(|routed| routed.route.ports().any(|own| own == port));
+        let is_needed = |port| others.iter().any(|routed| routed.route.crosses(port));
         let windows: Vec<_> = old.windows.iter().filter(|window| is_needed(window.port)).collect();
         let lengths = windows.iter().map(|window| (window.port, window.length));
         let shape = Shape::on(&self.topology, self.registry.demands(), others, old.gating, lengths);

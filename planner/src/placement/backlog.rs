@@ -13,9 +13,7 @@ pub(super) fn check(context: &Context, shape: &Shape) -> Result<(), Obstacle> {
         let Some(memory) = topology.nodes[topology.ports[step.port].node].memory else { continue };
         let mut frames = 0;
         let mut bytes = 0;
-        for routed in
-            shape.routed_streams.iter().filter(|routed| routed.route.ports().any(|own| own == step.port))
-        {
+        for routed in shape.routed_streams.iter().filter(|routed| routed.route.crosses(step.port)) {
             let timing = Timing { topology, demand: &demands[routed.stream], gating: shape.gating };
             let own = match shape.gating {
                 Gating::Slot => backlog_of_burst(&timing, shape, index),

@@ -48,7 +48,8 @@ pub(super) fn gather(fit: &Fit, table: &mut Timetable, first: Reservation) -> Re
     let rounds = (every / span).min(MOST_ROUNDS);
     let tries =
         shifts.iter().flat_map(|&(loss, shift)| (0..rounds).map(move |round| (loss, shift + round * span)));
-    let (mut least_loss, mut best) = (loss_of(table, &first.windows, 0) + queue_loss(table, &first), first);
+    let mut least_loss = loss_of(table, &first.windows, 0) + queue_loss(table, &first);
+    let mut best = first;
     for (expected_loss, shift) in tries.take(MOST_TRIES) {
         if expected_loss >= least_loss || fit.cutoff.has_come() {
             break;

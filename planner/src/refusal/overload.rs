@@ -33,7 +33,7 @@ impl Overloads {
                 .reservations_on(id)
                 .flat_map(|reservation| &table.reservation(reservation).routed_streams);
             let mut users: Vec<StreamId> = routed_streams
-                .filter(|routed| routed.route.ports().any(|own| own == id))
+                .filter(|routed| routed.route.crosses(id))
                 .map(|routed| routed.stream)
                 .collect();
             users.extend(&waiting);

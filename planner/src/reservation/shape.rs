@@ -90,8 +90,7 @@ impl Shape {
             let length = least.max(length + guard);
             let own_feeds = &mut feeds[first_feed..];
             if let Some(from) = only_feeder(own_feeds) {
-                let on_port =
-                    routed_streams.iter().filter(|routed| routed.route.ports().any(|own| own == port));
+                let on_port = routed_streams.iter().filter(|routed| routed.route.crosses(port));
                 let trail = trail(on_port.map(timing), steps[from].port, port);
                 // The window can be at work while its load still comes in, as long as it closes late enough.
                 let overlap = trail.map_or(0, |trail| (length - guard - trail).max(0));
@@ -218,7 +217,7 @@ fn exits<'a>(
 ) -> impl Iterator<Item = Exit> + use<'a> {
     let Timing { topology, demand, gating } = timing;
     let shuffled = routed.route.ports().any(|port| timing.shuffles(port));
-    let is_own = move |step: &Step| routed.route.ports().any(|port| port == step.port);
+    let is_own = move |step: &Step| routed.route.crosses(step.port);
     let at_talker = steps.iter().filter(|step| step.feeds.is_empty());
     let first_length = at_talker.filter(|step| is_own(step)).map(|step| step.length).max().unwrap_or(0);
     demand.listeners.iter().enumerate().map(move |(index, &listener)| {

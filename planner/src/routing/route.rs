@@ -39,6 +39,10 @@ impl Route {
         Self { hops: tree.into_iter().map(|port| RouteHop { port, members: 1 }).collect() }
     }
 
+    pub(crate) fn crosses(&self, port: PortId) -> bool {
+        self.hops.iter().any(|hop| hop.port == port)
+    }
+
     /// `None` if the members would feed one another in a circle.
     pub(crate) fn of(trees: &[Tree], topology: &Topology) -> Option<Self> {
         let mut hops: Vec<RouteHop> = Vec::new();

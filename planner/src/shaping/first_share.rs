@@ -57,7 +57,7 @@ pub(super) fn route(draft: &Draft, id: StreamId, demand: &Demand, avoided: &[Por
     let router = draft.router();
     let cost = |port: PortId| {
         let capacity = draft.topology.ports[port].capacity();
-        let counted = own.filter(|share| share.route.ports().any(|used| used == port));
+        let counted = own.filter(|share| share.route.crosses(port));
         let others = draft.shares.load_bps(port) - counted.map_or(0.0, |share| share.load_bps(demand) as f64);
         let fill = (others + demand.mean_bps() as f64) / capacity + draft.table.ports[port].share;
         let crowding = 1.0 + fill.min(1.0).powi(2) + 6.0 * fill.min(1.0).powi(6);

@@ -130,18 +130,16 @@ impl Batch {
             .validate()
             .map_err(|error| InputError::new(error.place.replacen("streams", "put", 1), error.cause))?;
         let trial = domain::with_streams(planner, &self.remove, given.streams.clone(), options)?;
-        for stream in &given.streams {
-            if let Some(mut refused) =
-                trial.entry(&stream.name).filter(|entry| entry.refusal().is_some()).cloned()
-            {
-                planner
-                    .iter()
-                    .for_each(|planner| domain::hint_at_room(planner, stream, &mut refused, options));
-                return Err(ChangeError::Refused(refused.into()));
-            }
-        }
-        *planner = Some(trial);
-        Ok(())
+        let first_refused = given.streams.iter().find_map(|stream| {
+            let entry = trial.entry(&stream.name)?;
+            entry.refusal().map(|_| (stream, entry.clone()))
+        });
+        let Some((stream, mut entry)) = first_refused else {
+            *planner = Some(trial);
+            return Ok(());
+        };
+        domain::hint_at_room(planner.as_ref().ok_or(ChangeError::NoNetwork)?, stream, &mut entry, options);
+        Err(ChangeError::Refused(entry.into()))
     }
 
     fn apply_each(

@@ -95,7 +95,7 @@ impl World {
             }
         }
         let mut random = Rng::with_seed(seed);
-        // The CNC then does not know what its agent serves.
+        // If a device is dead from the start, the CNC does not know what its agent serves.
         if random.u8(..5) == 0 {
             random.choice(&devices).unwrap().set_dead(true);
         }
